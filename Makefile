@@ -1,0 +1,41 @@
+PYTHON ?= python3
+# Hydra overrides for one run, as in: make study SET="study=smoke solver.alpha=0.5"
+SET ?=
+
+BIN := .venv/bin
+export SET
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: study test lint bench setup constraints
+
+study: setup
+	@# A download has no .git, and DVC has to be told so.
+	@if [ ! -e .git ]; then $(BIN)/dvc config --local core.no_scm true; \
+	elif grep -qs no_scm .dvc/config.local; then $(BIN)/dvc config --local --unset core.no_scm; fi
+	LOITERNET_OVERRIDES="$$SET" $(BIN)/dvc repro
+
+test: setup
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	$(BIN)/python benchmarks/run.py $(ONLY)
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+	"loiternet needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+		--constraint constraints.txt --editable ".[dev,slurm]"
+	touch $@
+
+constraints:
+	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --all-extras \
+		--python-version 3.11 --output-file constraints.txt pyproject.toml

@@ -1,0 +1,1 @@
+"""The physical model, the plan and its verifier: arrays in, arrays out."""

@@ -1,0 +1,50 @@
+"""The air-to-ground channel, and the coverage radius R* and altitude h* that follow from it."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from loiternet.model.arrays import FloatArray
+
+LIGHT_M_S = 299_792_458.0
+
+
+class Environment(NamedTuple):
+    """The line-of-sight S-curve (a, b), and the excess loss with and without line of sight."""
+
+    a: float
+    b: float
+    los_db: float
+    nlos_db: float
+
+    def excess_loss_db(self, elevation_deg: FloatArray) -> FloatArray:
+        los = 1 / (1 + self.a * np.exp(-self.b * (elevation_deg - self.a)))
+        return los * self.los_db + (1 - los) * self.nlos_db
+
+
+ENVIRONMENTS = {
+    "suburban": Environment(4.88, 0.43, 0.1, 21),
+    "urban": Environment(9.61, 0.16, 1, 20),
+    "dense_urban": Environment(12.08, 0.11, 1.6, 23),
+    "high_rise": Environment(27.23, 0.08, 2.3, 34),
+}
+
+
+class Coverage(NamedTuple):
+    radius_m: float
+    altitude_m: float
+    elevation_deg: float
+
+
+@cache
+def best_coverage(environment: str, max_path_loss_db: float, carrier_hz: float) -> Coverage:
+    """Return the widest ground coverage within the allowed mean path loss."""
+    # A scan, since the high-rise curve has a second maximum that traps a local search.
+    elevation_deg = np.linspace(0, 90, 90_001)
+    free_space_db = max_path_loss_db - ENVIRONMENTS[environment].excess_loss_db(elevation_deg)
+    slant_m = LIGHT_M_S / (4 * math.pi * carrier_hz) * 10 ** (free_space_db / 20)
+    edge_m = slant_m * np.exp(1j * np.radians(elevation_deg))
+    best = np.argmax(edge_m.real)
+    return Coverage(float(edge_m[best].real), float(edge_m[best].imag), float(elevation_deg[best]))

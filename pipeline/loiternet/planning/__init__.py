@@ -1,0 +1,1 @@
+"""The paper's planner and the joint planner. Neither knows of files, Hydra or Dask."""

@@ -1,0 +1,30 @@
+"""Associate sensors with UAVs by k-means."""
+
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from loiternet.model.arrays import FloatArray, IntArray, as_complex
+from loiternet.planning.outcome import Status, Unplanned
+
+
+class Clusters(NamedTuple):
+    centre_m: FloatArray  # (uav, 2)
+    assignment: IntArray  # (sensor,)
+    nearest_m: FloatArray  # from each centre to its nearest sensor
+    farthest_m: FloatArray
+
+
+def cluster(sensors_m: FloatArray, n_uavs: int, rng: np.random.Generator) -> Clusters:
+    """Run k-means once, from a k-means++ start."""
+    points = as_complex(sensors_m)
+    if len(np.unique(points[: 10 * n_uavs])) < n_uavs and len(np.unique(points)) < n_uavs:
+        raise Unplanned(Status.TOO_FEW_SENSORS)
+    means = KMeans(n_uavs, n_init=1, random_state=int(rng.integers(2**32))).fit(sensors_m)
+    assignment = means.labels_.astype(np.int64)
+    distance_m = np.abs(points - as_complex(means.cluster_centers_)[assignment])
+    nearest_m, farthest_m = np.full(n_uavs, np.inf), np.zeros(n_uavs)
+    np.minimum.at(nearest_m, assignment, distance_m)
+    np.maximum.at(farthest_m, assignment, distance_m)
+    return Clusters(means.cluster_centers_, assignment, nearest_m, farthest_m)

@@ -1,0 +1,41 @@
+"""Compile kernels with numba, into a cache that cannot go stale."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from platformdirs import user_cache_path
+
+from loiternet import sources
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _cache_folder(file: str) -> str:
+    # numba notices an edit only to a kernel's own file, not to the kernels that it calls.
+    path = Path(file).resolve()
+    key = sources.digest(repr(sources.listing({path, *sources.imported_by(path)})))
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("loiternet")) / key
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return ""
+    return str(folder) if os.access(folder, os.W_OK) else ""
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on its first call. It releases the GIL while it runs."""
+    folder = _cache_folder(function.__code__.co_filename)
+    config: Any = numba.config
+    before, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        compiled: Any = numba.njit(
+            cache=bool(folder), nogil=True, error_model="numpy", no_cfunc_wrapper=True
+        )(function)
+    finally:
+        config.CACHE_DIR = before
+    return compiled
