@@ -1,0 +1,1 @@
+"""The joint planner: association, centres, directions, radii, phases and routes together."""

@@ -1,0 +1,130 @@
+"""Choose the relay tree and the directions for given circles.
+
+A relay takes data where it faces its child and passes it on where it faces its parent, so its
+direction decides whether the data waits for the short or the long arc. Where even the short
+arcs miss the deadline, a relay can receive later and send sooner, at the price of range: on a
+straight chain, cutting the wait to a share h leaves sin(hπ/2) of what the circle adds to a link.
+"""
+
+import math
+
+import numpy as np
+
+from loiternet.model.arrays import FloatArray, IntArray
+from loiternet.model.plan import SINK
+from loiternet.planning.jit import kernel
+from loiternet.planning.joint.layout import RADIUS, Layout, Rules, Tree, X, Y
+
+# Trees are tried from the one with the shortest links toward those with the least delay.
+_HASTES = (1.0, 0.7, 0.45, 0.2)
+_DELAY_PRICES = (1e-5, 3e-3, 3e-2, 0.3)
+
+
+def choose_tree(state: FloatArray, rules: Rules, current: Layout | None = None) -> Tree:
+    """Return the least strained of several trees, the current one among them."""
+    best = None
+    if current is not None:
+        best = Tree(*_assess(state, rules, current.tree.parent, current.tree.order))
+    for haste in _HASTES:
+        for price in _DELAY_PRICES:
+            tree = Tree(*_assess(state, rules, *_grow(state, rules, haste, price)))
+            if best is None or tree.strain <= best.strain:
+                best = tree
+            least = tree.haste.min()
+            if least >= haste or best.strain == 0:
+                break
+        if price == _DELAY_PRICES[0] or best is None or best.strain == 0:
+            break
+    assert best is not None
+    return best
+
+
+@kernel
+def arm_share(rules: Rules, haste: float) -> float:
+    """Return the share of its radius that a UAV adds to the reach of a link."""
+    # The link must hold from before the closest points until after them.
+    return min(math.sin(haste * math.pi / 2), math.cos(min(0.75 * rules.slot, math.pi / 2)))
+
+
+@kernel
+def _line(state: FloatArray, u: int, p: int) -> tuple[float, float, float]:
+    """Return the vector from u's centre to p's, and the sum of their radii."""
+    if p == SINK:
+        return -state[u, X], -state[u, Y], state[u, RADIUS]
+    return state[p, X] - state[u, X], state[p, Y] - state[u, Y], state[u, RADIUS] + state[p, RADIUS]
+
+
+@kernel
+def _grow(state: FloatArray, rules: Rules, haste: float, price: float) -> tuple[IntArray, IntArray]:
+    """Prim's algorithm from the sink, on a link's squared shortfall plus the price of delay."""
+    n, share = len(state), arm_share(rules, haste)
+    parent, order, joined = np.full(n, SINK), np.empty(n, np.int64), np.zeros(n, np.bool_)
+    key, delay = np.full(n, np.inf), np.zeros(n)
+    p, bearing = np.int64(SINK), 0.0
+    for step in range(n):
+        for u in range(n):
+            if joined[u]:
+                continue
+            dx, dy, arms = _line(state, u, p)
+            length = math.sqrt(dx**2 + dy**2)
+            # A little for length alone, so that of links that all hold the shorter wins.
+            cost = max(length - rules.link - share * arms, 0.0) ** 2 + 3e-5 * length**2
+            if cost < key[u]:
+                late = 0.0
+                if p != SINK:
+                    arc = (bearing - math.pi - math.atan2(dy, dx)) % math.tau
+                    late = delay[p] + max(haste * min(arc, math.tau - arc), rules.slot)
+                if cost + price * late < key[u]:
+                    key[u], delay[u], parent[u] = cost + price * late, late, p
+        p = np.int64(SINK)
+        for u in range(n):
+            if not joined[u] and (p == SINK or key[u] < key[p]):
+                p = u
+        joined[p], order[step] = True, p
+        dx, dy, _ = _line(state, p, parent[p])
+        bearing = math.atan2(dy, dx)
+    return parent, order
+
+
+@kernel
+def _assess(
+    state: FloatArray, rules: Rules, parent: IntArray, order: IntArray
+) -> tuple[IntArray, IntArray, IntArray, FloatArray, FloatArray, float]:
+    n = len(state)
+    bearing, arc, wait, haste = np.empty(n), np.zeros(n), np.zeros(n), np.ones(n)
+    for u in range(n):
+        dx, dy, _ = _line(state, u, parent[u])
+        bearing[u] = math.atan2(dy, dx)
+
+    # From the leaves up: how long before its own send a UAV's subtree must begin, turning
+    # either way. A relay's direction changes only its own waits, so the greedy choice is best.
+    ahead, direction = np.zeros((n, 2)), np.ones(n, np.int64)
+    for u in order[::-1]:
+        if ahead[u, 1] < ahead[u, 0]:
+            direction[u] = -1
+        p = parent[u]
+        if p != SINK:
+            arc[u] = (bearing[p] - math.pi - bearing[u]) % math.tau
+            below = min(ahead[u, 0], ahead[u, 1])
+            ahead[p, 0] = max(ahead[p, 0], below + max(arc[u], rules.slot))
+            ahead[p, 1] = max(ahead[p, 1], below + max(math.tau - arc[u], rules.slot))
+
+    delay, depth, strain = np.zeros(n), np.zeros(n), 0.0
+    for u in order:
+        p = parent[u]
+        dx, dy, arms = _line(state, u, p)
+        length = math.sqrt(dx**2 + dy**2)
+        if p != SINK:
+            wait[u] = max(arc[u] if direction[p] > 0 else math.tau - arc[u], rules.slot)
+            delay[u], depth[u] = delay[p] + wait[u], depth[p] + rules.slot
+            if ahead[u, 0] == 0:
+                # A leaf may turn either way. Against its parent, the two fly side by side and
+                # the link lasts longest; but on circles that cross they would then collide.
+                direction[u] = direction[p] * (-1 if length > arms + rules.separation else 1)
+        longest = delay[u] + min(ahead[u, 0], ahead[u, 1])
+        if longest > rules.last_send:
+            haste[u] = rules.last_send / longest
+        strain += max(length - rules.link - arm_share(rules, haste[u]) * arms, 0.0) ** 2
+        if depth[u] > rules.last_send + 1e-9:  # more hops than slots
+            strain += 1.0
+    return parent, order, direction, wait, haste, strain
