@@ -1,13 +1,13 @@
 """Array types, named once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-FloatArray = NDArray[np.float64]
+FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.int64]
-ComplexArray = NDArray[np.complex128]
+ComplexArray = NDArray[Any]  # of complex128, which NumPy's stubs lose track of
 
 
 class Interval(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray
 
-LIGHT_M_S = 299_792_458.0
+LIGHT_M_S = 3e8  # rounded, as in the literature on this channel
 
 
 class Environment(NamedTuple):

@@ -28,9 +28,9 @@ _MAX_STEPS = 2000
 
 
 class Cones(NamedTuple):
-    """Constraints |a0 + Σ a·z[index]| ≤ b0 + Σ b·z[index], with points of the plane as complex."""
+    """Constraints |a0 + Σ a·z[variable]| ≤ b0 + Σ b·z[variable]. The a terms are complex."""
 
-    index: IntArray  # (cone, term), padded on the right with -1
+    variable: IntArray  # (cone, term), padded on the right with -1
     a: ComplexArray  # (cone, term)
     a0: ComplexArray
     b: FloatArray  # (cone, term)
@@ -64,8 +64,8 @@ def solve(program: Program, start: FloatArray) -> FloatArray:
 @kernel
 def _sides(cones: Cones, k: int, z: FloatArray) -> tuple[complex, float]:
     a, b = cones.a0[k], cones.b0[k] + z[-1]
-    for term in range(cones.index.shape[1]):
-        i = cones.index[k, term]
+    for term in range(cones.variable.shape[1]):
+        i = cones.variable[k, term]
         if i >= 0:
             a += complex(cones.a[k, term].real * z[i], cones.a[k, term].imag * z[i])
             b += cones.b[k, term] * z[i]
@@ -127,7 +127,7 @@ def _differentiate(
             h[i, i] += (pull * slope) ** 2
         g[i] += pull * slope
         h[i, i] += pull * bend
-    index, ca, cb = p.cones.index, p.cones.a, p.cones.b
+    index, ca, cb = p.cones.variable, p.cones.a, p.cones.b
     rise = np.empty(index.shape[1])
     for k in range(len(index)):
         a, b = _sides(p.cones, k, z)
@@ -184,8 +184,8 @@ def _minimize(p: Program, z: FloatArray) -> bool:
     for k in range(len(p.cones.b0)):
         a, b = _sides(p.cones, k, z)
         violation = max(violation, abs(a) - b)
-        for i in p.cones.index[k]:
-            for j in p.cones.index[k]:
+        for i in p.cones.variable[k]:
+            for j in p.cones.variable[k]:
                 if 0 <= j < i:
                     first[i] = min(first[i], j)
     price = 0.0

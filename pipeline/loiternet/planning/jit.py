@@ -33,9 +33,7 @@ def kernel(function: F) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, folder
     try:
-        compiled: Any = numba.njit(
-            cache=bool(folder), nogil=True, error_model="numpy", no_cfunc_wrapper=True
-        )(function)
+        compiled: Any = numba.njit(cache=bool(folder), nogil=True, error_model="numpy")(function)
     finally:
         config.CACHE_DIR = before
     return compiled

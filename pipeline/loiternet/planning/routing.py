@@ -114,7 +114,7 @@ def _earliest(graph: TemporalGraph, starts: IntArray, horizon: int) -> IntArray:
                 break
         if arrival[SINK] == horizon:
             return np.empty((3, 0), np.int64)
-        first, node = len(hops), np.int64(SINK)
+        first, node = len(hops), int(SINK)
         while node != source:
             hops.insert(first, (source, node, arrival[node]))
             node = came_from[node]

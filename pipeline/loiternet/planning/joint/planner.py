@@ -97,4 +97,4 @@ def _finish(
     circle = np.argsort(uav)
     parent = np.where(parent == SINK, SINK, uav[parent])[circle]
     routes = schedule.tree_routes(parent, slot[circle], p.slots_per_period)
-    return scenario.plan(uav[assignment], Orbits(*(array[circle] for array in orbits)), routes)
+    return scenario.plan(uav[assignment], Orbits._make(array[circle] for array in orbits), routes)

@@ -60,7 +60,7 @@ def _grow(state: FloatArray, rules: Rules, haste: float, price: float) -> tuple[
     n, share = len(state), arm_share(rules, haste)
     parent, order, joined = np.full(n, SINK), np.empty(n, np.int64), np.zeros(n, np.bool_)
     key, delay = np.full(n, np.inf), np.zeros(n)
-    p, bearing = np.int64(SINK), 0.0
+    p, bearing = int(SINK), 0.0
     for step in range(n):
         for u in range(n):
             if joined[u]:
@@ -76,7 +76,7 @@ def _grow(state: FloatArray, rules: Rules, haste: float, price: float) -> tuple[
                     late = delay[p] + max(haste * min(arc, math.tau - arc), rules.slot)
                 if cost + price * late < key[u]:
                     key[u], delay[u], parent[u] = cost + price * late, late, p
-        p = np.int64(SINK)
+        p = int(SINK)
         for u in range(n):
             if not joined[u] and (p == SINK or key[u] < key[p]):
                 p = u

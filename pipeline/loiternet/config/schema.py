@@ -1,0 +1,205 @@
+"""The type and range of every setting. The values themselves live in conf/ alone."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from loiternet.model.plan import MAX_FLEET, whole_slots
+
+MAX_SENSORS = 2_000_000
+MAX_SLOTS_PER_PERIOD = 2000
+MAX_DEADLINE_SLOTS = 1_000_000
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values):
+        raise ValueError("list each value once")
+    return values
+
+
+# The bounds are far beyond any aircraft, and keep the arithmetic well within floating point.
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+Length = Annotated[float, Field(ge=1, le=1e6)]
+Slack = Annotated[float, Field(ge=0, le=1e6)]
+Time = Annotated[float, Field(gt=0, le=1e6)]
+Share = Annotated[float, Field(ge=0, lt=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Count = Annotated[int, Field(ge=1)]
+Fleet = Annotated[int, Field(ge=1, le=MAX_FLEET)]
+Point = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class _Square(Section):
+    n_sensors: Annotated[int, Field(ge=1, le=MAX_SENSORS)]
+    side_m: Length
+    sink: Point | None
+
+
+class UniformField(_Square):
+    kind: Literal["uniform"]
+
+
+class ClusteredField(_Square):
+    kind: Literal["clustered"]
+    clumps: Annotated[int, Field(ge=1, le=MAX_SENSORS)]
+    clump_radius_m: Length
+
+
+class FileField(Section):
+    kind: Literal["file"]
+    path: str
+    crs: str | int | None
+    columns: str | None
+    id_column: str | int | None
+    layer: str | None
+    encoding: str | None
+    decimal: Literal["point", "comma"] | None
+    skip_bad_rows: bool
+    sink: Point | None
+
+
+class Airframe(Section):
+    mass_kg: Positive
+    wing_area_m2: Positive
+    aspect_ratio: Positive
+    zero_lift_drag: Positive
+    span_efficiency: Efficiency
+    propulsion_efficiency: Efficiency
+    air_density_kg_m3: Positive
+
+
+class Aircraft(Section):
+    c1: Positive | None
+    c2: Positive | None
+    airframe: Airframe | None
+    min_radius_m: Length
+    min_speed_m_s: Slack
+    max_speed_m_s: Positive | None
+    max_bank_deg: Annotated[float, Field(gt=0, lt=90)] | None
+    battery_j: Positive
+    battery_reserve: Share
+    battery_spread: Share
+
+    @model_validator(mode="after")
+    def _one_power_model(self) -> Self:
+        if [self.c1, self.c2].count(None) != (2 if self.airframe else 0):
+            raise ValueError("give either c1 and c2, or an airframe, and set the other to null")
+        return self
+
+
+class Mission(Section):
+    period_s: Time
+    deadline_s: Time
+    max_period_s: Time | None
+
+
+class Radio(Section):
+    link_range_m: Length
+    slot_s: Time
+    coverage_radius_m: Length | None
+    altitude_m: Length | None
+    environment: Literal["suburban", "urban", "dense_urban", "high_rise"]
+    max_path_loss_db: Annotated[float, Field(gt=0, le=200)]
+    carrier_hz: Annotated[float, Field(ge=1e6, le=1e12)]
+    link_margin_m: Slack
+    coverage_margin_m: Slack
+
+
+class Solver(Section):
+    backend: Literal["compiled", "cvxpy"]
+    ltmax: Literal["exact", "sca"]
+    slot_treatment: Literal["constraint", "scale"]
+    max_draws: Count
+    alpha: Efficiency
+    max_iterations: Count
+    tolerance: Share
+
+
+class Joint(Section):
+    min_separation_m: Slack
+    effort: Annotated[float, Field(gt=0, le=1000)]
+
+
+class DeadlineSweep(Section):
+    n_uavs: Fleet
+    deadlines_s: Annotated[list[Time], AfterValidator(_distinct)]
+    start_within_s: Time
+
+
+class Study(Section):
+    realizations: Count
+    n_uavs: Annotated[list[Fleet], Field(min_length=1), AfterValidator(_distinct)]
+    headline_n_uavs: Fleet
+    deadline_sweep: DeadlineSweep
+
+    @model_validator(mode="after")
+    def _headline_is_run(self) -> Self:
+        if self.headline_n_uavs not in self.n_uavs:
+            raise ValueError(f"set study.headline_n_uavs to one of study.n_uavs, {self.n_uavs}")
+        return self
+
+
+class Report(Section):
+    dpi: Annotated[int, Field(ge=30, le=600)]
+    power_curve_periods_s: Annotated[list[Time], Field(min_length=1)]
+
+
+class LocalCluster(Section):
+    kind: Literal["local"]
+    workers: Count | None
+    processes: bool | None
+    worker_timeout_s: Time
+
+
+class RemoteCluster(Section):
+    kind: Literal["remote"]
+    address: str
+    connect_timeout_s: Time
+    worker_timeout_s: Time
+
+
+class SlurmCluster(Section):
+    kind: Literal["slurm"]
+    host: str
+    cores: Count
+    max_jobs: Count
+    worker_timeout_s: Time
+    options: dict[str, Any]
+
+
+Cluster = LocalCluster | RemoteCluster | SlurmCluster
+
+
+class Config(Section):
+    seed: Annotated[int, Field(ge=0)]
+    field: Annotated[UniformField | ClusteredField | FileField, Field(discriminator="kind")]
+    aircraft: Aircraft
+    mission: Mission
+    radio: Radio
+    solver: Solver
+    joint: Joint
+    study: Study
+    report: Report
+    cluster: Annotated[Cluster, Field(discriminator="kind")]
+
+    @model_validator(mode="after")
+    def _slots_fit(self) -> Self:
+        mission, slot_s = self.mission, self.radio.slot_s
+        if abs(whole_slots(mission.period_s, slot_s) * slot_s / mission.period_s - 1) > 1e-9:
+            raise ValueError(
+                f"radio.slot_s ({slot_s:g}) must divide mission.period_s ({mission.period_s:g})"
+            )
+        for key, time_s, most in (
+            ("mission.period_s", mission.period_s, MAX_SLOTS_PER_PERIOD),
+            ("mission.max_period_s", mission.max_period_s or slot_s, MAX_SLOTS_PER_PERIOD),
+            ("mission.deadline_s", mission.deadline_s, MAX_DEADLINE_SLOTS),
+        ):
+            if not 1 <= whole_slots(time_s, slot_s) <= most:
+                raise ValueError(
+                    f"{key} ({time_s:g}) must span 1 to {most} slots of radio.slot_s ({slot_s:g})"
+                )
+        return self

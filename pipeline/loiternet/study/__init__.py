@@ -1,0 +1,1 @@
+"""The study: Dask tasks over realizations, zarr stores, and statistics."""

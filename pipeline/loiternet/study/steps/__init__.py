@@ -1,0 +1,1 @@
+"""What each stage computes for one cell of its grid."""

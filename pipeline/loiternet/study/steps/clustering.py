@@ -1,0 +1,14 @@
+"""k-means for one fleet size."""
+
+from typing import Any
+
+from loiternet.planning.clustering import cluster
+from loiternet.planning.draws import Stream
+from loiternet.study.cell import Cell
+
+VARIABLES = ("centre_m", "assignment", "nearest_m", "farthest_m")
+
+
+def associate(cell: Cell) -> dict[str, Any]:
+    sensors_m = cell.read("sensors")["sensors_m"]
+    return cluster(sensors_m, cell.at["n_uavs"], cell.rng(Stream.CLUSTERING))._asdict()

@@ -1,0 +1,108 @@
+"""Charts of the study. Each is drawn from the same tidy table that is saved beside it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from loiternet.model.plan import Parameters
+from loiternet.views.style import AXIS_LABELS, BLUE, GREEN, ORANGE, VERMILION, style_of
+
+
+def tidy(summary: xr.Dataset, quantity: str, schemes: Sequence[str]) -> pd.DataFrame:
+    """Return a row for each scheme and remaining coordinate at which anything was run."""
+    chosen = summary.sel(scheme=list(schemes))
+    table = xr.Dataset(
+        {
+            "mean": chosen[quantity],
+            "ci95": chosen[f"{quantity}_ci95"],
+            "planned": chosen["count"].sel(status="ok", drop=True),
+            "realizations": chosen["count"].sum("status"),
+        }
+    )
+    frame = table.reset_coords(drop=True).to_dataframe().reset_index()
+    frame.insert(0, "quantity", quantity.removeprefix("history_"))
+    return frame[frame.realizations > 0]
+
+
+def panels(columns: int, rows: int = 1) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(2.2 + 4.6 * columns, 0.8 + 3.7 * rows))
+    return figure, figure.subplots(rows, columns, squeeze=False).ravel()
+
+
+def draw(ax: Any, table: pd.DataFrame, x: str, counts: bool = True) -> None:
+    """Draw each scheme's mean and interval, with the number of realizations under each tick."""
+    table = table[table.planned > 0].sort_values(x, kind="stable")
+    ax.set(xlabel=AXIS_LABELS.get(x, x))
+    if table.empty:
+        ax.text(0.5, 0.5, "No plan", ha="center", transform=ax.transAxes)
+        return
+    ax.set_ylabel(AXIS_LABELS.get(table.quantity.iloc[0], table.quantity.iloc[0]))
+    for scheme, rows in table.groupby("scheme", sort=True):
+        ax.errorbar(rows[x], rows["mean"], rows.ci95, **style_of(str(scheme)).line())
+    if counts:
+        spans = table.groupby(x).planned.agg(["min", "max"])
+        labels = [
+            f"{at:g}\nn={low}" + (f"–{high}" if high > low else "")
+            for at, low, high in spans.itertuples()
+        ]
+        ax.set_xticks(spans.index, labels, fontsize=8.5)
+
+
+def add_legend(figure: Figure) -> Figure:
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        columns = 3 if len(figure.axes) == 1 else 5
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    return figure
+
+
+def lines(tables: Sequence[pd.DataFrame], x: str, limits: Sequence[float | None] = ()) -> Figure:
+    """Draw one panel per table, with the physical limit of each where one is given."""
+    figure, axes = panels(len(tables))
+    for ax, table in zip(axes, tables, strict=True):
+        draw(ax, table, x, counts=x != "iteration")
+        if x == "iteration":
+            ax.locator_params(axis="x", integer=True)
+    for ax, limit in zip(axes, limits, strict=False):
+        ax.axhline(limit, color="black", linestyle=":", label="Physical limit")
+    return add_legend(figure)
+
+
+def sweep_grid(tables: Sequence[pd.DataFrame], x: str, by: str) -> Figure:
+    """Draw one row of panels per table, and one column per value of the setting `by`."""
+    values = sorted(set(tables[0][by]))
+    figure, axes = panels(len(values), len(tables))
+    for row, table in zip(axes.reshape(len(tables), -1), tables, strict=True):
+        for ax, value in zip(row, values, strict=True):
+            draw(ax, table[table[by] == value], x)
+            ax.set_title(f"{AXIS_LABELS.get(by, by)}: {value:g}")
+            if ax is not row[0]:
+                ax.sharey(row[0])
+        row[0].autoscale()
+    return add_legend(figure)
+
+
+def power_curves(p: Parameters, periods_s: Sequence[float]) -> tuple[Figure, pd.DataFrame]:
+    curves = [replace(p, period_s=period_s).curve for period_s in periods_s]
+    best_m = [curve.best_radius_m for curve in curves]
+    radius_m = np.linspace(min(best_m) / 4, 1.6 * max(best_m), 120)
+    figure, (ax,) = panels(1)
+    rows = []
+    looks = [(BLUE, "-"), (ORANGE, "--"), (GREEN, "-."), (VERMILION, ":")]
+    for i, (period_s, curve) in enumerate(zip(periods_s, curves, strict=True)):
+        power_w, (colour, dashes) = curve.power_w(radius_m), looks[i % len(looks)]
+        ax.plot(radius_m, power_w, color=colour, linestyle=dashes, label=f"T = {period_s:g} s")
+        ax.plot(best_m[i], curve.power_w(best_m[i]), "o", color=colour)
+        rows.append(pd.DataFrame({"period_s": period_s, "radius_m": radius_m, "power_w": power_w}))
+    top_w = 3 * max(curve.power_w(curve.best_radius_m) for curve in curves)
+    ax.set(xlabel="Radius (m)", ylabel="Propulsion power (W)", ylim=(0, top_w), xlim=(0, None))
+    ax.legend(loc="lower right", ncols=2)
+    return figure, pd.concat(rows)
