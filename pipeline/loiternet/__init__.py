@@ -1,3 +1,31 @@
-"""Circles, phases and relay routes for fixed-wing UAVs over a field of ground sensors."""
+"""Circles, phases and relay routes for fixed-wing UAVs over a field of ground sensors.
+
+    plan = loiternet.plan("sensors.csv")
+    loiternet.save(plan, "out")
+
+The names in `__all__` are the public API. Everything in the submodules may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from loiternet.errors import InputError, NoPlanError
+
+if TYPE_CHECKING:
+    from loiternet.api import load, plan, save
+    from loiternet.model.plan import Plan
+    from loiternet.model.verify import verify
 
 __version__ = "0.1.0"
+__all__ = ["InputError", "NoPlanError", "Plan", "load", "plan", "save", "verify"]
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, so that `--help` is quick and a stage imports only what it needs.
+    if name in __all__:
+        return getattr(import_module("loiternet.api"), name)
+    raise AttributeError(f"module 'loiternet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

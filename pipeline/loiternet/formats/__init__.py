@@ -1,0 +1,1 @@
+"""Sensor files in; plans, tables, GeoJSON and missions out."""

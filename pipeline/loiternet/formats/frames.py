@@ -1,0 +1,82 @@
+"""Coordinate reference systems, and the local frame in true metres that plans are made in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from loiternet.errors import InputError
+from loiternet.formats.points import WGS84, quoted
+from loiternet.model.arrays import ComplexArray, FloatArray
+
+LOCAL: Any = object()  # bare metres, said outright
+_METRES_PER_DEGREE = 111_195.0
+
+
+def parse_crs(text: Any) -> Any:
+    """Return a CRS, LOCAL, or None if none is named."""
+    if text is None:
+        return None
+    if str(text).strip().lower() == "local":
+        return LOCAL
+    try:
+        crs = CRS.from_user_input(text).to_2d()
+        if crs.is_engineering or crs.name.lower().startswith("undefined"):
+            return None
+        if crs.is_geographic or crs.is_projected:
+            Transformer.from_crs(crs, WGS84)
+            return crs
+    except ProjError:
+        pass
+    raise InputError(
+        f"{quoted(str(text))} is not a geographic or projected CRS on Earth. "
+        "Give --crs a code such as EPSG:32633, or `local` for bare metres."
+    )
+
+
+def transform(xy: FloatArray, source: Any, target: Any) -> FloatArray:
+    """Convert (point, 2) coordinates, with x or longitude first on both sides."""
+    transformer = Transformer.from_crs(source, target, always_xy=True)
+    x, y = transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist())
+    return np.column_stack([x, y])
+
+
+def rough_metres(lonlat: FloatArray, origin: FloatArray) -> ComplexArray:
+    """Return east + i·north from `origin`, well enough to tell near from far."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        east = ((lonlat[:, 0] - origin[:, 0] + 180) % 360 - 180) * np.cos(np.radians(origin[:, 1]))
+        return _METRES_PER_DEGREE * (east + 1j * (lonlat[:, 1] - origin[:, 1]))
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How a file's coordinates map to the plan's. With no CRS they are the same."""
+
+    source: Any = None
+    crs: str | None = None
+
+    @classmethod
+    def around(cls, lonlat: FloatArray, source: Any) -> "Frame":
+        """Centre an azimuthal equidistant projection on the points' median direction.
+
+        Directions in space have no seam at the antimeridian or at a pole.
+        """
+        lon, lat = np.radians(lonlat).T
+        x, y, z = np.median(
+            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1
+        )
+        lat_0, lon_0 = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        return cls(
+            source, f"+proj=aeqd +lat_0={lat_0:.6f} +lon_0={lon_0:.6f} +datum=WGS84 +units=m"
+        )
+
+    @property
+    def geographic(self) -> bool:
+        return self.source is not None and bool(self.source.is_geographic)
+
+    def to_metres(self, xy: FloatArray) -> FloatArray:
+        if self.source is None:
+            return xy
+        return transform(transform(xy, self.source, WGS84), WGS84, self.crs)

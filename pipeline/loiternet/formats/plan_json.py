@@ -1,0 +1,201 @@
+"""plan.json: its schema, and plans to and from it. Keys that are not known are passed over."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from loiternet.errors import InputError
+from loiternet.formats.decoding import decode
+from loiternet.model.orbits import Orbits
+from loiternet.model.plan import MAX_FLEET, SINK, Parameters, Plan, Routes
+
+FORMAT, VERSION = "loiternet-plan", 1
+_MAX_BYTES = 1_000_000_000
+
+Number = Annotated[float, Field(ge=-1e15, le=1e15)]
+Positive = Annotated[float, Field(gt=0, le=1e15)]
+NonNegative = Annotated[float, Field(ge=0, le=1e15)]
+Index = Annotated[int, Field(ge=0, le=10**9)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+
+class Rules(_Part):
+    """The rules that the plan keeps. A limit that is left out does not apply."""
+
+    period_s: Positive
+    slot_s: Positive
+    deadline_s: Positive
+    link_range_m: Positive
+    coverage_radius_m: Positive
+    min_separation_m: NonNegative
+    c1: Positive
+    c2: Positive
+    min_radius_m: NonNegative = 0.0
+    min_speed_m_s: NonNegative = 0.0
+    max_speed_m_s: Positive | None = None
+    max_bank_deg: Positive | None = None
+
+
+class Place(_Part):
+    """Metres east and north."""
+
+    x_m: Number
+    y_m: Number
+
+
+class Sensor(Place):
+    """A sensor, and the index of the UAV that serves it."""
+
+    id: str
+    uav: Index
+
+
+class Hop(_Part):
+    """A transmission during the time from slot·slot_s to (slot + 1)·slot_s."""
+
+    to: Index | Literal["sink"]
+    slot: Annotated[int, Field(ge=-(10**9), le=10**9)]
+
+
+class Uav(Place):
+    """A circle about (x_m, y_m). At time t the UAV is at phase_rad + direction·2πt/period_s."""
+
+    radius_m: Number
+    phase_rad: Number
+    direction: Literal[1, -1] = Field(description="1 is counter-clockwise.")
+    altitude_m: Number
+    battery_j: Number = Field(description="Usable energy, after the reserve.")
+    power_w: Number
+    link_range_m: Positive | None = Field(None, description="Replaces the common link range.")
+    route: list[Hop] = Field(description="The whole path of this UAV's own data to the sink.")
+
+
+class PlanFile(_Part):
+    """A loiternet plan. It holds all that is needed to check it."""
+
+    format: Literal["loiternet-plan"]
+    version: Literal[1]
+    crs: str | None = Field(description="PROJ string of the metric frame, or null for bare metres.")
+    parameters: Rules
+    sink: Place
+    sensors: list[Sensor]
+    uavs: Annotated[list[Uav], Field(min_length=1, max_length=MAX_FLEET)]
+
+
+def schema_text() -> str:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | PlanFile.model_json_schema(), indent=1) + "\n"
+
+
+def sensor_ids(plan: Plan) -> list[str]:
+    return plan.sensor_ids or [str(m) for m in range(len(plan.sensors_m))]
+
+
+def plan_text(plan: Plan) -> str:
+    rules = asdict(plan.parameters)
+    altitude_m = rules.pop("altitude_m")
+    uavs: list[dict[str, Any]] = [
+        {
+            "x_m": x_m,
+            "y_m": y_m,
+            "radius_m": radius_m,
+            "phase_rad": phase_rad,
+            "direction": direction,
+            "altitude_m": altitude_m,
+            "battery_j": battery_j,
+            "power_w": power_w,
+            **({} if range_m == rules["link_range_m"] else {"link_range_m": range_m}),
+            "route": [],
+        }
+        for (x_m, y_m), radius_m, phase_rad, direction, battery_j, power_w, range_m in zip(
+            *(a.tolist() for a in (*plan.orbits, plan.battery_j, plan.power_w, plan.link_range_m)),
+            strict=True,
+        )
+    ]
+    for source, to, slot in zip(*(column.tolist() for column in plan.routes), strict=True):
+        uavs[source]["route"].append({"to": "sink" if to == SINK else to, "slot": slot})
+    sensors = (
+        {"id": name, "x_m": x_m, "y_m": y_m, "uav": uav}
+        for name, (x_m, y_m), uav in zip(
+            sensor_ids(plan), plan.sensors_m.tolist(), plan.assignment.tolist(), strict=True
+        )
+    )
+    sink = dict(zip(("x_m", "y_m"), plan.sink_m.tolist(), strict=True))
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "crs": plan.crs,
+        "parameters": rules,
+        "sink": sink,
+    }
+    # One UAV or sensor a line, so that the file reads and compares well.
+    parts = [f' "{key}": {json.dumps(value)}' for key, value in head.items()]
+    for key, items in (("uavs", uavs), ("sensors", sensors)):
+        parts.append(f' "{key}": [\n  ' + ",\n  ".join(map(json.dumps, items)) + "\n ]")
+    return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def read_plan(path: Path) -> Plan:
+    try:
+        return _plan(_document(path))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a plan.json.") from None
+
+
+def _document(path: Path) -> PlanFile:
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"it is over {_MAX_BYTES / 1e9:g} GB, which no plan is.")
+    text, _ = decode(path.read_bytes())
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON: {error}. Give a plan.json.") from None
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f'it lacks "format": "{FORMAT}". Give a plan.json of `loiternet plan`.')
+    if isinstance(version := data.get("version"), int) and version > VERSION:
+        raise InputError(
+            f"it is in {FORMAT} version {version}, and this loiternet reads up to version "
+            f"{VERSION}. Upgrade loiternet."
+        )
+    try:
+        return PlanFile.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        where = ".".join(map(str, first["loc"]))
+        raise InputError(f"{where}: {first['msg'].lower()}. See plan.schema.json.") from None
+
+
+def _plan(file: PlanFile) -> Plan:
+    def column(name: str) -> Any:
+        return np.array([getattr(uav, name) for uav in file.uavs])
+
+    if np.ptp(column("altitude_m")):
+        raise InputError("its UAVs differ in altitude_m. The model has one altitude for all.")
+    hops = [
+        (u, SINK if hop.to == "sink" else hop.to, hop.slot)
+        for u, uav in enumerate(file.uavs)
+        for hop in uav.route
+    ]
+    centre_m = np.column_stack([column("x_m"), column("y_m")])
+    return Plan(
+        Parameters(**file.parameters.model_dump(), altitude_m=file.uavs[0].altitude_m),
+        np.array([file.sink.x_m, file.sink.y_m]),
+        np.array([(sensor.x_m, sensor.y_m) for sensor in file.sensors]).reshape(-1, 2),
+        np.array([sensor.uav for sensor in file.sensors], np.int64),
+        Orbits(centre_m, column("radius_m"), column("phase_rad"), column("direction")),
+        Routes(*np.array(hops, np.int64).reshape(-1, 3).T),
+        column("battery_j"),
+        np.array([uav.link_range_m or file.parameters.link_range_m for uav in file.uavs]),
+        column("power_w"),
+        [sensor.id for sensor in file.sensors],
+        file.crs,
+    )

@@ -1,0 +1,112 @@
+"""What every reader is asked, and what it returns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from loiternet.config.schema import MAX_SENSORS
+from loiternet.errors import InputError
+from loiternet.model.arrays import FloatArray
+
+MAX_FILE_BYTES = 300_000_000
+WGS84 = "EPSG:4326"
+_BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "-"})
+_ID_NAMES = re.compile(r"(^|[^a-z])(name|label|number|no|nr|code|sensor|station|node|site)$|id\d*$")
+_NOT_IDS = re.compile(r"(acid|humid|valid|grid|solid|liquid|centroid)$")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of `loiternet plan` that say how to read a file."""
+
+    crs: str | int | None = None
+    columns: str | None = None
+    id_column: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    skip_bad_rows: bool = False
+
+
+@dataclass
+class Points:
+    """Points as the file gives them."""
+
+    xy: FloatArray  # (point, 2): x and y, or longitude and latitude; NaN where unreadable
+    ids: Sequence[str]
+    rows: Sequence[int]  # where each point stands in the file
+    row_word: str
+    crs: Any = None  # as the file states or implies it
+    notes: list[str] = field(default_factory=list)
+    flaws: dict[int, str] = field(default_factory=dict)  # what some bad rows hold
+    swap_advice: str = "Swap the two coordinates in the file."
+
+
+def check_count(points: int) -> None:
+    if points > MAX_SENSORS:
+        raise InputError(f"there are more than {MAX_SENSORS:,} points. Thin or split the field.")
+
+
+def check_size(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"it holds {size / 1e6:,.0f} MB, and the limit is {MAX_FILE_BYTES / 1e6:.0f} MB. "
+            "Save just the ids and the coordinates, as CSV."
+        )
+
+
+def some(items: Sequence[Any], most: int = 8) -> str:
+    """List the first few items for a message."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def quoted(text: str) -> str:
+    """Show a file's text in a message: short, and with no control characters."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def find_name(names: Sequence[str], wanted: str, option: str) -> int:
+    """Find a column or layer by its name in any case, or by its number from 1."""
+    for same in (str.strip, lambda name: name.strip().casefold()):
+        matches = [i for i, name in enumerate(names) if same(name) == same(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+    if re.fullmatch(r"[0-9]{1,6}", wanted.strip()) and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise InputError(
+        f"{option} names {quoted(wanted)}, which matches {'several' if matches else 'none'} of "
+        f"{some([quoted(name.strip()) for name in names], 20)}. Give one's name or its number."
+    )
+
+
+def id_candidates(names: Sequence[str], options: ReadOptions) -> list[int]:
+    """Return the columns that may hold the ids."""
+    if options.id_column is not None:
+        return [find_name(names, str(options.id_column), "--id-column")]
+    plain = [name.strip().casefold() for name in names]
+    found = [
+        i for i, name in enumerate(plain) if _ID_NAMES.search(name) and not _NOT_IDS.search(name)
+    ]
+    return sorted(found, key=lambda i: plain[i] not in ("id", "name"))[:4]
+
+
+def choose_ids(columns: dict[str, list[str]], count: int) -> tuple[list[str], str]:
+    """Take the column that best tells the points apart. Return the ids, and a note."""
+    distinct = {
+        name: len({v.casefold() for v in values} - _BLANKS) for name, values in columns.items()
+    }
+    if not any(distinct.values()):
+        return [str(i + 1) for i in range(count)], "Ids: numbered from 1, in the order read."
+    name = next(name for name in columns if distinct[name] >= 0.9 * max(distinct.values()))
+    ids = [value or f"#{i + 1}" for i, value in enumerate(columns[name])]
+    return ids, f"Ids: {name}."
+
+
+def as_text(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    whole = isinstance(value, float) and value.is_integer()
+    # Half of a surrogate pair, which JSON can hold, could not be written out again.
+    return str(int(value) if whole else value).strip().encode(errors="replace").decode()

@@ -1,0 +1,222 @@
+"""From a user's file or array to sensors in true metres, with a record of what was assumed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from loiternet.config.schema import FileField
+from loiternet.errors import InputError
+from loiternet.formats import features
+from loiternet.formats.columns import looks_like_degrees
+from loiternet.formats.decoding import decode
+from loiternet.formats.frames import LOCAL, Frame, parse_crs, transform
+from loiternet.formats.points import WGS84, Points, ReadOptions, check_count, check_size, some
+from loiternet.formats.table_reader import read_text_table, read_workbook
+from loiternet.model.arrays import FloatArray
+
+MAX_EXTENT_M = 100_000.0
+_LARGEST_COORDINATE = 1e9
+_PLACEHOLDERS = (0, -999, -9999)
+_SHAPEFILE, _GEOPACKAGE, _ZIP = b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Field:
+    points_m: FloatArray
+    ids: list[str]
+    frame: Frame
+    notes: list[str]
+
+    def sink_m(self, sink: Sequence[float] | None) -> FloatArray:
+        """Place the sink: latitude, longitude for a geographic field, else x, y."""
+        centre_m = (self.points_m.min(axis=0) + self.points_m.max(axis=0)) / 2
+        if sink is None:
+            return centre_m
+        order = "latitude,longitude" if self.frame.geographic else "x,y in the field's own units"
+        given = _numbers(sink, f"the sink must be two numbers: {order}")
+        if given.shape != (2,):
+            raise InputError(f"the sink must be two numbers: {order}")
+        sink_m = self.frame.to_metres(given[None, :: -1 if self.frame.geographic else 1])[0]
+        if not np.hypot(*(sink_m - centre_m)) <= MAX_EXTENT_M:
+            raise InputError(
+                f"the sink {given[0]:g},{given[1]:g} is not within {MAX_EXTENT_M / 1000:g} km of "
+                f"the field. For this field, --sink is {order}."
+            )
+        return sink_m
+
+
+def read_sensors(path: Path, options: ReadOptions) -> Field:
+    try:
+        return _field(_read_points(path, options), options)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def field_from_array(array: Any, options: ReadOptions) -> Field:
+    """Take (point, 2) positions: latitude, longitude under a geographic CRS, else x, y."""
+    xy = _numbers(array, "sensors must be a path, or an array of numbers with two columns")
+    if xy.ndim != 2 or xy.shape[1] != 2 or len(xy) == 0:
+        raise InputError(
+            f"sensors must have one row each and two columns, not the shape {xy.shape}"
+        )
+    crs = parse_crs(options.crs) or LOCAL
+    if crs is not LOCAL and crs.is_geographic:
+        xy = xy[:, ::-1]
+    rows = range(len(xy))
+    advice = "The columns are latitude, longitude."
+    return _field(
+        Points(xy, list(map(str, rows)), rows, "row", "local", swap_advice=advice), options
+    )
+
+
+def read_study_field(settings: FileField) -> tuple[Field, FloatArray]:
+    options = ReadOptions(**{one.name: getattr(settings, one.name) for one in fields(ReadOptions)})
+    try:
+        field = read_sensors(Path(settings.path), options)
+        return field, field.sink_m(settings.sink)
+    except InputError as error:
+        raise InputError(
+            f"{error}\nIn a study, an option --a-b is the setting field.a_b."
+        ) from None
+
+
+def _numbers(values: Any, message: str) -> FloatArray:
+    try:
+        return np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(message) from None
+
+
+def _read_points(path: Path, options: ReadOptions) -> Points:
+    if not path.is_file():
+        raise InputError("there is no such file. Give the path of a file on this machine.")
+    if options.decimal not in (None, "point", "comma"):
+        raise InputError("--decimal is `point` or `comma`.")
+    check_size(path.stat().st_size)
+    with path.open("rb") as stream:
+        magic = stream.read(16)
+    suffix = path.suffix.lower()
+    # The content decides, since files are often misnamed.
+    if magic.startswith((_SHAPEFILE, _GEOPACKAGE)):
+        return features.read_with_gdal(path, options)
+    if magic.startswith(_OLD_EXCEL) or suffix in (".zip", ".ods", ".gz"):
+        raise InputError("this kind of file is not read. Unpack it, or save it as CSV or xlsx.")
+    if magic.startswith(_ZIP) and suffix != ".kmz":
+        return read_workbook(path, options)
+    data = features.kml_in(path) if magic.startswith(_ZIP) else path.read_bytes()
+    text, notes = decode(data, options.encoding)
+    start = text[:1000].lstrip()[:1]
+    if start == "{" or suffix in (".json", ".geojson"):
+        points = features.read_geojson(text, options)
+    elif start == "<":
+        points = features.read_xml(text, options)
+    else:
+        points = read_text_table(text, options)
+    points.notes += notes
+    return points
+
+
+def _field(points: Points, options: ReadOptions) -> Field:
+    check_count(len(points.xy))
+    crs, notes = parse_crs(options.crs or points.crs), points.notes
+    xy = np.where(np.abs(points.xy) < _LARGEST_COORDINATE, points.xy, np.nan)
+    bad = np.isnan(xy).any(axis=1)
+    if crs is None and looks_like_degrees(*xy[~bad][:1000].T.tolist()):
+        raise InputError(
+            "it states no CRS, and looks like degrees. Add --crs EPSG:4326 or --crs local."
+        )
+    problems = {"no readable position": bad.copy()}
+    placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1)
+
+    frame, lonlat = Frame(), xy
+    if crs not in (None, LOCAL):
+        lonlat = transform(xy, crs, WGS84)
+        off_earth = ~bad & ~(np.abs(lonlat) <= (360, 90)).all(axis=1)
+        if 2 * off_earth.sum() > (~bad).sum():
+            x, y = xy[off_earth][0]
+            a, b = ("longitude", "latitude") if crs.is_geographic else ("x", "y")
+            raise InputError(
+                f"{a} {x:g}, {b} {y:g} is no place on Earth in {crs.name}. {points.swap_advice} "
+                "If the CRS is another, name it with --crs."
+            )
+        problems["a position off the Earth"] = off_earth
+        bad |= off_earth
+        if (real := ~bad & ~placeholder).any():
+            frame = Frame.around(lonlat[real], crs)
+            xy = transform(lonlat, WGS84, frame.crs)
+        else:
+            problems["0, 0 for a position"], bad = ~bad, np.ones_like(bad)
+    if (real := ~bad & ~placeholder).any():
+        problems |= _strays(xy, real, placeholder & ~bad, frame)
+    keep = _skip_or_refuse(problems, points, options, notes)
+
+    points_m = xy[keep]
+    extent_m = np.ptp(points_m, axis=0)
+    if extent_m.max() > MAX_EXTENT_M:
+        raise InputError(
+            f"the field spans {extent_m[0] / 1000:,.0f} by {extent_m[1] / 1000:,.0f} km, and the "
+            f"limit is {MAX_EXTENT_M / 1000:g} km. Check --columns and --crs, or split the field."
+        )
+    count = f"Read {len(points_m):,} sensor(s), over {extent_m[0]:,.0f} by {extent_m[1]:,.0f} m."
+    ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
+    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)])
+
+
+def _strays(xy: FloatArray, real: Any, placeholder: Any, frame: Frame) -> dict[str, Any]:
+    """Find the few points that lie far from all the rest."""
+    with np.errstate(invalid="ignore"):
+        far = real & ~(np.hypot(*(xy - np.median(xy[real], axis=0)).T) <= MAX_EXTENT_M)
+    if 3 * far.sum() > real.sum():
+        far[:] = False  # not strays, but a field that is too large
+    rest = xy[real & ~far]
+    # In local metres the origin is a fine place for a sensor, if the others are near it.
+    near_m = max(2 * np.ptp(rest, axis=0).max(), 1000.0)
+    if frame.crs is None and len(rest) < 3:
+        near_m = max(near_m, 10_000.0)
+    lonely = placeholder.copy()
+    for spot in np.unique(xy[placeholder], axis=0):
+        if np.hypot(*(rest - spot).T).min() <= near_m:
+            lonely &= (xy != spot).any(axis=1)
+    return {
+        "0, 0 or -9999 for a position, far from the rest": lonely,
+        f"a position over {MAX_EXTENT_M / 1000:g} km from the rest": far,
+    }
+
+
+def _skip_or_refuse(
+    problems: dict[str, Any], points: Points, options: ReadOptions, notes: list[str]
+) -> Any:
+    lines = []
+    for problem, mask in problems.items():
+        if rows := [points.rows[k] for k in np.flatnonzero(mask).tolist()]:
+            flaw = points.flaws.get(rows[0])
+            detail = f" ({points.row_word} {rows[0]} {flaw})" if flaw else ""
+            lines.append(f"{points.row_word}(s) {some(rows, 12)}: {problem}{detail}")
+    keep = ~np.any(list(problems.values()), axis=0)
+    if not keep.any():
+        raise InputError(f"{'; '.join(lines)}. None is left: check the delimiter and --columns.")
+    if lines and not options.skip_bad_rows:
+        raise InputError(f"{'; '.join(lines)}. Mend them, or leave them out with --skip-bad-rows.")
+    notes += [f"Skipped {line}." for line in lines]
+    return keep
+
+
+def _whereabouts(frame: Frame) -> list[str]:
+    if frame.crs is None:
+        return ["CRS: none, so bare metres with no missions. If the file has one, add --crs."]
+    lon, lat = transform(np.zeros((1, 2)), frame.crs, WGS84)[0]
+    place = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
+    notes = [f"CRS: {frame.source.name}. The field lies at {place}; check that it should."]
+    if area := frame.source.area_of_use:
+        width = (area.east - area.west) % 360 or 360
+        if not (area.south - 3 < lat < area.north + 3 and (lon - area.west + 3) % 360 <= width + 6):
+            notes.append(
+                "Warning: that is outside the area of this CRS. Check --crs and --columns."
+            )
+    return notes
