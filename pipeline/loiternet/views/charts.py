@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from loiternet.model.plan import Parameters
-from loiternet.views.style import AXIS_LABELS, BLUE, GREEN, ORANGE, VERMILION, style_of
+from loiternet.views.style import AXIS_LABELS, BLUE, GREEN, ORANGE, VERMILION, legend_rank, style_of
 
 
 def tidy(summary: xr.Dataset, quantity: str, schemes: Sequence[str]) -> pd.DataFrame:
@@ -60,7 +60,10 @@ def add_legend(figure: Figure) -> Figure:
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         columns = 3 if len(figure.axes) == 1 else 5
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+        labels = sorted(entries, key=legend_rank)
+        figure.legend(
+            list(map(entries.get, labels)), labels, loc="outside lower center", ncols=columns
+        )
     return figure
 
 

@@ -144,7 +144,7 @@ class Report:
 
         fleet = self._fleet
         counts = fleet["count"].reset_coords(drop=True).to_series().unstack("status").reset_index()
-        shown = ["fixed", "pe_tpmin_phases", "joint_power"]
+        shown = ["fixed", "pe_tpmin_phases"]
         share = charts.tidy(fleet, "power_w", shown)
         figure, (ax,) = charts.panels(1)
         for scheme, rows in share.groupby("scheme"):
@@ -168,11 +168,14 @@ class Report:
                 ]
             )
         yield _markdown(["UAVs", "PE + TPMin + phases", "First start routed", "Starts drawn"], rows)
+        unadjusted = self.summary["count"].sel(scheme="fixed", status="rejected")
         everything = self.summary["count"].sum(
             [d for d in self.summary["count"].dims if d != "status"]
         )
         yield (
             f"Over all schemes and cells: {_statuses(everything)}. "
+            f"Of the rejected plans, {int(unadjusted.sum())} have no adjustment, and so keep the "
+            "radius R\\* even where a cluster needs a wider one. "
             f"Solver failures: {int(everything.sel(status='solver_failed'))}."
         )
 
@@ -207,11 +210,13 @@ class Report:
             .assign(scheme=ours, quantity=label)
             for (_, ours), label in zip(_RIVALS.values(), _GAIN_LABELS, strict=True)
         ]
-        table = pd.concat(tables)
+        table, figure = pd.concat(tables), charts.lines(tables, "n_uavs")
+        for ax in figure.axes:
+            ax.axhline(0, color="black", linewidth=0.8)
         yield self._figure(
             "joint_differences",
             "Paired differences from the paper's method",
-            charts.lines(tables, "n_uavs"),
+            figure,
             table,
             f"The joint plan is worse in {table.worse.sum()} of {table.planned.sum()} pairs.",
         )

@@ -66,5 +66,10 @@ RC: Any = {
 }
 
 
+def legend_rank(label: str) -> int:
+    labels = [style.label for style in _STYLES.values()]
+    return labels.index(label) if label in labels else len(labels)
+
+
 def style_of(scheme: str) -> Style:
     return _STYLES[scheme.replace("_unequal", "")]

@@ -71,7 +71,8 @@ class Landscape:
         # circles, the inner limit of (4) is kept, since a small hole would hardly be penalized.
         ceiling = np.full(len(state), rules.widest)
         if rules.best < rules.coverage:
-            _, nearest = associate(layout.centre, points, np.zeros(len(points)))
+            nearest = np.full(len(state), np.inf)
+            np.minimum.at(nearest, owner, np.abs(points - layout.centre[owner]))
             clearing = np.maximum(nearest - max(blur, _CLEARING * rules.coverage), 0)
             ceiling = np.minimum(ceiling, rules.coverage + clearing)
 

@@ -36,17 +36,48 @@ def best_of_each(group: IntArray, merit: FloatArray) -> IntArray:
 def associate(
     points: ComplexArray, centre: ComplexArray, radius: FloatArray
 ) -> tuple[IntArray, FloatArray]:
-    """Return the circle that passes closest to each point, and how close."""
+    """Return the circle that passes closest to each point, and how close.
+
+    The field is cut into tiles, each with a list of the few circles that can win in it.
+    """
+    west = south = math.inf
+    span = 1e-9
+    for point in points:
+        west, south = min(west, point.real), min(south, point.imag)
+    for point in points:
+        span = max(span, point.real - west, point.imag - south)
+    across = 1 + int(math.sqrt(min(len(points) / 16, 16.0 * len(centre))))
+    side = 1.000001 * span / across
+    rivals, counts = np.empty((across**2, len(centre)), np.int64), np.zeros(across**2, np.int64)
+    misses = np.empty(len(centre))
+
     owner, distance = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
     for m in range(len(points)):
-        for u in range(len(centre)):
-            offset = points[m] - centre[u]
-            square = offset.real**2 + offset.imag**2
-            if square < (distance[m] + radius[u]) ** 2:
-                miss = abs(math.sqrt(square) - radius[u])
-                if miss < distance[m]:
-                    owner[m], distance[m] = u, miss
+        column, row = int((points[m].real - west) / side), int((points[m].imag - south) / side)
+        tile = column * across + row
+        if counts[tile] == 0:
+            middle, least = (
+                complex(west + (column + 0.5) * side, south + (row + 0.5) * side),
+                math.inf,
+            )
+            for u in range(len(centre)):
+                misses[u] = _miss(middle - centre[u], radius[u])
+                least = min(least, misses[u])
+            for u in range(len(centre)):
+                if misses[u] <= least + math.sqrt(2) * side:
+                    rivals[tile, counts[tile]] = u
+                    counts[tile] += 1
+        for k in range(counts[tile]):
+            u = rivals[tile, k]
+            miss = _miss(points[m] - centre[u], radius[u])
+            if miss < distance[m]:
+                owner[m], distance[m] = u, miss
     return owner, distance
+
+
+@kernel
+def _miss(offset: complex, radius: float) -> float:
+    return abs(math.sqrt(offset.real**2 + offset.imag**2) - radius)
 
 
 @kernel

@@ -94,6 +94,7 @@ function drawRoute(u) {
   for (const hop of u.route) {
     const t = hop.start_s + plan.slot_s / 2, from = nodeAt(hop.sender, t), to = nodeAt(hop.to, t);
     line(ground, from, to);
+    if (Math.hypot(to[0] - from[0], to[1] - from[1]) < 45) continue;
     label(ground, `${hop.start_s} s`, [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 11], DATA);
   }
   ground.restore();
@@ -135,8 +136,7 @@ function drawAir() {
     air.fill();
     air.stroke();
   }
-  const [x, y] = nodeAt(SINK, 0);
-  label(air, `${delivered} of ${uavs.length}`, [x, y + 20], DATA);
+  label(air, `Delivered: ${delivered} of ${uavs.length}`, [80, 16], DATA);
 }
 
 function frame(now) {
