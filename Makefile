@@ -3,6 +3,7 @@ PYTHON ?= python3
 SET ?=
 
 BIN := .venv/bin
+COMPILE := $(BIN)/python -c 'import sys, loiternet; loiternet.plan([[0, 0]], method=sys.argv[1])'
 export SET
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
@@ -34,6 +35,8 @@ setup: .venv/installed
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
 		--constraint constraints.txt --editable ".[dev,slurm]"
+	@echo "Compiling the kernels, once."
+	@$(COMPILE) paper & $(COMPILE) joint; status=$$?; wait $$! && exit $$status
 	touch $@
 
 constraints:

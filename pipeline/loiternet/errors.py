@@ -1,5 +1,7 @@
 """Errors that a user can mend. Any other exception is a bug, and keeps its traceback."""
 
+from collections.abc import Sequence
+
 
 class InputError(ValueError):
     """A file, option or setting cannot be used. The message names the cause and the remedy."""
@@ -8,12 +10,13 @@ class InputError(ValueError):
 class NoPlanError(RuntimeError):
     """The search found no plan, which does not prove that none exists.
 
-    `remedies` maps each setting that binds to a value at which a plan was found.
+    Each of `remedies` is a change with which a plan was found: new values by the name of the
+    setting, or "uavs" for the fleet size. The likeliest cause comes first.
     """
 
-    def __init__(self, message: str, remedies: dict[str, float] | None = None) -> None:
+    def __init__(self, message: str, remedies: Sequence[dict[str, float]] = ()) -> None:
         super().__init__(message)
-        self.remedies = remedies or {}
+        self.remedies = list(remedies)
 
 
 class ClusterError(RuntimeError):

@@ -141,12 +141,16 @@ class Job:
 
         reach_m = float(np.hypot(*(self.sensors_m - self.sink_m).T).max())
         found = remedies(attempt, p, n, reach_m)
-        values = {_BINDS[name][1]: value for name, value in found.items()}
-        fleet = "" if n_uavs else f"--uavs {n} "
-        advice = [f"{fleet}{key}={value:.10g}" for key, value in values.items()]
+        fleet: dict[str, float] = {} if n_uavs else {"uavs": n}
+        changes = [fleet | {_BINDS[name][1]: value} for name, value in found.items()]
         if n_uavs and self.battery_j is None and (other := self._smallest_fleet(p)):
-            values["uavs"] = other.n_uavs
-            advice.append(f"--uavs {other.n_uavs}")
+            changes.append({"uavs": other.n_uavs})
+        advice = [
+            " ".join(f"{key}={value:.10g}" for key, value in change.items()).replace(
+                "uavs=", "--uavs "
+            )
+            for change in changes
+        ]
 
         tried = f"for {n_uavs} UAV(s)" if n_uavs else "for any fleet tried"
         lines = [f"found no plan {tried}, though one may exist."]
@@ -162,4 +166,4 @@ class Job:
         if failed:
             lines.append(f"The solver failed in {failed} attempt(s).")
         further = "--method joint" if self.method == "paper" else "A higher joint.effort"
-        return NoPlanError("\n".join([*lines, f"{further} searches further."]), values)
+        return NoPlanError("\n".join([*lines, f"{further} searches further."]), changes)

@@ -88,7 +88,8 @@ class Layout(NamedTuple):
         good = sum(
             self.fits(row) and any(s.reads(row) for s in self.sources) for row in self.sample
         )
-        split = max(len(source.columns) for source in self.sources)
+        readable = [s for s in self.sources if any(map(s.reads, self.sample))]
+        split = max((len(source.columns) for source in readable), default=0)
         return good > 0, self.has_header, round(100 * good / max(len(self.sample), 1)), split
 
 
@@ -111,14 +112,14 @@ def find_layout(tables: Sequence[Table], columns: str | None) -> Layout:
         except InputError as problem:
             problems.append(problem)
             continue
-        heads.append((table, head))
+        heads += [(table, head)] if head else []
         layouts += _with_header(table, head, wanted)
     best = max(layouts, key=lambda layout: layout.merit, default=None)
     if best is not None and (best.merit[0] or not problems):
         return best
     if problems:
         raise problems[0]
-    if not any(head for _, head in heads):
+    if not heads:
         raise InputError("it is empty. It needs one row for each sensor.")
     # Spaces before commas, or "47,1 8,5" would split in the wrong places.
     heads.sort(key=lambda pair: pair[0].delimiter == ",")
@@ -186,7 +187,7 @@ def _single_columns(names: Sequence[str], sample: list[list[str]]) -> list[Sourc
     for i, name in enumerate(names):
         cells = [row[i].strip() for row in sample if i < len(row) and row[i].strip()]
         # Most columns are ruled out by their first cells.
-        if not any(map(coordinates.position, cells[:3])):
+        if coordinates.is_number(name) or not any(map(coordinates.position, cells[:3])):
             continue
         found = [one for one in map(coordinates.position, cells) if one]
         if 2 * len(found) < len(cells):

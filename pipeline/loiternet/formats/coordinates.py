@@ -13,6 +13,7 @@ from loiternet.model.arrays import FloatArray
 
 _ALIKE = str.maketrans(
     dict.fromkeys("−–\u2010", "-")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
     | dict.fromkeys("º˚", "°")
     | dict.fromkeys("’‘′´", "'")
     | dict.fromkeys("”“″", '"')

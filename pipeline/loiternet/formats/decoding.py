@@ -20,16 +20,18 @@ _ADVICE = "Name its encoding with --encoding, or save it as UTF-8."
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
     """Return the text, and a note if its encoding had to be guessed."""
-    encoding, notes = encoding or _marked(data), []
+    encoding, errors, notes = encoding or _marked(data), "strict", []
     if encoding is None:
-        try:
-            data.decode()
-            encoding = "utf-8"
-        except UnicodeDecodeError:
+        encoding, sound = "utf-8", data.decode(errors="ignore")
+        sound_bytes = len(sound.encode())
+        stray, accented = len(data) - sound_bytes, sound_bytes - len(sound)
+        if 0 < stray <= accented / 2:
+            errors, notes = "replace", [f"Read as UTF-8, with \ufffd for {stray} stray byte(s)."]
+        elif stray:
             encoding = _guess(data)
             notes = [f"Not UTF-8: read as {encoding}. If ids look wrong, use --encoding."]
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, errors)
     except (LookupError, UnicodeError) as error:
         raise InputError(f"it cannot be read as {encoding} ({error}). {_ADVICE}") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
@@ -19,7 +19,9 @@ _MAX_BYTES = 1_000_000_000
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
 NonNegative = Annotated[float, Field(ge=0, le=1e15)]
-Index = Annotated[int, Field(ge=0, le=10**9)]
+# To JSON Schema, 3.0 is an integer too.
+_WHOLE = BeforeValidator(lambda v: int(v) if isinstance(v, float) and v.is_integer() else v)
+Index = Annotated[int, Field(ge=0, le=10**9), _WHOLE]
 
 
 class _Part(BaseModel):
@@ -61,7 +63,7 @@ class Hop(_Part):
     """A transmission during the time from slot·slot_s to (slot + 1)·slot_s."""
 
     to: Index | Literal["sink"]
-    slot: Annotated[int, Field(ge=-(10**9), le=10**9)]
+    slot: Annotated[int, Field(ge=-(10**9), le=10**9), _WHOLE]
 
 
 class Uav(Place):
@@ -170,7 +172,9 @@ def _document(path: Path) -> PlanFile:
         return PlanFile.model_validate(data)
     except ValidationError as error:
         first = error.errors()[0]
-        where = ".".join(map(str, first["loc"]))
+        where, hop, _ = ".".join(map(str, first["loc"])).partition(".to.")
+        if hop:
+            raise InputError(f'{where}.to must be the index of a UAV, or "sink".') from None
         raise InputError(f"{where}: {first['msg'].lower()}. See plan.schema.json.") from None
 
 

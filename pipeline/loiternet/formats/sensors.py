@@ -132,7 +132,8 @@ def _field(points: Points, options: ReadOptions) -> Field:
             "it states no CRS, and looks like degrees. Add --crs EPSG:4326 or --crs local."
         )
     problems = {"no readable position": bad.copy()}
-    placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1)
+    # Whoever says outright that these are local metres may well have a sensor at the origin.
+    placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1) & (crs is not LOCAL)
 
     frame, lonlat = Frame(), xy
     if crs not in (None, LOCAL):

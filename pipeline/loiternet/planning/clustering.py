@@ -4,9 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from sklearn.cluster import KMeans
+from threadpoolctl import ThreadpoolController
 
 from loiternet.model.arrays import FloatArray, IntArray, as_complex
 from loiternet.planning.outcome import Status, Unplanned
+
+
+_POOLS = ThreadpoolController()
 
 
 class Clusters(NamedTuple):
@@ -21,7 +25,9 @@ def cluster(sensors_m: FloatArray, n_uavs: int, rng: np.random.Generator) -> Clu
     points = as_complex(sensors_m)
     if len(np.unique(points[: 10 * n_uavs])) < n_uavs and len(np.unique(points)) < n_uavs:
         raise Unplanned(Status.TOO_FEW_SENSORS)
-    means = KMeans(n_uavs, n_init=1, random_state=int(rng.integers(2**32))).fit(sensors_m)
+    # On one thread, since the order of a parallel sum would show in the last digits.
+    with _POOLS.limit(limits=1):
+        means = KMeans(n_uavs, n_init=1, random_state=int(rng.integers(2**32))).fit(sensors_m)
     assignment = means.labels_.astype(np.int64)
     distance_m = np.abs(points - as_complex(means.cluster_centers_)[assignment])
     nearest_m, farthest_m = np.full(n_uavs, np.inf), np.zeros(n_uavs)

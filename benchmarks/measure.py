@@ -1,0 +1,36 @@
+"""Timing, and rows of the table."""
+
+import statistics
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """Return the median time in seconds, and the result. A repeated run warms up first."""
+    times = []
+    for _ in range(repeats + (repeats > 1)):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[-repeats:]), result
+
+
+def seconds(value: float) -> str:
+    return f"{1000 * value:.3g} ms" if value < 1 else f"{value:.1f} s"
+
+
+def row(
+    work: str, measured: str, ratio: float, least: float = 0, most: float = 0, also: bool = True
+) -> str:
+    """`also` is whatever the target asks besides the ratio, such as the same answer."""
+    met = also and (ratio >= least if least else ratio <= most)
+    target = f"≥ {least:g}" if least else f"≤ {most:g}"
+    shown = f"{ratio:,.0f}" if ratio > 99 else f"{ratio:.3g}"
+    return f"| {work} | {measured} | {shown} | {target} | {'yes' if met else 'NO'} |"
+
+
+def fact(work: str, measured: str) -> str:
+    return f"| {work} | {measured} | | | |"

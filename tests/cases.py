@@ -1,0 +1,44 @@
+"""The paper's settings, and random problems built on them."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from loiternet.model.orbits import Orbits
+from loiternet.model.plan import Parameters, Scenario
+from loiternet.planning.clustering import cluster
+from loiternet.planning.iteration import PaperPlanner
+from loiternet.planning.network import radius_bounds, uniform_network
+from loiternet.planning.radius import Solver
+from loiternet.planning.start import draw_start
+
+PAPER = Parameters(20.0, 0.5, 60.0, 220.0, 155.0, 9.26e-4, 2250.0, 57.5, min_radius_m=40.0)
+JOINT = replace(PAPER, min_separation_m=20.0, max_speed_m_s=60.0, max_bank_deg=65.0)
+BATTERY_J = 352_890.0
+
+
+@cache
+def paper_case(seed, n_uavs=18, sensors=20_000, side_m=1500.0, parameters=PAPER):
+    """Return a PE + TPMin planner on a uniform field, and a start that can be routed."""
+    rng = np.random.default_rng(seed)
+    points, sink = rng.uniform(0, side_m, (sensors, 2)), np.full(2, side_m / 2)
+    clusters = cluster(points, n_uavs, rng)
+    bounds = radius_bounds(clusters.nearest_m, clusters.farthest_m, parameters)
+    network = uniform_network(parameters, sink, bounds)
+    start, _ = draw_start(network, clusters.centre_m, rng, parameters.deadline_s, 5000)
+    scenario = Scenario(parameters, points, sink, np.full(n_uavs, BATTERY_J))
+    return PaperPlanner(scenario, network, clusters.assignment, "pe", "power", Solver()), start
+
+
+def small_case(seed, parameters=PAPER):
+    return paper_case(seed, 9, 1500, 1000.0, parameters)
+
+
+def random_orbits(rng, n, side_m=600.0):
+    return Orbits(
+        rng.uniform(0, side_m, (n, 2)),
+        rng.uniform(40, 160, n),
+        rng.uniform(0, 2 * np.pi, n),
+        rng.choice([-1, 1], n),
+    )

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import loiternet
+from studies import ROOT
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def orchard():
+    """A georeferenced plan for the example field."""
+    return loiternet.plan(ROOT / "examples/orchard.csv", uavs=9, overrides=["joint.effort=0.5"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,123 @@
+"""Slow and plain answers to compare with. The benchmarks time these too."""
+
+import math
+
+import cvxpy as cp
+import numpy as np
+import pytglib
+
+SINK = -1
+
+
+def position(orbits, sink, u, t, period_s):
+    """Eqs. (1)-(3), for a time or an array of times."""
+    if u == SINK:
+        return np.broadcast_to(sink, (*np.shape(t), 2))
+    angle = orbits.phase_rad[u] + orbits.direction[u] * 2 * np.pi * np.asarray(t) / period_s
+    return orbits.centre_m[u] + orbits.radius_m[u] * np.stack([np.cos(angle), np.sin(angle)], -1)
+
+
+def sampled_distance(orbits, sink, u, v, start_s, span_s, period_s, samples=201):
+    t = start_s + np.linspace(0, span_s, samples)
+    apart = position(orbits, sink, u, t, period_s) - position(orbits, sink, v, t, period_s)
+    return np.linalg.norm(apart, axis=-1)
+
+
+def least_power_by_cvxpy(network, orbits, uavs, links):
+    """Eq. (11) over `uavs`, for (u, v, time) links; with one edge's ends it is eq. (17).
+
+    Return the power and the radii. Lengths are in units of 100 m.
+    """
+    p, unit = network.parameters, 100.0
+    radius = {u: cp.Variable() for u in uavs}
+    speed = 2 * math.pi * unit / p.period_s
+    power = sum(
+        p.c1 * speed**3 * cp.power(r, 3)
+        + p.c2 * speed**3 / (9.8 * unit) ** 2 * r
+        + p.c2 / speed * cp.inv_pos(r)
+        for r in radius.values()
+    )
+
+    def at(u, t):
+        if u == SINK:
+            return network.sink_m / unit
+        angle = orbits.phase_rad[u] + orbits.direction[u] * 2 * math.pi * t / p.period_s
+        return orbits.centre_m[u] / unit + radius[u] * np.array([math.cos(angle), math.sin(angle)])
+
+    rules = [cp.norm(at(u, t) - at(v, t)) <= network.link_range_m[u] / unit for u, v, t in links]
+    for u, r in radius.items():
+        rules += [r >= network.bounds_m.low[u] / unit, r <= network.bounds_m.high[u] / unit]
+    problem = cp.Problem(cp.Minimize(power / 100), rules)
+    problem.solve(solver=cp.CLARABEL)
+    return 100 * problem.value, [r.value and unit * r.value for r in radius.values()]
+
+
+def edge_cost_by_cvxpy(network, orbits, u, v, slot, ends=(0, 1)):
+    links = [(u, v, (slot + end) * network.parameters.slot_s) for end in ends]
+    return least_power_by_cvxpy(network, orbits, [u] if v == SINK else [u, v], links)[0]
+
+
+def unrolled(graph, cost, deadline_slots):
+    """Return (sender, receiver, slot, cost) for every edge up to the deadline, in time order."""
+    edges = list(zip(*(a.tolist() for a in (*graph[:3], cost)), strict=True))
+    return [
+        (u, v, start + slot, w)
+        for start in range(0, deadline_slots, graph.slots_per_period)
+        for u, v, slot, w in edges
+        if start + slot < deadline_slots and w < math.inf
+    ]
+
+
+def all_paths(edges, node, after=-1, seen=()):
+    """Yield every simple temporal path from `node` to the sink."""
+    for edge in edges:
+        u, v, slot, _ = edge
+        if u == node and slot > after and v not in seen:
+            rest = [[]] if v == SINK else all_paths(edges, v, slot, (*seen, node))
+            yield from ([edge, *tail] for tail in rest)
+
+
+def algorithm_1(edges, source):
+    """The paper's forward scan, with strict causality. Return the path's edges, or None."""
+    lists = {source: [(0.0, -1, ())]}
+    for edge in edges:
+        u, v, slot, w = edge
+        earlier = [label for label in lists.get(u, ()) if label[1] < slot]
+        if earlier:
+            cost, _, path = earlier[-1]
+            labels = lists.setdefault(v, [])
+            if not labels or cost + w < labels[-1][0]:
+                labels.append((cost + w, slot, (*path, edge)))
+    return lists[SINK][-1][2] if SINK in lists else None
+
+
+class TGLib:
+    """Least-cost and earliest routes by TGLib, for whole-number costs.
+
+    It minimizes transit time, so costs become transit times on a clock so fine that a transit
+    ends within its slot.
+    """
+
+    def __init__(self, edges, n_uavs, path):
+        self.tick = max(int(w) for *_, w in edges) + 1
+        lines = (f"{u} {v % (n_uavs + 1)} {slot * self.tick} {int(w)}\n" for u, v, slot, w in edges)
+        path.write_text("".join(lines))
+        self.graph = pytglib.load_ordered_edge_list(str(path))
+        self.ids, self.window = self.graph.getNodeMap(), self.graph.getTimeInterval()
+        self.sink = self.ids[n_uavs]
+
+    def least_cost(self, source):
+        return pytglib.minimum_transition_times(self.graph, self.ids[source], self.window)[
+            self.sink
+        ]
+
+    def earliest_slot(self, source):
+        arrivals = pytglib.earliest_arrival_times(self.graph, self.ids[source], self.window)
+        return arrivals[self.sink] // self.tick
+
+
+def route_costs(routes, edges):
+    """Return each source's total cost. A hop that is not an edge raises KeyError."""
+    cost = {(u, v, slot): w for u, v, slot, w in edges}
+    hops = zip(routes.sender.tolist(), routes.to.tolist(), routes.slot.tolist(), strict=True)
+    return np.bincount(routes.source, [cost[hop] for hop in hops]).tolist()

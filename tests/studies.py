@@ -1,0 +1,86 @@
+"""Run real DVC and real stage scripts on a study in a temporary folder."""
+
+import hashlib
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from loiternet.study.scaffold import lay_out
+
+ROOT = Path(__file__).parent.parent
+STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
+STAGES += ["joint", "metrics", "report"]
+TINY = (
+    "study=smoke field.n_sensors=800 field.side_m=900 study.n_uavs=[8] study.headline_n_uavs=8 "
+    "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1"
+)
+
+
+def environment(folder, **extra):
+    inherited = {k: v for k, v in os.environ.items() if not k.startswith(("GIT_", "DVC_", "MAKE"))}
+    return inherited | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "DVC_SITE_CACHE_DIR": str(folder.parent / "dvc-site-cache"),
+        "LOITERNET_OVERRIDES": "",
+        **dict.fromkeys(("GIT_AUTHOR_NAME", "GIT_COMMITTER_NAME"), "test"),
+        **dict.fromkeys(("GIT_AUTHOR_EMAIL", "GIT_COMMITTER_EMAIL"), "test@example.invalid"),
+        **extra,
+    }
+
+
+def run(folder, *command, ok=True, **extra):
+    """Return all that the command printed, after checking whether it succeeded."""
+    done = subprocess.run(
+        list(map(str, command)),
+        cwd=folder,
+        env=environment(folder, **extra),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=480,
+    )
+    assert (done.returncode == 0) == ok, done.stdout[-4000:]
+    return done.stdout
+
+
+def commit(folder):
+    run(folder, "git", "add", "-A")
+    run(folder, "git", "-c", "commit.gpgsign=false", "commit", "-qm", "A study")
+
+
+def new_study(folder, overrides=None):
+    lay_out(folder)
+    if overrides is not None:
+        configure(folder, overrides)
+    return folder
+
+
+def configure(folder, overrides, ok=True):
+    return run(folder, "python", "stages/configure.py", ok=ok, LOITERNET_OVERRIDES=overrides)
+
+
+def stage(folder, name, **extra):
+    return run(folder, "python", f"stages/{name}.py", **extra)
+
+
+def computed(output):
+    """The stages that DVC ran, leaving out `configure`, which always runs."""
+    return set(re.findall(r"Running stage '(\w+)'", output)) - {"configure"}
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))
+
+
+def contents(folder):
+    files = {
+        str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in folder.rglob("*")
+        if path.is_file()
+    }
+    assert files
+    return files
