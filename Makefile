@@ -3,6 +3,8 @@ PYTHON ?= python3
 SET ?=
 
 BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+	--constraint constraints.txt --editable
 COMPILE := $(BIN)/python -c 'import sys, loiternet; loiternet.plan([[0, 0]], method=sys.argv[1])'
 export SET
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -15,15 +17,15 @@ study: setup
 	elif grep -qs no_scm .dvc/config.local; then $(BIN)/dvc config --local --unset core.no_scm; fi
 	LOITERNET_OVERRIDES="$$SET" $(BIN)/dvc repro
 
-test: setup
+test: .venv/dev-installed
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-lint: setup
+lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: setup
+bench: .venv/dev-installed
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 setup: .venv/installed
@@ -31,14 +33,17 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 	"loiternet needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
-		--constraint constraints.txt --editable ".[dev,slurm]"
+	$(INSTALL) ".[slurm]"
 	@echo "Compiling the kernels, once."
 	@$(COMPILE) paper & $(COMPILE) joint; status=$$?; wait $$! && exit $$status
 	touch $@
 
-constraints:
+.venv/dev-installed: .venv/installed
+	$(INSTALL) ".[dev,slurm]"
+	touch $@
+
+constraints: setup
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --all-extras \
 		--python-version 3.11 --output-file constraints.txt pyproject.toml

@@ -41,10 +41,14 @@ class Job:
 
     def run(self, n_uavs: int | None) -> Plan:
         choices, longest_s = self._periods(), self.config.mission.max_period_s
-        fewest = [sizing.fewest_possible(p, self.sensors_m, self.sink_m) for p in choices]
-        if min(fewest) > MAX_FLEET:
+        site = (self.sensors_m, self.sink_m)
+        if all(
+            sizing.fewest_possible(p, *site) > MAX_FLEET
+            or (n_uavs is None and sizing.likely_fleet(p, *site) > sizing.HOPELESS)
+            for p in choices
+        ):
             raise InputError(
-                f"this field needs at least {min(fewest):,} UAVs, and the limit is {MAX_FLEET}. "
+                f"this field calls for too many UAVs: the limit is {MAX_FLEET}. "
                 "Split it, move the sink closer, or raise the radio's ranges."
             )
         for p in choices:
@@ -125,7 +129,7 @@ class Job:
         )
 
     def _explain(self, p: Parameters, n_uavs: int | None) -> NoPlanError:
-        n = n_uavs or sizing.likely_fleet(p, self.sensors_m, self.sink_m)
+        n = n_uavs or min(sizing.likely_fleet(p, self.sensors_m, self.sink_m), MAX_FLEET)
         if self.method == "paper":
             n = n_uavs or min(n, len(self.sensors_m))
         failed = self.failures[Status.SOLVER_FAILED]

@@ -147,3 +147,14 @@ def _decimal_marks(texts: Sequence[str], semicolons: bool) -> str:
             "Say which mark is the decimal one: --decimal point or --decimal comma."
         )
     return "".join(sorted(marks)) or "."
+
+
+def looks_like_degrees(a: Sequence[float], b: Sequence[float]) -> bool:
+    """Whether these could be degrees, in either order, and would make a tiny field in metres."""
+    pairs = [(u, v) for u, v in zip(a, b, strict=False) if u or v]
+    if not pairs or not any(u % 1 or v % 1 for u, v in pairs):
+        return False
+    sides = [sorted(map(abs, side)) for side in zip(*pairs, strict=True)]
+    middle = sorted(side[len(side) // 2] for side in sides)
+    spread = max(side[-1 - len(side) // 5] - side[len(side) // 5] for side in sides)
+    return middle[0] <= 90 and middle[1] <= 180 and spread < 5

@@ -10,7 +10,7 @@ import numpy as np
 from loiternet.config.schema import FileField
 from loiternet.errors import InputError
 from loiternet.formats import features
-from loiternet.formats.columns import looks_like_degrees
+from loiternet.formats.coordinates import looks_like_degrees
 from loiternet.formats.decoding import decode
 from loiternet.formats.frames import LOCAL, Frame, parse_crs, transform
 from loiternet.formats.points import WGS84, Points, ReadOptions, check_count, check_size, some

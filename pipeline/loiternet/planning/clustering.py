@@ -9,7 +9,6 @@ from threadpoolctl import ThreadpoolController
 from loiternet.model.arrays import FloatArray, IntArray, as_complex
 from loiternet.planning.outcome import Status, Unplanned
 
-
 _POOLS = ThreadpoolController()
 
 

@@ -12,6 +12,8 @@ from loiternet.planning.joint.samples import bridges, thin
 
 # Plans a fleet of some size under some parameters, or returns None.
 Attempt = Callable[[Parameters, int], Plan | None]
+# The fleets found are about half of `likely_fleet`, so past this none within the limit will be.
+HOPELESS = 2 * MAX_FLEET
 _PERIODS_PER_SCAN = 6
 
 
@@ -29,13 +31,13 @@ def fewest_possible(p: Parameters, sensors_m: FloatArray, sink_m: FloatArray) ->
 
 
 def likely_fleet(p: Parameters, sensors_m: FloatArray, sink_m: FloatArray) -> int:
-    """Guess the smallest fleet: the squares that the field and its relay chains touch."""
+    """Return a fleet that will probably do: one UAV per square of the field and its relays."""
     radius_m = min(p.flyable_radii_m[1], max(p.coverage_radius_m, p.best_radius_m))
     side_m = min(math.sqrt(2) * (radius_m + p.coverage_radius_m), p.link_range_m + 2 * radius_m)
     points = thin(as_complex(sensors_m - sink_m) / side_m, 1.0)
-    if len(points) > MAX_FLEET:
-        return MAX_FLEET
-    return min(len(thin(np.concatenate([points, bridges(points, 0.0, 0.5)]), 1.0)), MAX_FLEET)
+    if len(points) > HOPELESS:
+        return len(points)
+    return len(thin(np.concatenate([points, bridges(points, 0.0, 0.5)]), 1.0))
 
 
 def smallest_fleet(attempt: Attempt, p: Parameters, fewest: int, likely: int) -> Plan | None:
@@ -43,7 +45,7 @@ def smallest_fleet(attempt: Attempt, p: Parameters, fewest: int, likely: int) ->
 
     The search gives up at four times the likely size.
     """
-    failed, n = fewest - 1, max(fewest, likely)
+    failed, n = fewest - 1, min(max(fewest, likely), MAX_FLEET)
     most = min(4 * n + 8, MAX_FLEET)
     while (best := attempt(p, n)) is None:
         if n == most:

@@ -62,7 +62,7 @@ def add_legend(figure: Figure) -> Figure:
         columns = 3 if len(figure.axes) == 1 else 5
         labels = sorted(entries, key=legend_rank)
         figure.legend(
-            list(map(entries.get, labels)), labels, loc="outside lower center", ncols=columns
+            [entries[label] for label in labels], labels, loc="outside lower center", ncols=columns
         )
     return figure
 
