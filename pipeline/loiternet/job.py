@@ -149,12 +149,6 @@ class Job:
         changes = [fleet | {_BINDS[name][1]: value} for name, value in found.items()]
         if n_uavs and self.battery_j is None and (other := self._smallest_fleet(p)):
             changes.append({"uavs": other.n_uavs})
-        advice = [
-            " ".join(f"{key}={value:.10g}" for key, value in change.items()).replace(
-                "uavs=", "--uavs "
-            )
-            for change in changes
-        ]
 
         tried = f"for {n_uavs} UAV(s)" if n_uavs else "for any fleet tried"
         lines = [f"found no plan {tried}, though one may exist."]
@@ -165,9 +159,14 @@ class Job:
                 "Several rules bind at once: loosening coverage, link range, deadline or "
                 "separation alone gave no plan. Check the aircraft's limits, and loosen two."
             )
-        if advice:
-            lines += ["Each of these changes gave a plan:", *(f"  {one}" for one in advice)]
+        if changes:
+            lines += ["Each of these changes gave a plan:", *map(_as_typed, changes)]
         if failed:
             lines.append(f"The solver failed in {failed} attempt(s).")
         further = "--method joint" if self.method == "paper" else "A higher joint.effort"
         return NoPlanError("\n".join([*lines, f"{further} searches further."]), changes)
+
+
+def _as_typed(change: dict[str, float]) -> str:
+    words = (f"--uavs {v}" if key == "uavs" else f"{key}={v:.10g}" for key, v in change.items())
+    return "  " + " ".join(words)

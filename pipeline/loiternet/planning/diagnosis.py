@@ -25,7 +25,7 @@ def remedies(attempt: Attempt, p: Parameters, n_uavs: int, reach_m: float) -> di
     }
     found = {}
     for name, loose in unbound.items():
-        tight = getattr(p, name)
+        tight, loose = getattr(p, name), _two_digits(loose)
         looser = loose < tight if name == "min_separation_m" else loose > tight
         if looser and (value := _least_change(attempt, p, n_uavs, name, loose)) is not None:
             found[name] = value
@@ -41,7 +41,7 @@ def _least_change(
     def works(value: Any) -> bool:
         return attempt(replace(p, **{name: value}), n_uavs) is not None
 
-    tight, loose = getattr(p, name), _two_digits(loose)
+    tight = getattr(p, name)
     if not works(loose):
         return None
     for _ in range(7):
