@@ -1,11 +1,14 @@
 """Real schedulers and workers, all on loopback."""
 
+import gc
 import json
 import os
 import shutil
 import subprocess
 import time
 from contextlib import suppress
+from fractions import Fraction
+from functools import partial
 
 import psutil
 import pytest
@@ -195,3 +198,17 @@ def test_the_local_cluster_listens_on_loopback_and_holds_few_tasks():
     assert len(held) == 50
     assert max(held) <= 60
     assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+
+
+def test_the_inputs_of_finished_tasks_are_let_go():
+    settings = LocalCluster(kind="local", workers=2, processes=False, worker_timeout_s=60.0)
+    batches, mark = [range(i, i + 10) for i in range(0, 500, 10)], Fraction(355, 113)
+
+    def tasks(rows):
+        return [partial(float, Fraction(mark)) for _ in rows]
+
+    with connect(settings, long=False) as client:
+        assert len(list(Runner(client, settings).stream("test", batches, tasks))) == 50
+        gc.collect()
+        held = sum(type(one) is Fraction and one == mark for one in gc.get_objects())
+    assert held <= 60

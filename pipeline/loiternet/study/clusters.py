@@ -19,6 +19,8 @@ _NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
 _SETTINGS = {
     # Tasks carry their inputs, so that workers need no shared file system.
     "distributed.admin.large-graph-warning-threshold": "1GB",
+    # Dask's debugging log would keep the last 1,000 tasks of each worker, inputs and all.
+    "distributed.admin.low-level-log-length": 0,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
 }
