@@ -1,10 +1,12 @@
 """Measure the speed targets, each side by side with its reference, and print a Markdown table.
 
-make bench                        everything
-make bench ONLY="radius routes"   some of it
+make bench                          all but the next
+make bench ONLY=realizations_full   the full study at 1,000 realizations, in about an hour
+make bench ONLY="radius routes"     some of it
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the references
@@ -17,16 +19,17 @@ BENCHMARKS = {
     "radius": kernels.radius,
     "routes": kernels.routes,
     "joint": scaling.joint,
-    "realizations": scaling.realizations,
+    "realizations": partial(scaling.realizations, "One cell", scaling.ONE_CELL),
     "overhead": scaling.overhead,
     "cores": scaling.cores,
 }
+ON_REQUEST = {"realizations_full": partial(scaling.realizations, "The full study", "")}
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or list(BENCHMARKS)
-    if unknown := set(names) - set(BENCHMARKS):
-        sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
+    names, known = sys.argv[1:] or list(BENCHMARKS), BENCHMARKS | ON_REQUEST
+    if unknown := set(names) - set(known):
+        sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}")
     print("| Work | Measured | Ratio | Target | Met |\n| --- | --- | --- | --- | --- |")
     for name in names:
-        for row in BENCHMARKS[name]():
+        for row in known[name]():
             print(row, flush=True)

@@ -29,7 +29,7 @@ from loiternet.study.execution import Runner
 from loiternet.study.scaffold import lay_out
 from measure import fact, row, seconds, timed
 
-# Every stage at full field size, on one cell: the whole grid at 1,000 would take an hour.
+# Every stage at full field size, on one cell: the whole grid at 1,000 takes most of an hour.
 ONE_CELL = (
     "study.n_uavs=[18] study.deadline_sweep.n_uavs=18 study.deadline_sweep.deadlines_s=[] "
     "joint.effort=0.25"
@@ -105,10 +105,10 @@ def _study(overrides: str = "", cores: int = 2) -> Run:
     return Run(ended - began, max(samples) / 2**20, dict(zip(starts, spans, strict=True)))
 
 
-def realizations() -> Iterator[str]:
+def realizations(name: str, overrides: str) -> Iterator[str]:
     _study("study=smoke")  # compiles the kernels
-    few, many = (_study(f"{ONE_CELL} study.realizations={count}") for count in (100, 1000))
-    work = "1,000 realizations against 100"
+    few, many = (_study(f"{overrides} study.realizations={count}") for count in (100, 1000))
+    work = f"{name}, 1,000 realizations against 100"
     times = f"{seconds(many.total_s)} against {seconds(few.total_s)}"
     yield row(f"{work}: time", times, many.total_s / few.total_s, most=10.5)
     peaks = f"{many.peak_mb:.0f} MB against {few.peak_mb:.0f} MB"

@@ -140,7 +140,8 @@ def test_one_worker_and_two_give_the_same_bytes(smoke, study, cluster):
     assert contents(study / "data") == contents(smoke.folder / "data")
 
 
-def test_slurm_jobs_give_the_same_bytes_and_are_cancelled(smoke, study, tmp_path):
+@pytest.mark.parametrize("tls", ["", "+cluster.options.security=true"], ids=["tcp", "tls"])
+def test_slurm_jobs_give_the_same_bytes_and_are_cancelled(smoke, study, tmp_path, tls):
     jobs = tmp_path / "jobs"
     for name, script in {
         "sbatch": 'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 &\n'
@@ -149,7 +150,8 @@ def test_slurm_jobs_give_the_same_bytes_and_are_cancelled(smoke, study, tmp_path
     }.items():
         (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
         (tmp_path / name).chmod(0o755)
-    configure(study, "cluster=slurm cluster.cores=1 cluster.max_jobs=2 cluster.worker_timeout_s=90")
+    limits = "cluster.cores=1 cluster.max_jobs=2 cluster.worker_timeout_s=90"
+    configure(study, f"cluster=slurm {limits} {tls}")
     shutil.rmtree(study / "data/phase_iteration.zarr")
     stage(study, "phase_iteration", PATH=f"{tmp_path}{os.pathsep}{environment(study)['PATH']}")
     assert contents(study / "data") == contents(smoke.folder / "data")
