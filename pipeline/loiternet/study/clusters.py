@@ -21,6 +21,8 @@ _SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "1GB",
     # Dask's debugging log would keep the last 1,000 tasks of each worker, inputs and all.
     "distributed.admin.low-level-log-length": 0,
+    # With it, each temporary array is mapped afresh, and a tenth of a task goes to page faults.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
 }
