@@ -1,7 +1,7 @@
 """Measure the speed targets, each side by side with its reference, and print a Markdown table.
 
 make bench                          all but the next
-make bench ONLY=realizations_full   the full study at 1,000 realizations, in about an hour
+make bench ONLY=realizations_full   the full study at 1,000 realizations, in about 40 minutes
 make bench ONLY="radius routes"     some of it
 """
 
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "joint": scaling.joint,
     "realizations": partial(scaling.realizations, "One cell", scaling.ONE_CELL),
     "overhead": scaling.overhead,
+    "tasks": scaling.tasks,
     "cores": scaling.cores,
 }
 ON_REQUEST = {"realizations_full": partial(scaling.realizations, "The full study", "")}

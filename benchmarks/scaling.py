@@ -5,6 +5,7 @@ import os
 import re
 import resource
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -28,12 +29,14 @@ from loiternet.study.clusters import connect
 from loiternet.study.execution import Runner
 from loiternet.study.scaffold import lay_out
 from measure import fact, row, seconds, timed
+from studies import STAGES
 
 # Every stage at full field size, on one cell: the whole grid at 1,000 takes most of an hour.
 ONE_CELL = (
     "study.n_uavs=[18] study.deadline_sweep.n_uavs=18 study.deadline_sweep.deadlines_s=[] "
     "joint.effort=0.25"
 )
+COMPUTING = [stage for stage in STAGES if stage not in ("metrics", "report")]
 
 
 def _joint(scale: int) -> tuple[float, float, float]:
@@ -123,6 +126,31 @@ def overhead() -> Iterator[str]:
         stream = Runner(client, settings).stream("empty", batches, lambda rows: [int] * len(rows))
         total_s, _ = timed(lambda: sum(1 for _ in stream))
     yield fact("10,000 empty tasks", f"{seconds(total_s / 10_000)} a task")
+
+
+def _processor_times(count: int) -> np.ndarray:
+    """Return the processor seconds of the driver and of its workers, for each computing stage."""
+    timer = "import os, runpy; runpy.run_path({!r}, run_name='__main__'); print(*os.times()[:4])"
+    env = os.environ | {"LOITERNET_OVERRIDES": f"cluster.processes=true study.realizations={count}"}
+    times = []
+    with tempfile.TemporaryDirectory() as folder:
+        lay_out(Path(folder))
+        for stage in ("configure", *COMPUTING):
+            command = [sys.executable, "-c", timer.format(f"stages/{stage}.py")]
+            done = subprocess.run(command, cwd=folder, env=env, capture_output=True, check=True)
+            times.append([float(word) for word in done.stdout.split()[-4:]])
+    return np.reshape(times[1:], (-1, 2, 2)).sum(axis=2)  # user and system time together
+
+
+def tasks() -> Iterator[str]:
+    """What a realization costs in each stage, with its share of the start-up."""
+    _study("study=smoke")
+    each_s = _processor_times(200) / 200
+    for stage, (driver_s, workers_s) in zip(COMPUTING, each_s, strict=True):
+        yield fact(
+            f"A task of `{stage}`",
+            f"{seconds(workers_s)} on a worker, {seconds(driver_s)} on the driver",
+        )
 
 
 def cores() -> Iterator[str]:
