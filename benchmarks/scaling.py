@@ -29,7 +29,7 @@ from loiternet.study.clusters import connect
 from loiternet.study.execution import Runner
 from loiternet.study.scaffold import lay_out
 from measure import fact, row, seconds, timed
-from studies import STAGES
+from studies import STAGES, new_study
 
 # Every stage at full field size, on one cell: the whole grid at 1,000 takes most of an hour.
 ONE_CELL = (
@@ -128,29 +128,21 @@ def overhead() -> Iterator[str]:
     yield fact("10,000 empty tasks", f"{seconds(total_s / 10_000)} a task")
 
 
-def _processor_times(count: int) -> np.ndarray:
-    """Return the processor seconds of the driver and of its workers, for each computing stage."""
-    timer = "import os, runpy; runpy.run_path({!r}, run_name='__main__'); print(*os.times()[:4])"
-    env = os.environ | {"LOITERNET_OVERRIDES": f"cluster.processes=true study.realizations={count}"}
-    times = []
-    with tempfile.TemporaryDirectory() as folder:
-        lay_out(Path(folder))
-        for stage in ("configure", *COMPUTING):
-            command = [sys.executable, "-c", timer.format(f"stages/{stage}.py")]
-            done = subprocess.run(command, cwd=folder, env=env, capture_output=True, check=True)
-            times.append([float(word) for word in done.stdout.split()[-4:]])
-    return np.reshape(times[1:], (-1, 2, 2)).sum(axis=2)  # user and system time together
-
-
-def tasks() -> Iterator[str]:
-    """What a realization costs in each stage, with its share of the start-up."""
+def tasks(count: int = 200) -> Iterator[str]:
+    """The processor time of a realization in each stage, with its share of the start-up."""
     _study("study=smoke")
-    each_s = _processor_times(200) / 200
-    for stage, (driver_s, workers_s) in zip(COMPUTING, each_s, strict=True):
-        yield fact(
-            f"A task of `{stage}`",
-            f"{seconds(workers_s)} on a worker, {seconds(driver_s)} on the driver",
-        )
+    timer = "import os, runpy; runpy.run_path({!r}, run_name='__main__'); print(*os.times()[:4])"
+    with tempfile.TemporaryDirectory() as folder:
+        study = new_study(Path(folder), f"cluster.processes=true study.realizations={count}")
+        for stage in COMPUTING:
+            command = [sys.executable, "-c", timer.format(f"stages/{stage}.py")]
+            done = subprocess.run(command, cwd=study, capture_output=True, text=True, check=True)
+            times_s = np.array(done.stdout.split()[-4:], float)
+            driver_s, workers_s = times_s.reshape(2, 2).sum(axis=1) / count  # user plus system
+            yield fact(
+                f"A task of `{stage}`",
+                f"{seconds(workers_s)} on a worker, {seconds(driver_s)} on the driver",
+            )
 
 
 def cores() -> Iterator[str]:
