@@ -13,15 +13,15 @@ from cases import PAPER, paper_case
 from loiternet.model.arrays import Interval
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Plan, Routes
-from loiternet.planning import radius_cvxpy, radius_problem
-from loiternet.planning.edge_cost import edge_costs_w
-from loiternet.planning.iteration import PaperPlanner, Steps
-from loiternet.planning.network import Network, uniform_network
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.radius import Solver, pose
-from loiternet.planning.routing import power_efficient_routes
-from loiternet.planning.start import draw_start
-from loiternet.planning.temporal_graph import build_graph
+from loiternet.planning.paper import radius_cvxpy, radius_problem
+from loiternet.planning.paper.edge_cost import edge_costs_w
+from loiternet.planning.paper.iteration import PaperPlanner, Steps
+from loiternet.planning.paper.network import Network, uniform_network
+from loiternet.planning.paper.radius import Solver, pose
+from loiternet.planning.paper.routing import power_efficient_routes
+from loiternet.planning.paper.start import draw_start
+from loiternet.planning.paper.temporal_graph import build_graph
 from measure import row, seconds, timed
 
 SEEDS = range(1, 9)

@@ -7,11 +7,11 @@ import numpy as np
 
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Parameters, Scenario
-from loiternet.planning.clustering import cluster
-from loiternet.planning.iteration import PaperPlanner
-from loiternet.planning.network import radius_bounds, uniform_network
-from loiternet.planning.radius import Solver
-from loiternet.planning.start import draw_start
+from loiternet.planning.paper.clustering import cluster
+from loiternet.planning.paper.iteration import PaperPlanner
+from loiternet.planning.paper.network import radius_bounds, uniform_network
+from loiternet.planning.paper.radius import Solver
+from loiternet.planning.paper.start import draw_start
 
 PAPER = Parameters(20.0, 0.5, 60.0, 220.0, 155.0, 9.26e-4, 2250.0, 57.5, min_radius_m=40.0)
 JOINT = replace(PAPER, min_separation_m=20.0, max_speed_m_s=60.0, max_bank_deg=65.0)

@@ -49,7 +49,7 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
     assert computed(user(work / "study", "dvc", "repro")) == set(STAGES)
     assert computed(user(work / "study", "dvc", "repro")) == set()
 
-    edit(source / "pipeline/loiternet/planning/clustering.py", "n_init=1", "n_init=2")
+    edit(source / "pipeline/loiternet/planning/paper/clustering.py", "n_init=1", "n_init=2")
     commit(source)
     install(f"git+{source.as_uri()}")
     assert computed(user(work / "study", "dvc", "repro", "clustering")) == {"clustering"}

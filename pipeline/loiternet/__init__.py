@@ -14,7 +14,7 @@ from loiternet.errors import InputError, NoPlanError
 if TYPE_CHECKING:
     from loiternet.api import load, plan, save
     from loiternet.model.plan import Plan
-    from loiternet.model.verify import verify
+    from loiternet.verifier.rules import verify
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "NoPlanError", "Plan", "load", "plan", "save", "verify"]

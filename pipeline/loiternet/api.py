@@ -16,7 +16,7 @@ from loiternet.errors import InputError
 from loiternet.formats import plan_json
 from loiternet.formats.folder import replace_files
 from loiternet.model.plan import MAX_FLEET, Objective, Plan
-from loiternet.model.verify import verify
+from loiternet.verifier.rules import verify
 
 StrPath = str | os.PathLike[str]
 _STUDY_ONLY = ("field", "study", "report", "cluster", "aircraft.battery_spread")
@@ -52,7 +52,7 @@ def plan(
     # Imported here, so that `load` and `verify` start without the compiler and the readers.
     from loiternet.formats.points import ReadOptions
     from loiternet.formats.sensors import field_from_array, read_sensors
-    from loiternet.job import Job
+    from loiternet.planning.fleet.job import Job
 
     if objective not in ("power", "lifetime") or method not in ("joint", "paper"):
         raise InputError("the objective is power or lifetime, and the method is joint or paper")
@@ -97,7 +97,7 @@ def save(plan: Plan, folder: StrPath, *, title: str = "Plan") -> list[str]:
     that had been edited, and so was kept.
     """
     from loiternet.formats import geojson, missions, sheets
-    from loiternet.model.operations import uav_table
+    from loiternet.verifier.operations import uav_table
     from loiternet.views.page import plan_page
 
     if violations := verify(plan):

@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _plan(file: str, out: str | None, **options: Any) -> int:
     from loiternet.formats.folder import written_earlier
-    from loiternet.model.operations import CAVEAT, cautions
+    from loiternet.verifier.operations import CAVEAT, cautions
 
     folder = Path(out or f"{Path(file).stem}-plan")
     written_earlier(folder)  # refuse a bad folder before the work, not after it

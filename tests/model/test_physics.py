@@ -7,9 +7,9 @@ from scipy.optimize import minimize_scalar
 
 from cases import JOINT, PAPER, random_orbits
 from loiternet.model.channel import ENVIRONMENTS, best_coverage
-from loiternet.model.distance import closest_approach_m, distance_range_m
 from loiternet.model.orbits import Orbits
 from loiternet.model.power import PowerCurve, airframe_coefficients
+from loiternet.verifier.distance import closest_approach_m, distance_range_m
 from oracles import sampled_distance
 
 

@@ -7,10 +7,10 @@ import pytest
 import loiternet
 from cases import BATTERY_J, JOINT, small_case
 from loiternet.model.plan import Scenario
-from loiternet.model.verify import verify
-from loiternet.planning.iteration import Steps
 from loiternet.planning.joint.planner import plan_joint
 from loiternet.planning.joint.samples import associate
+from loiternet.planning.paper.iteration import Steps
+from loiternet.verifier.rules import verify
 from oracles import sampled_distance
 
 SHAPES = {

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from zarr.storage import LocalStore
 
-from loiternet.planning import barrier
+from loiternet.planning.numerics import barrier
 from loiternet.planning.outcome import Status
 from loiternet.study.stage import open_stage
 from loiternet.study.steps.radius import adjust

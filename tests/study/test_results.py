@@ -13,8 +13,8 @@ from scipy import stats
 from cases import PAPER
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Routes, Scenario
-from loiternet.model.verify import verify
 from loiternet.planning.outcome import Status
+from loiternet.verifier.rules import verify
 from studies import ROOT, STAGES, configure, stage
 
 pytestmark = pytest.mark.xdist_group("smoke")

@@ -6,7 +6,6 @@ import numpy as np
 
 from loiternet.config.convert import usable_battery_j
 from loiternet.model.arrays import FloatArray, IntArray
-from loiternet.model.distance import closest_approach_m
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Parameters, Plan, Routes, Scenario
 from loiternet.planning.draws import Stream, batteries_j
@@ -14,6 +13,7 @@ from loiternet.study.cell import Cell
 from loiternet.study.schemes import SCHEMES
 from loiternet.study.store import Arrays
 from loiternet.study.variables import HOPS, ORBITS
+from loiternet.verifier.distance import closest_approach_m
 
 
 def unequal_batteries_j(cell: Cell) -> FloatArray:

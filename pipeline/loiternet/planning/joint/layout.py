@@ -11,7 +11,7 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.plan import Objective, Parameters
 from loiternet.model.power import PowerCurve
-from loiternet.planning.network import LEAST_RADIUS_M
+from loiternet.planning.paper.network import LEAST_RADIUS_M
 
 # The columns of a layout's state. A UAV sends to its parent in the slot that starts at SEND,
 # and is at ANGLE on its circle in the middle of that slot.

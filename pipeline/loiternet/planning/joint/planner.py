@@ -9,7 +9,6 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Plan, Scenario
-from loiternet.model.verify import verify
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import RADIUS, Layout, Rules, by_need, scaled_rules
@@ -18,6 +17,7 @@ from loiternet.planning.joint.polish import Polish
 from loiternet.planning.joint.samples import associate
 from loiternet.planning.joint.search import Search
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.verifier.rules import verify
 
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
 _CANDIDATES = 4  # at effort 1

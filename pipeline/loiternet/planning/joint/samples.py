@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
-from loiternet.planning.jit import kernel
+from loiternet.planning.numerics.jit import kernel
 
 
 def thin(points: ComplexArray, cell: float) -> ComplexArray:

@@ -12,8 +12,8 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK
-from loiternet.planning.jit import kernel
 from loiternet.planning.joint.layout import RADIUS, Layout, Rules, Tree, X, Y
+from loiternet.planning.numerics.jit import kernel
 
 # Trees are tried from the one with the shortest links toward those with the least delay.
 _HASTES = (1.0, 0.7, 0.45, 0.2)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from loiternet.planning.clustering import cluster
 from loiternet.planning.draws import Stream
+from loiternet.planning.paper.clustering import cluster
 from loiternet.study.cell import Cell
 
 VARIABLES = ("centre_m", "assignment", "nearest_m", "farthest_m")

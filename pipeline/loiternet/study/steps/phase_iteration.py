@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from loiternet.planning.iteration import Steps
+from loiternet.planning.paper.iteration import Steps
 from loiternet.study.cell import Cell
 from loiternet.study.records import orbits_of, plan_of, plan_record
 from loiternet.study.steps.radius import planner_of

@@ -4,14 +4,14 @@ from typing import Any
 
 from loiternet.config.convert import parameters
 from loiternet.model.arrays import Interval
-from loiternet.model.verify import verify
-from loiternet.planning.iteration import PaperPlanner
-from loiternet.planning.network import uniform_network
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.radius import Solver
+from loiternet.planning.paper.iteration import PaperPlanner
+from loiternet.planning.paper.network import uniform_network
+from loiternet.planning.paper.radius import Solver
 from loiternet.study.cell import Cell
 from loiternet.study.records import orbits_of, plan_record, routes_of, scenario_of
 from loiternet.study.schemes import SCHEMES
+from loiternet.verifier.rules import verify
 
 
 def planner_of(cell: Cell) -> PaperPlanner:

@@ -3,8 +3,8 @@
 from typing import Any
 
 from loiternet.model.plan import whole_slots
-from loiternet.planning.routing import earliest_arrival_routes, power_efficient_routes
-from loiternet.planning.temporal_graph import TemporalGraph
+from loiternet.planning.paper.routing import earliest_arrival_routes, power_efficient_routes
+from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.study.cell import Cell
 from loiternet.study.variables import HOPS
 

@@ -5,11 +5,11 @@ from typing import Any
 from loiternet.config.convert import parameters
 from loiternet.config.schema import Config
 from loiternet.planning.draws import Stream
-from loiternet.planning.edge_cost import edge_costs_w
-from loiternet.planning.network import radius_bounds, uniform_network
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.start import draw_start
-from loiternet.planning.temporal_graph import build_graph
+from loiternet.planning.paper.edge_cost import edge_costs_w
+from loiternet.planning.paper.network import radius_bounds, uniform_network
+from loiternet.planning.paper.start import draw_start
+from loiternet.planning.paper.temporal_graph import build_graph
 from loiternet.study.cell import Cell
 from loiternet.study.store import Axes
 from loiternet.study.variables import ORBITS

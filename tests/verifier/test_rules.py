@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from cases import BATTERY_J, JOINT
-from loiternet.model.operations import cautions, timing_slack_s
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Routes, Scenario
-from loiternet.model.verify import verify
+from loiternet.verifier.operations import cautions, timing_slack_s
+from loiternet.verifier.rules import verify
 
 HALF_SLOT = math.pi / 40
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from loiternet.model.plan import Parameters
-from loiternet.planning.sizing import Attempt
+from loiternet.planning.fleet.sizing import Attempt
 
 _CLOSE_ENOUGH = 1.1
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.planning.jit import kernel
+from loiternet.planning.numerics.jit import kernel
 
 FARTHEST, CLOSEST = 1.0, -1.0
 _SCAN_RAD = 0.1

@@ -6,14 +6,14 @@ from typing import Literal, NamedTuple
 from loiternet.model.arrays import IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Objective, Plan, Routes, Scenario
-from loiternet.model.verify import verify
-from loiternet.planning.edge_cost import edge_costs_w
-from loiternet.planning.network import Network
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.phase import readjust_phases
-from loiternet.planning.radius import Solver, adjust_radii
-from loiternet.planning.routing import earliest_arrival_routes, power_efficient_routes
-from loiternet.planning.temporal_graph import build_graph
+from loiternet.planning.paper.edge_cost import edge_costs_w
+from loiternet.planning.paper.network import Network
+from loiternet.planning.paper.phase import readjust_phases
+from loiternet.planning.paper.radius import Solver, adjust_radii
+from loiternet.planning.paper.routing import earliest_arrival_routes, power_efficient_routes
+from loiternet.planning.paper.temporal_graph import build_graph
+from loiternet.verifier.rules import verify
 
 
 class Steps(NamedTuple):

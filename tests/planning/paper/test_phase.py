@@ -7,9 +7,9 @@ import pytest
 from cases import small_case
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Routes
-from loiternet.model.verify import verify
-from loiternet.planning.iteration import Steps
-from loiternet.planning.phase import meeting_phase, readjust_phases, spanning_tree
+from loiternet.planning.paper.iteration import Steps
+from loiternet.planning.paper.phase import meeting_phase, readjust_phases, spanning_tree
+from loiternet.verifier.rules import verify
 from oracles import sampled_distance
 
 

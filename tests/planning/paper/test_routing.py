@@ -4,8 +4,8 @@ import pytest
 import oracles
 from loiternet.model.plan import SINK
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.routing import earliest_arrival_routes, power_efficient_routes
-from loiternet.planning.temporal_graph import TemporalGraph
+from loiternet.planning.paper.routing import earliest_arrival_routes, power_efficient_routes
+from loiternet.planning.paper.temporal_graph import TemporalGraph
 
 
 def graph_of(edges, n_uavs, slots):

@@ -7,10 +7,10 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import whole_slots
-from loiternet.planning.network import Network
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.routing import earliest_arrival_routes
-from loiternet.planning.temporal_graph import build_graph
+from loiternet.planning.paper.network import Network
+from loiternet.planning.paper.routing import earliest_arrival_routes
+from loiternet.planning.paper.temporal_graph import build_graph
 
 
 def draw_start(

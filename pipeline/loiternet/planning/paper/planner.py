@@ -1,12 +1,12 @@
 """The paper's whole method in one call: k-means, a random start, PE routes, radii and phases."""
 
 from loiternet.model.plan import Objective, Plan, Scenario
-from loiternet.planning.clustering import cluster
 from loiternet.planning.draws import Stream, generator
-from loiternet.planning.iteration import PaperPlanner, Steps
-from loiternet.planning.network import radius_bounds, uniform_network
-from loiternet.planning.radius import Solver
-from loiternet.planning.start import draw_start
+from loiternet.planning.paper.clustering import cluster
+from loiternet.planning.paper.iteration import PaperPlanner, Steps
+from loiternet.planning.paper.network import radius_bounds, uniform_network
+from loiternet.planning.paper.radius import Solver
+from loiternet.planning.paper.start import draw_start
 
 
 def plan_paper(

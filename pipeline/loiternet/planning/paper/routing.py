@@ -7,9 +7,9 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK, Routes
-from loiternet.planning.jit import kernel
+from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.temporal_graph import TemporalGraph
+from loiternet.planning.paper.temporal_graph import TemporalGraph
 
 # Costs are rounded to this power of two, about a milliwatt. Their sums are then exact, so that
 # neither the order of addition nor a solver's last digits decide between equal routes.

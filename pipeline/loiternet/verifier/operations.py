@@ -3,9 +3,9 @@
 import numpy as np
 
 from loiternet.model.arrays import FloatArray
-from loiternet.model.distance import closest_approach_m, distance_range_m
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Plan
+from loiternet.verifier.distance import closest_approach_m, distance_range_m
 
 CAVEAT = (
     "A mission file gives the circle only. Keeping the phases, on which the links and the "

@@ -5,9 +5,9 @@ import pytest
 
 import oracles
 from cases import BATTERY_J, PAPER, small_case
-from loiternet.model.verify import verify
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.radius import Solver
+from loiternet.planning.paper.radius import Solver
+from loiternet.verifier.rules import verify
 
 
 def adjusted(seed, objective="power", spread=0.0, parameters=PAPER, **solver):

@@ -8,11 +8,11 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Routes
-from loiternet.planning import radius_problem
-from loiternet.planning.encounter import FARTHEST, extremes, heading, motion
-from loiternet.planning.network import GUARD_M, Network
+from loiternet.planning.numerics.encounter import FARTHEST, extremes, heading, motion
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.radius_problem import RadiusProblem, lasting
+from loiternet.planning.paper import radius_problem
+from loiternet.planning.paper.network import GUARD_M, Network
+from loiternet.planning.paper.radius_problem import RadiusProblem, lasting
 
 _MAX_CUTS = 30
 _MAX_SCALE = 10.0
@@ -86,7 +86,7 @@ def _optimum(
 ) -> FloatArray:
     least_power, lifetime_s = radius_problem.least_power, radius_problem.longest_lifetime_s
     if solver.backend == "cvxpy" or solver.ltmax == "sca":
-        from loiternet.planning import radius_cvxpy  # a second to import, so only on demand
+        from loiternet.planning.paper import radius_cvxpy  # a second to import, so only on demand
 
         if solver.backend == "cvxpy":
             least_power, lifetime_s = radius_cvxpy.least_power, radius_cvxpy.longest_lifetime_s

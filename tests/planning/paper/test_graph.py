@@ -6,12 +6,12 @@ import pytest
 import oracles
 from cases import PAPER, random_orbits, small_case
 from loiternet.model.arrays import Interval
-from loiternet.planning.clustering import cluster
-from loiternet.planning.edge_cost import edge_costs_w
-from loiternet.planning.network import Network, radius_bounds, uniform_network
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.start import draw_start
-from loiternet.planning.temporal_graph import build_graph
+from loiternet.planning.paper.clustering import cluster
+from loiternet.planning.paper.edge_cost import edge_costs_w
+from loiternet.planning.paper.network import Network, radius_bounds, uniform_network
+from loiternet.planning.paper.start import draw_start
+from loiternet.planning.paper.temporal_graph import build_graph
 
 
 def random_network(rng, n, slot_s=0.5):

@@ -8,9 +8,9 @@ from loiternet.model.arrays import ComplexArray, FloatArray, Interval, as_comple
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK
 from loiternet.model.power import PowerCurve
-from loiternet.planning.jit import kernel
-from loiternet.planning.network import Network
-from loiternet.planning.temporal_graph import TemporalGraph
+from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.paper.network import Network
+from loiternet.planning.paper.temporal_graph import TemporalGraph
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _PRECISION_M = 1e-6

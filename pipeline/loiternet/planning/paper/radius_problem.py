@@ -6,9 +6,9 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval
 from loiternet.model.power import PowerCurve
-from loiternet.planning import barrier
-from loiternet.planning.edge_cost import power_w
-from loiternet.planning.jit import kernel
+from loiternet.planning.numerics import barrier
+from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.paper.edge_cost import power_w
 
 # The lifetime that breaking a tie may cost, as a fraction. It leaves the solver an interior.
 _TIE_SLACK = 1e-6

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from loiternet.model.arrays import FloatArray
-from loiternet.model.distance import close_pairs, distance_range_m
 from loiternet.model.plan import SINK, Plan
 from loiternet.model.power import GRAVITY_M_S2
+from loiternet.verifier.distance import close_pairs, distance_range_m
 
 # Room for rounding only: a micrometre, a microsecond, a millionth of a degree.
 TOLERANCE = 1e-6

@@ -7,9 +7,9 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK
-from loiternet.planning.encounter import FARTHEST, Motion, extreme, motion
-from loiternet.planning.jit import kernel
-from loiternet.planning.network import Network
+from loiternet.planning.numerics.encounter import FARTHEST, Motion, extreme, motion
+from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.paper.network import Network
 
 
 class TemporalGraph(NamedTuple):

@@ -11,12 +11,12 @@ from loiternet.config.schema import Config
 from loiternet.errors import InputError, NoPlanError
 from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import MAX_FLEET, Objective, Parameters, Plan, Scenario
-from loiternet.model.verify import verify
-from loiternet.planning import sizing, whole_metres
-from loiternet.planning.diagnosis import remedies
 from loiternet.planning.draws import Stream, generator
+from loiternet.planning.fleet import sizing, whole_metres
+from loiternet.planning.fleet.diagnosis import remedies
 from loiternet.planning.joint.planner import plan_joint
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.verifier.rules import verify
 
 # For each parameter that may bind: the word for it, and its setting.
 _BINDS = {
@@ -117,7 +117,9 @@ class Job:
         if self.method == "joint":
             rng = generator(seed, Stream.JOINT, 0, len(scenario.battery_j))
             return plan_joint(scenario, self.objective, rng, self.config.joint.effort)
-        from loiternet.planning import paper  # scikit-learn takes a second to import
+        from loiternet.planning.paper import (
+            planner as paper,  # scikit-learn takes a second to import
+        )
 
         return paper.plan_paper(
             scenario,

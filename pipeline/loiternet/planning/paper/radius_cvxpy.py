@@ -8,7 +8,7 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.radius_problem import RadiusProblem
+from loiternet.planning.paper.radius_problem import RadiusProblem
 
 # The solver sees lengths, powers and lifetimes of about 1.
 _UNIT_M = 100.0

@@ -1,0 +1,1 @@
+"""Searches around a planner: the size of the fleet, the period, and what binds."""

@@ -1,0 +1,1 @@
+"""Compiled solvers and geometry that the planners share."""

@@ -1,0 +1,1 @@
+"""The method of Hong, Cheng, Hsiao and Sheu, one module for each of its steps."""

@@ -1,0 +1,1 @@
+"""The rules that a plan must keep, checked with geometry that no planner shares."""
