@@ -11,7 +11,7 @@ from loiternet.study.steps.sensors import draw_sensors, given, place_sink
 if __name__ == "__main__":
     with open_stage("sensors") as stage:
         if stage.config.field.kind == "file":
-            from loiternet.formats.sensors import read_study_field
+            from loiternet.formats.sensors.field import read_study_field
 
             field, sink_m = read_study_field(stage.config.field)
             print(*field.notes, sep="\n")

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from loiternet.config.compose import compose, template_folder, validate
 from loiternet.config.schema import Config
 from loiternet.errors import InputError
-from loiternet.formats import plan_json
-from loiternet.formats.folder import replace_files
+from loiternet.formats.plans import plan_json
+from loiternet.formats.plans.folder import replace_files
 from loiternet.model.plan import MAX_FLEET, Objective, Plan
 from loiternet.verifier.rules import verify
 
@@ -50,8 +50,8 @@ def plan(
     Raises InputError for bad input, and NoPlanError when the search finds no plan.
     """
     # Imported here, so that `load` and `verify` start without the compiler and the readers.
-    from loiternet.formats.points import ReadOptions
-    from loiternet.formats.sensors import field_from_array, read_sensors
+    from loiternet.formats.sensors.field import field_from_array, read_sensors
+    from loiternet.formats.sensors.points import ReadOptions
     from loiternet.planning.fleet.job import Job
 
     if objective not in ("power", "lifetime") or method not in ("joint", "paper"):
@@ -96,7 +96,7 @@ def save(plan: Plan, folder: StrPath, *, title: str = "Plan") -> list[str]:
     The files of an earlier plan are replaced all together or not at all. Returns a note on each
     that had been edited, and so was kept.
     """
-    from loiternet.formats import geojson, missions, sheets
+    from loiternet.formats.plans import geojson, missions, sheets
     from loiternet.verifier.operations import uav_table
     from loiternet.views.page import plan_page
 

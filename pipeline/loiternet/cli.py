@@ -106,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _plan(file: str, out: str | None, **options: Any) -> int:
-    from loiternet.formats.folder import written_earlier
+    from loiternet.formats.plans.folder import written_earlier
     from loiternet.verifier.operations import CAVEAT, cautions
 
     folder = Path(out or f"{Path(file).stem}-plan")

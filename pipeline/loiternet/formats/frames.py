@@ -8,7 +8,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from loiternet.errors import InputError
-from loiternet.formats.points import WGS84, quoted
+from loiternet.formats.sensors.points import WGS84, quoted
 from loiternet.model.arrays import ComplexArray, FloatArray
 
 LOCAL: Any = object()  # bare metres, said outright

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats import coordinates
-from loiternet.formats.columns import Layout, Source, words
-from loiternet.formats.coordinates import looks_like_degrees
 from loiternet.formats.frames import LOCAL, parse_crs
-from loiternet.formats.points import (
+from loiternet.formats.sensors import coordinates
+from loiternet.formats.sensors.columns import Layout, Source, words
+from loiternet.formats.sensors.coordinates import looks_like_degrees
+from loiternet.formats.sensors.points import (
     WGS84,
     ReadOptions,
     some,

@@ -3,14 +3,14 @@
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.columns import Layout
 from loiternet.formats.frames import LOCAL, parse_crs, rough_metres
-from loiternet.formats.points import (
+from loiternet.formats.sensors.columns import Layout
+from loiternet.formats.sensors.points import (
     WGS84,
     ReadOptions,
     some,
 )
-from loiternet.formats.readings import Reading, degree_like
+from loiternet.formats.sensors.readings import Reading, degree_like
 from loiternet.model.arrays import FloatArray, as_complex
 
 # Two sources agree within this, which allows for one of them being rounded to 0.001 degrees.

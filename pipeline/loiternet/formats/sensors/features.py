@@ -17,7 +17,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.points import (
+from loiternet.formats.sensors.points import (
     WGS84,
     Points,
     ReadOptions,

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from loiternet.errors import InputError
-from loiternet.formats import coordinates
-from loiternet.formats.columns import SAMPLE_ROWS, USAGE, Layout, Source
-from loiternet.formats.points import find_name, quoted, some
-from loiternet.formats.tables import Row, Table
+from loiternet.formats.sensors import coordinates
+from loiternet.formats.sensors.columns import SAMPLE_ROWS, USAGE, Layout, Source
+from loiternet.formats.sensors.points import find_name, quoted, some
+from loiternet.formats.sensors.tables import Row, Table
 
 
 def by_content(table: Table, head: list[Row], wanted: tuple[str, list[str]] | None) -> Layout:

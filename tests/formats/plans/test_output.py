@@ -14,7 +14,7 @@ from pyproj import Transformer
 
 import loiternet
 from loiternet import InputError
-from loiternet.formats.plan_json import plan_text, schema_text
+from loiternet.formats.plans.plan_json import plan_text, schema_text
 from oracles import position
 from studies import ROOT, contents
 

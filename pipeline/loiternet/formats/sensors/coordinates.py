@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.points import quoted
+from loiternet.formats.sensors.points import quoted
 from loiternet.model.arrays import FloatArray
 
 _ALIKE = str.maketrans(

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats import coordinates
-from loiternet.formats.columns import Layout, Source
-from loiternet.formats.header import find_layout
-from loiternet.formats.points import (
+from loiternet.formats.sensors import coordinates
+from loiternet.formats.sensors.columns import Layout, Source
+from loiternet.formats.sensors.header import find_layout
+from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
     check_count,
@@ -19,9 +19,9 @@ from loiternet.formats.points import (
     quoted,
     some,
 )
-from loiternet.formats.readings import letters_follow, read_source
-from loiternet.formats.rivals import choose_reading
-from loiternet.formats.tables import text_tables, workbook_tables
+from loiternet.formats.sensors.readings import letters_follow, read_source
+from loiternet.formats.sensors.rivals import choose_reading
+from loiternet.formats.sensors.tables import text_tables, workbook_tables
 
 _FLAWS_KEPT = 20
 

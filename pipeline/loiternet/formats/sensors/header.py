@@ -5,11 +5,19 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from loiternet.errors import InputError
-from loiternet.formats import coordinates
-from loiternet.formats.columns import FORMS, ROLES, SAMPLE_ROWS, USAGE, Layout, Source, words
-from loiternet.formats.headerless import by_content, numeric_share
-from loiternet.formats.points import find_name, quoted
-from loiternet.formats.tables import SPACES, Row, Table
+from loiternet.formats.sensors import coordinates
+from loiternet.formats.sensors.columns import (
+    FORMS,
+    ROLES,
+    SAMPLE_ROWS,
+    USAGE,
+    Layout,
+    Source,
+    words,
+)
+from loiternet.formats.sensors.headerless import by_content, numeric_share
+from loiternet.formats.sensors.points import find_name, quoted
+from loiternet.formats.sensors.tables import SPACES, Row, Table
 
 _HEAD_ROWS, _TITLE_ROWS = 260, 200
 _FILLER = {

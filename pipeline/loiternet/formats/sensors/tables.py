@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from loiternet.errors import InputError
-from loiternet.formats.coordinates import is_number
-from loiternet.formats.points import as_text, check_size
+from loiternet.formats.sensors.coordinates import is_number
+from loiternet.formats.sensors.points import as_text, check_size
 
 SPACES = " "
 _DELIMITERS = (";", "\t", "|", ",", SPACES)

@@ -9,8 +9,8 @@ from pyproj import Geod, Transformer
 
 from loiternet import InputError
 from loiternet.formats.frames import transform
-from loiternet.formats.points import ReadOptions
-from loiternet.formats.sensors import read_sensors
+from loiternet.formats.sensors.field import read_sensors
+from loiternet.formats.sensors.points import ReadOptions
 
 CLEAN = "id,lat,lon\na,47.1234,-0.1175\nb,47.125,-0.12\nc,47.13,-0.125\n"
 LATLON = np.array([[47.1234, -0.1175], [47.125, -0.12], [47.13, -0.125]])

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from loiternet.formats import coordinates
-from loiternet.formats.points import quoted
-from loiternet.formats.tables import SPACES, Table
+from loiternet.formats.sensors import coordinates
+from loiternet.formats.sensors.points import quoted
+from loiternet.formats.sensors.tables import SPACES, Table
 
 SAMPLE_ROWS = 40
 ROLES = {

@@ -8,8 +8,8 @@ import shapely
 
 from loiternet import InputError
 from loiternet.formats.frames import transform
-from loiternet.formats.points import ReadOptions
-from loiternet.formats.sensors import read_sensors
+from loiternet.formats.sensors.field import read_sensors
+from loiternet.formats.sensors.points import ReadOptions
 
 LONLAT = np.array([[5.74, 50.97], [5.745, 50.972]])
 KML = """<?xml version="1.0" encoding="UTF-8"?><kml xmlns="http://www.opengis.net/kml/2.2"><Document>

@@ -9,12 +9,19 @@ import numpy as np
 
 from loiternet.config.schema import FileField
 from loiternet.errors import InputError
-from loiternet.formats import features
-from loiternet.formats.coordinates import looks_like_degrees
 from loiternet.formats.decoding import decode
 from loiternet.formats.frames import LOCAL, Frame, parse_crs, transform
-from loiternet.formats.points import WGS84, Points, ReadOptions, check_count, check_size, some
-from loiternet.formats.table_reader import read_text_table, read_workbook
+from loiternet.formats.sensors import features
+from loiternet.formats.sensors.coordinates import looks_like_degrees
+from loiternet.formats.sensors.points import (
+    WGS84,
+    Points,
+    ReadOptions,
+    check_count,
+    check_size,
+    some,
+)
+from loiternet.formats.sensors.table_reader import read_text_table, read_workbook
 from loiternet.model.arrays import FloatArray
 
 MAX_EXTENT_M = 100_000.0

@@ -1,0 +1,1 @@
+"""Out: a plan as plan.json, tables, GeoJSON and missions."""

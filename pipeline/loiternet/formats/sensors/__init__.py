@@ -1,0 +1,1 @@
+"""In: the positions of sensors, from a user's file."""
