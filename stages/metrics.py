@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from loiternet.study import metrics
+from loiternet.study.results import metrics
 from loiternet.study.stage import open_stage
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 
 from loiternet.config.convert import parameters
-from loiternet.study.example import example_plans
+from loiternet.study.results.example import example_plans
 from loiternet.study.schemes import COMPARISONS
 from loiternet.study.stage import open_stage
 from loiternet.views.report import EXAMPLE_SCHEMES, Report

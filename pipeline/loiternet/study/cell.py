@@ -10,7 +10,7 @@ from loiternet.config.schema import Config
 from loiternet.config.sweeps import points
 from loiternet.planning.draws import Stream, generator
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.study.store import Arrays, Axes, Slab
+from loiternet.study.engine.store import Arrays, Axes, Slab
 from loiternet.study.variables import MISSING
 
 

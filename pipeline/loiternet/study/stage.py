@@ -10,11 +10,11 @@ from typing import Any
 from loiternet.config import sweeps
 from loiternet.planning.outcome import Status
 from loiternet.study.cell import CellFunction, Grid
-from loiternet.study.clusters import connect
 from loiternet.study.declared import Declared
-from loiternet.study.execution import Runner
+from loiternet.study.engine.clusters import connect
+from loiternet.study.engine.execution import Runner
+from loiternet.study.engine.store import Axes, Draft, Reader
 from loiternet.study.exits import plain_errors
-from loiternet.study.store import Axes, Draft, Reader
 
 # Realizations per batch, which is also a chunk of the store. On a large grid there are fewer.
 _BATCH, _GRID_POINTS_PER_BATCH = 10, 40

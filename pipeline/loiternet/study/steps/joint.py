@@ -7,8 +7,8 @@ from loiternet.config.convert import parameters
 from loiternet.planning.draws import Stream
 from loiternet.planning.joint.planner import plan_joint
 from loiternet.study.cell import Cell
-from loiternet.study.records import plan_record, scenario_of
 from loiternet.study.schemes import JOINT
+from loiternet.study.steps.records import plan_record, scenario_of
 from loiternet.study.variables import PLAN
 
 VARIABLES = (*PLAN, "assignment")

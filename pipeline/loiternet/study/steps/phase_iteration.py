@@ -4,8 +4,8 @@ from typing import Any
 
 from loiternet.planning.paper.iteration import Steps
 from loiternet.study.cell import Cell
-from loiternet.study.records import orbits_of, plan_of, plan_record
 from loiternet.study.steps.radius import planner_of
+from loiternet.study.steps.records import orbits_of, plan_of, plan_record
 from loiternet.study.variables import PLAN
 
 VARIABLES = (*PLAN, "history_power_w", "history_lifetime_s")

@@ -9,8 +9,8 @@ from loiternet.planning.paper.iteration import PaperPlanner
 from loiternet.planning.paper.network import uniform_network
 from loiternet.planning.paper.radius import Solver
 from loiternet.study.cell import Cell
-from loiternet.study.records import orbits_of, plan_record, routes_of, scenario_of
 from loiternet.study.schemes import SCHEMES
+from loiternet.study.steps.records import orbits_of, plan_record, routes_of, scenario_of
 from loiternet.verifier.rules import verify
 
 

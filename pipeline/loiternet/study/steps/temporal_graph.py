@@ -11,7 +11,7 @@ from loiternet.planning.paper.network import radius_bounds, uniform_network
 from loiternet.planning.paper.start import draw_start
 from loiternet.planning.paper.temporal_graph import build_graph
 from loiternet.study.cell import Cell
-from loiternet.study.store import Axes
+from loiternet.study.engine.store import Axes
 from loiternet.study.variables import ORBITS
 
 _EDGES = ("edge_sender", "edge_receiver", "edge_slot", "edge_cost_w")

@@ -10,8 +10,8 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Parameters, Plan, Routes, Scenario
 from loiternet.planning.draws import Stream, batteries_j
 from loiternet.study.cell import Cell
+from loiternet.study.engine.store import Arrays
 from loiternet.study.schemes import SCHEMES
-from loiternet.study.store import Arrays
 from loiternet.study.variables import HOPS, ORBITS
 from loiternet.verifier.distance import closest_approach_m
 

@@ -8,8 +8,8 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from loiternet.planning.outcome import Status
+from loiternet.study.engine.store import Arrays, Axes
 from loiternet.study.schemes import COMPARISONS, SCHEMES
-from loiternet.study.store import Arrays, Axes
 from loiternet.study.variables import MISSING, QUANTITIES, VARIABLES
 
 HISTORIES = ("history_power_w", "history_lifetime_s")

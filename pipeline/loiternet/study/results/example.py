@@ -6,9 +6,9 @@ from loiternet.config.convert import parameters
 from loiternet.model.plan import Plan
 from loiternet.planning.outcome import Status
 from loiternet.study.cell import Cell, Inputs
-from loiternet.study.records import plan_of, scenario_of
 from loiternet.study.schemes import JOINT, PHASES
 from loiternet.study.stage import Stage
+from loiternet.study.steps.records import plan_of, scenario_of
 
 _SEARCHED = 100
 

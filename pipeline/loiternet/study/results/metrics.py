@@ -10,10 +10,10 @@ from typing import Any
 
 import xarray as xr
 
-from loiternet.study import statistics
+from loiternet.study.engine.store import FORMAT, draft_folder, move_into_place, units_of
+from loiternet.study.results import statistics
 from loiternet.study.schemes import COMPARISONS, JOINT
 from loiternet.study.stage import Stage
-from loiternet.study.store import FORMAT, draft_folder, move_into_place, units_of
 
 _STRUCTURAL = ("n_uavs", "deadline", "sweep", "scheme")
 

@@ -1,0 +1,1 @@
+"""Compute a grid of cells on Dask into zarr stores. Nothing here knows of UAVs."""

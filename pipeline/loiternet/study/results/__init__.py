@@ -1,0 +1,1 @@
+"""Read a study back: statistics, metrics and stored plans."""
