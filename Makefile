@@ -12,10 +12,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: study test lint bench setup constraints
 
 study: setup
-	@# A download has no .git, and DVC has to be told so.
-	@if [ ! -e .git ]; then $(BIN)/dvc config --local core.no_scm true; \
-	elif grep -qs no_scm .dvc/config.local; then $(BIN)/dvc config --local --unset core.no_scm; fi
-	LOITERNET_OVERRIDES="$$SET" $(BIN)/dvc repro
+	LOITERNET_OVERRIDES="$$SET" $(BIN)/loiternet run
 
 test: .venv/dev-installed
 	$(BIN)/pytest -n 2 --dist loadgroup

@@ -1,10 +1,10 @@
 # Each stage is handed only the keys under its `params` and the stores under its `deps`.
 # Its code is declared in data/fingerprints/<stage>.json, which `configure` rewrites on every run:
-# a hash of each library module that the stage imports, wherever the library is installed.
+# a hash of each module that the stage imports, yours or the library's, wherever it is installed.
 stages:
   configure:
     desc: Compose and check conf/, and fingerprint the code of each stage.
-    cmd: python stages/configure.py
+    cmd: sh stages/python.sh stages/configure.py
     always_changed: true
     outs:
       - params.yaml:
@@ -13,7 +13,7 @@ stages:
       - data/fingerprints
 
   sensors:
-    cmd: python stages/sensors.py
+    cmd: sh stages/python.sh stages/sensors.py
     deps:
       - stages/sensors.py
       - data/fingerprints/sensors.json
@@ -26,7 +26,7 @@ stages:
       - data/sink.zarr
 
   clustering:
-    cmd: python stages/clustering.py
+    cmd: sh stages/python.sh stages/clustering.py
     deps:
       - stages/clustering.py
       - data/fingerprints/clustering.json
@@ -39,7 +39,7 @@ stages:
       - data/clustering.zarr
 
   temporal_graph:
-    cmd: python stages/temporal_graph.py
+    cmd: sh stages/python.sh stages/temporal_graph.py
     deps:
       - stages/temporal_graph.py
       - data/fingerprints/temporal_graph.json
@@ -65,7 +65,7 @@ stages:
       - data/temporal_graph.zarr
 
   routing:
-    cmd: python stages/routing.py
+    cmd: sh stages/python.sh stages/routing.py
     deps:
       - stages/routing.py
       - data/fingerprints/routing.json
@@ -73,11 +73,12 @@ stages:
     params:
       - mission.period_s
       - radio.slot_s
+      - study.schemes
     outs:
       - data/routing.zarr
 
   radius:
-    cmd: python stages/radius.py
+    cmd: sh stages/python.sh stages/radius.py
     deps:
       - stages/radius.py
       - data/fingerprints/radius.json
@@ -94,11 +95,12 @@ stages:
       - solver.backend
       - solver.ltmax
       - solver.slot_treatment
+      - study.schemes
     outs:
       - data/radius.zarr
 
   phase_iteration:
-    cmd: python stages/phase_iteration.py
+    cmd: sh stages/python.sh stages/phase_iteration.py
     deps:
       - stages/phase_iteration.py
       - data/fingerprints/phase_iteration.json
@@ -118,11 +120,12 @@ stages:
       - solver.alpha
       - solver.max_iterations
       - solver.tolerance
+      - study.schemes
     outs:
       - data/phase_iteration.zarr
 
   joint:
-    cmd: python stages/joint.py
+    cmd: sh stages/python.sh stages/joint.py
     deps:
       - stages/joint.py
       - data/fingerprints/joint.json
@@ -136,11 +139,31 @@ stages:
       - radio
       - aircraft
       - joint
+      - study.schemes
     outs:
       - data/joint.zarr
 
+  planners:
+    desc: Run each planners/NAME.py. List here any data file that one of them reads.
+    cmd: sh stages/python.sh stages/planners.py
+    deps:
+      - stages/planners.py
+      - data/fingerprints/planners.json
+      - data/sensors.zarr
+      - data/sink.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - aircraft
+      - planners
+    outs:
+      - data/planners
+
   metrics:
-    cmd: python stages/metrics.py
+    cmd: sh stages/python.sh stages/metrics.py
     deps:
       - stages/metrics.py
       - data/fingerprints/metrics.json
@@ -148,6 +171,7 @@ stages:
       - data/radius.zarr
       - data/phase_iteration.zarr
       - data/joint.zarr
+      - data/planners
     params:
       - study.headline_n_uavs
       - mission.deadline_s
@@ -158,7 +182,7 @@ stages:
           cache: false
 
   report:
-    cmd: python stages/report.py
+    cmd: sh stages/python.sh stages/report.py
     deps:
       - stages/report.py
       - data/fingerprints/report.json

@@ -19,6 +19,26 @@ joint:
   min_separation_m: 20.0
   effort: 1.0
 
+study:
+  schemes:  # docs/stores.md says how a name is built
+    - fixed
+    - eat_tpmin
+    - pe_tpmin
+    - pe_ltmax
+    - pe_ltmax_unequal
+    - eat_tpmin_phases
+    - pe_tpmin_phases
+    - pe_ltmax_phases
+    - pe_ltmax_unequal_phases
+    - pe_ltmax_ranked_phases
+    - excess_tpmin_phases
+    - excess_ltmax_phases
+    - joint_power
+    - joint_lifetime
+    - joint_lifetime_unequal
+
+planners: {}  # keywords for planners/NAME.py, under NAME
+
 report:
   dpi: 110
   power_curve_periods_s: [20.0, 25.0, 30.0, 35.0]

@@ -1,9 +1,8 @@
-"""Find the power-efficient and the earliest-arrival routes of the start."""
+"""Route the start by power, by earliest arrival and by excess cost."""
 
 from loiternet.study.stage import open_stage
-from loiternet.study.steps.routing import route
-from loiternet.study.variables import HOPS
+from loiternet.study.steps import routing
 
 if __name__ == "__main__":
     with open_stage("routing") as stage:
-        stage.map(route, HOPS, {"routing": ["pe", "eat"]})
+        routing.run(stage)

@@ -4,11 +4,11 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from loiternet.planning.paper.iteration import PaperPlanner
 
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Parameters, Scenario
 from loiternet.planning.paper.clustering import cluster
-from loiternet.planning.paper.iteration import PaperPlanner
 from loiternet.planning.paper.network import radius_bounds, uniform_network
 from loiternet.planning.paper.radius import Solver
 from loiternet.planning.paper.start import draw_start

@@ -3,7 +3,7 @@
     plan = loiternet.plan("sensors.csv")
     loiternet.save(plan, "out")
 
-The names in `__all__` are the public API. Everything in the submodules may change.
+The names in `__all__` are the public API. Everything else in the submodules may change.
 """
 
 from importlib import import_module
@@ -12,18 +12,39 @@ from typing import TYPE_CHECKING, Any
 from loiternet.errors import InputError, NoPlanError
 
 if TYPE_CHECKING:
-    from loiternet.api import load, plan, save
-    from loiternet.model.plan import Plan
+    from loiternet import planners
+    from loiternet.api import load, plan, save, stored_plan
+    from loiternet.model.orbits import Orbits
+    from loiternet.model.plan import Parameters, Plan, Scenario
     from loiternet.verifier.rules import verify
 
-__version__ = "0.1.0"
-__all__ = ["InputError", "NoPlanError", "Plan", "load", "plan", "save", "verify"]
+__version__ = "0.2.0"
+__all__ = [
+    "InputError",
+    "NoPlanError",
+    "Orbits",
+    "Parameters",
+    "Plan",
+    "Scenario",
+    "load",
+    "plan",
+    "planners",
+    "save",
+    "stored_plan",
+    "verify",
+]
+_HOMES = {
+    "Orbits": "loiternet.model.orbits",
+    **dict.fromkeys(("Parameters", "Plan", "Scenario"), "loiternet.model.plan"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # On demand, so that `--help` is quick and a stage imports only what it needs.
+    if name == "planners":
+        return import_module("loiternet.planners")
     if name in __all__:
-        return getattr(import_module("loiternet.api"), name)
+        return getattr(import_module(_HOMES.get(name, "loiternet.api")), name)
     raise AttributeError(f"module 'loiternet' has no attribute {name!r}")
 
 

@@ -119,3 +119,23 @@ def save(plan: Plan, folder: StrPath, *, title: str = "Plan") -> list[str]:
 def load(path: StrPath) -> Plan:
     """Read a plan.json. It is not verified: call `verify` for that."""
     return plan_json.read_plan(Path(path))
+
+
+def stored_plan(
+    study: StrPath = ".", *, realization: int, uavs: int, scheme: str, **labels: float
+) -> Plan:
+    """Return one verified plan from the stores of a study.
+
+    Args:
+        study: The folder with dvc.yaml and data/.
+        realization: The field, from 0.
+        uavs: The fleet size.
+        scheme: Such as "pe_tpmin_phases", "joint_power", or "NAME_lifetime" for planners/NAME.py.
+        labels: A value of each swept setting, such as period_s=25; by default the first.
+            `deadline` chooses a point of the deadline sweep.
+
+    Raises InputError if the study has no such cell, and NoPlanError if that cell has no plan.
+    """
+    from loiternet.study.results import plans
+
+    return plans.stored_plan(Path(study), realization, uavs, scheme, labels)

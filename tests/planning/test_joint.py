@@ -3,13 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from loiternet.planning.paper.iteration import Steps
 
 import loiternet
 from cases import BATTERY_J, JOINT, small_case
 from loiternet.model.plan import Scenario
 from loiternet.planning.joint.planner import plan_joint
-from loiternet.planning.joint.samples import associate
-from loiternet.planning.paper.iteration import Steps
+from loiternet.planning.numerics.association import associate
 from loiternet.verifier.rules import verify
 from oracles import sampled_distance
 

@@ -31,7 +31,9 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
     """Return the settings in `folder`, overridden and resolved, as plain data."""
     with initialize_config_dir(str(folder.resolve()), version_base="1.3"):
         try:
-            return resolve(hydra_compose("config", list(overrides)))
+            # A planner's keywords are settings without standing in conf/.
+            words = [f"++{one}" if one.startswith("planners.") else one for one in overrides]
+            return resolve(hydra_compose("config", words))
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             if unknown := re.search(r"Could not override '([^']+)'", str(error)):
                 known = dict(leaves(OmegaConf.to_container(hydra_compose("config"))))

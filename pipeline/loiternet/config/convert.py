@@ -63,5 +63,17 @@ def parameters(config: Config, deadline_s: float) -> Parameters:
     return p
 
 
+def scheme_parameters(config: Config, planner: str, deadline_s: float) -> Parameters:
+    """Return the rules that a study hands to a planner. Only the joint one keeps a separation."""
+    p = parameters(config, deadline_s)
+    if planner in ("joint", "robust"):
+        p = replace(p, min_separation_m=config.joint.min_separation_m)
+    return p
+
+
 def usable_battery_j(config: Config) -> float:
     return config.aircraft.battery_j * (1 - config.aircraft.battery_reserve)
+
+
+def warnings_about(config: Config) -> list[str]:
+    return []

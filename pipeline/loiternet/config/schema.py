@@ -1,9 +1,25 @@
-"""The type and range of every setting. The values themselves live in conf/ alone."""
+"""The type and range of every setting. The values themselves live in conf/.
+
+A default here is for a conf/ that was laid out before its key existed, and changes nothing there.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
+from loiternet.config.cluster import Cluster
+from loiternet.config.schemes import FIRST_RELEASE, built_in
+from loiternet.config.section import (
+    Count,
+    Efficiency,
+    Length,
+    Point,
+    Positive,
+    Section,
+    Share,
+    Slack,
+    Time,
+)
 from loiternet.model.plan import MAX_FLEET, whole_slots
 
 MAX_SENSORS = 2_000_000
@@ -17,20 +33,7 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
-# The bounds are far beyond any aircraft, and keep the arithmetic well within floating point.
-Positive = Annotated[float, Field(gt=0, le=1e12)]
-Length = Annotated[float, Field(ge=1, le=1e6)]
-Slack = Annotated[float, Field(ge=0, le=1e6)]
-Time = Annotated[float, Field(gt=0, le=1e6)]
-Share = Annotated[float, Field(ge=0, lt=1)]
-Efficiency = Annotated[float, Field(gt=0, le=1)]
-Count = Annotated[int, Field(ge=1)]
 Fleet = Annotated[int, Field(ge=1, le=MAX_FLEET)]
-Point = Annotated[list[float], Field(min_length=2, max_length=2)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class _Square(Section):
@@ -135,6 +138,9 @@ class Study(Section):
     n_uavs: Annotated[list[Fleet], Field(min_length=1), AfterValidator(_distinct)]
     headline_n_uavs: Fleet
     deadline_sweep: DeadlineSweep
+    schemes: Annotated[
+        list[Annotated[str, AfterValidator(built_in)]], AfterValidator(_distinct)
+    ] = FIRST_RELEASE
 
     @model_validator(mode="after")
     def _headline_is_run(self) -> Self:
@@ -148,32 +154,6 @@ class Report(Section):
     power_curve_periods_s: Annotated[list[Time], Field(min_length=1)]
 
 
-class LocalCluster(Section):
-    kind: Literal["local"]
-    workers: Count | None
-    processes: bool | None
-    worker_timeout_s: Time
-
-
-class RemoteCluster(Section):
-    kind: Literal["remote"]
-    address: str
-    connect_timeout_s: Time
-    worker_timeout_s: Time
-
-
-class SlurmCluster(Section):
-    kind: Literal["slurm"]
-    host: str
-    cores: Count
-    max_jobs: Count
-    worker_timeout_s: Time
-    options: dict[str, Any]
-
-
-Cluster = LocalCluster | RemoteCluster | SlurmCluster
-
-
 class Config(Section):
     seed: Annotated[int, Field(ge=0)]
     field: Annotated[UniformField | ClusteredField | FileField, Field(discriminator="kind")]
@@ -185,6 +165,7 @@ class Config(Section):
     study: Study
     report: Report
     cluster: Annotated[Cluster, Field(discriminator="kind")]
+    planners: dict[str, dict[str, Any]] = {}
 
     @model_validator(mode="after")
     def _slots_fit(self) -> Self:

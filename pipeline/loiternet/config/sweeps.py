@@ -12,7 +12,7 @@ from loiternet.config.schema import Config
 from loiternet.errors import InputError
 
 MAX_GRID_POINTS = 1000
-_MODEL_SECTIONS = ("field.", "aircraft.", "mission.", "radio.", "solver.", "joint.")
+_MODEL_SECTIONS = ("field.", "aircraft.", "mission.", "radio.", "solver.", "joint.", "planners.")
 
 
 def swept(tree: Tree) -> dict[str, list[float]]:
@@ -25,7 +25,9 @@ def swept(tree: Tree) -> dict[str, list[float]]:
 
 
 def dimension(key: str) -> str:
-    return key.rpartition(".")[2]
+    """Name a swept setting's dimension. A planner's keyword could be any word, so it is prefixed."""
+    section, *rest = key.split(".")
+    return "_".join(rest) if section == "planners" else rest[-1]
 
 
 def points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:

@@ -13,6 +13,7 @@ class Stream(IntEnum):
     START = 2
     BATTERIES = 3
     JOINT = 4
+    PLANNER = 5
 
 
 def generator(seed: int, stream: Stream, *coordinates: int) -> np.random.Generator:

@@ -2,24 +2,41 @@
 
 from enum import IntEnum
 
+from loiternet.errors import NoPlanError
+
 
 class Status(IntEnum):
     """Stored in the zarr stores: add codes, never renumber them."""
 
-    NOT_RUN = 0  # the cell lies on no sweep
+    NOT_RUN = 0
     OK = 1
-    EMPTY_INTERVAL = 2  # no radius satisfies eq. (4)
-    NO_ROUTE = 3  # some UAV cannot reach the sink by the deadline
-    INFEASIBLE = 4  # no radii keep all the routes
+    EMPTY_INTERVAL = 2
+    NO_ROUTE = 3
+    INFEASIBLE = 4
     SOLVER_FAILED = 5
-    REJECTED = 6  # by the verifier
-    TOO_FEW_SENSORS = 7  # k-means needs a distinct position for each UAV
-    NOT_FOUND = 8  # by the joint planner's search
+    REJECTED = 6
+    TOO_FEW_SENSORS = 7
+    NOT_FOUND = 8
 
 
-class Unplanned(Exception):
+REASONS = {
+    Status.NOT_RUN: "the cell was not run",
+    Status.EMPTY_INTERVAL: "a cluster is too wide for any circle that the aircraft can fly, eq. (4)",
+    Status.NO_ROUTE: "some UAV cannot reach the sink by the deadline",
+    Status.INFEASIBLE: "no radii keep all the routes",
+    Status.SOLVER_FAILED: "the solver did not converge",
+    Status.REJECTED: "the verifier refused the plan",
+    Status.TOO_FEW_SENSORS: "there are fewer distinct positions than UAVs, so no k-means",
+    Status.NOT_FOUND: "the planner found no plan",
+}
+
+
+class Unplanned(NoPlanError):
     """A planning step has no answer, for the reason in `status`."""
 
-    def __init__(self, status: Status) -> None:
-        super().__init__(status)
-        self.status = status
+    def __init__(self, status: Status, detail: object = "") -> None:
+        super().__init__(f"{REASONS[status]}: {detail}" if detail else REASONS[status])
+        self.status, self.detail = status, detail
+
+    def __reduce__(self) -> tuple[type, tuple[Status, object]]:
+        return Unplanned, (self.status, self.detail)

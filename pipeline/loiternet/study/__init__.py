@@ -1,1 +1,9 @@
-"""The study: Dask tasks over realizations, zarr stores, and statistics."""
+"""The study as DVC stages: `engine` computes grids, `steps` says what, `results` reads it back.
+
+A stage script uses `stage.open_stage`, and the `run` of a module in `steps`.
+"""
+
+from pathlib import Path
+
+# The first release's stage scripts import some modules that now serve only them.
+__path__.append(str(Path(__file__).with_name("layout_v1")))

@@ -9,8 +9,24 @@ from loiternet.config.compose import compose, template_folder
 from loiternet.errors import InputError
 from loiternet.study.configure import write_params
 
-_COPIED = ("conf", "stages", "dvc.yaml", ".dvcignore", ".dvc/config")
-_IGNORED = {
+_COPIED = ("conf", "stages", "dvc.yaml", ".dvcignore", ".dvc/config", ".gitattributes")
+_README = """\
+# A loiternet study
+
+```sh
+loiternet run study=smoke   # every stage on four fields, in about a minute: start here
+loiternet run               # the full study
+```
+
+Then read `reports/README.md`. `dvc repro` does the same, and each reruns only what has changed.
+
+- **Settings** are in `conf/`. A list in place of a number sweeps it.
+- **Your planner** is one file, `planners/NAME.py`, with a function `plan(scenario, objective, rng)`.
+  loiternet's `docs/your-planner.md` has an example.
+- **A stored plan**, with its map: `loiternet export --realization 0 --uavs 18 --scheme joint_power --out plan`.
+"""
+_WRITTEN = {
+    "README.md": _README,
     ".gitignore": "/data/\n/dvc_plots/\n__pycache__/\n",
     ".dvc/.gitignore": "/config.local\n/tmp\n/cache\n",
 }
@@ -32,8 +48,8 @@ def lay_out(folder: Path) -> bool:
                 shutil.copytree(source, draft / name, ignore=shutil.ignore_patterns("__pycache__"))
             else:
                 shutil.copyfile(source, draft / name)
-        for name, text in _IGNORED.items():
-            (draft / name).write_text(text)
+        for name, text in _WRITTEN.items():
+            (draft / name).write_bytes(text.encode())
         write_params(draft / "params.yaml", compose(draft / "conf"))
 
         git = shutil.which("git")

@@ -1,23 +1,11 @@
 """Every variable of the stores: its own dimensions, after those of the grid, and its units."""
 
-from typing import NamedTuple
+from loiternet.study.engine.store import Variable
 
-import numpy as np
-
-# Pads ragged dimensions and failed cells in integer variables. xarray reads it as NaN.
-MISSING = -99
-
-
-class Variable(NamedTuple):
-    dims: tuple[str, ...]
-    dtype: str
-    units: str
-    description: str
-
-    @property
-    def fill(self) -> float:
-        return np.nan if self.dtype.startswith("f") else MISSING
-
+LABELLED = {"axis": ["x", "y"], "disturbance": ["none"]}
+# Chunk lengths of the dimensions whose size is known only once results arrive.
+RAGGED = {"sensor": 20_000, "uav": 24, "edge": 2048, "hop": 160, "iteration": 32}
+_UNITS = {"s": "s", "m": "m", "j": "J", "deg": "degree", "db": "dB", "hz": "Hz", "kg": "kg"}
 
 VARIABLES = {
     "sensors_m": Variable(("sensor", "axis"), "f8", "m", "sensor position"),
@@ -36,6 +24,7 @@ VARIABLES = {
     "edge_receiver": Variable(("edge",), "i2", "1", "receiving UAV, or -1 for the sink"),
     "edge_slot": Variable(("edge",), "i2", "1", "slot within the period"),
     "edge_cost_w": Variable(("edge",), "f8", "W", "edge cost, eq. (17)"),
+    "edge_least_w": Variable(("edge",), "f8", "W", "least power of its two ends, within eq. (4)"),
     "hop_source": Variable(("hop",), "i2", "1", "the UAV whose data makes this hop"),
     "hop_to": Variable(("hop",), "i2", "1", "receiving UAV, or -1 for the sink"),
     "hop_slot": Variable(("hop",), "i4", "1", "slot of the hop"),
@@ -47,9 +36,27 @@ VARIABLES = {
     "closest_approach_m": Variable((), "f8", "m", "least distance between two aircraft"),
     "history_power_w": Variable(("iteration",), "f8", "W", "power of each accepted plan"),
     "history_lifetime_s": Variable(("iteration",), "f8", "s", "lifetime of each accepted plan"),
+    "delivered_planned": Variable(
+        ("disturbance",), "f8", "1", "share of sensors served in time on the planned routes"
+    ),
+    "delivered_best": Variable(
+        ("disturbance",), "f8", "1", "share of sensors served in time on the best routes that exist"
+    ),
+    "clash": Variable(
+        (), "f8", "1", "1 if two hops of the plan would jam each other on one channel"
+    ),
 }
 
 ORBITS = ("centre_m", "radius_m", "phase_rad", "direction")
+EDGES = ("edge_sender", "edge_receiver", "edge_slot", "edge_cost_w", "edge_least_w")
 HOPS = ("hop_source", "hop_to", "hop_slot")
+HISTORIES = ("history_power_w", "history_lifetime_s")
+STRESS = ("delivered_planned", "delivered_best", "clash")
 QUANTITIES = ("power_w", "lifetime_s", "lifetime_unequal_s", "floor_gap_pct", "closest_approach_m")
 PLAN = (*ORBITS, *HOPS, "energy_j", *QUANTITIES)
+
+
+def units_of(dim: str) -> str | None:
+    if dim.endswith("_m_s"):
+        return "m/s"
+    return "s" if dim == "deadline" else _UNITS.get(dim.rpartition("_")[2])

@@ -11,10 +11,12 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray
 from loiternet.model.plan import Objective
-from loiternet.planning.joint.layout import RADIUS, Layout, Rules, by_need
+from loiternet.planning.joint.layout import RADIUS, Layout, Rules
 from loiternet.planning.joint.penalty import UNTIMED, Penalty, evaluate, neighbours
-from loiternet.planning.joint.samples import associate, thin
+from loiternet.planning.joint.samples import thin
+from loiternet.planning.numerics.association import associate
 from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.power import by_need
 
 FINE, _COARSE = 0.04, 0.2  # grid cells, in coverage radii
 _CLEARING = 0.15  # a smaller gap between sensors is too small to keep a centre in

@@ -6,12 +6,10 @@ hears from its centre at no extra power. Power is in floors, and time is the ang
 
 from typing import NamedTuple
 
-import numpy as np
-
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.plan import Objective, Parameters
 from loiternet.model.power import PowerCurve
-from loiternet.planning.paper.network import LEAST_RADIUS_M
+from loiternet.planning.numerics.margins import LEAST_RADIUS_M
 
 # The columns of a layout's state. A UAV sends to its parent in the slot that starts at SEND,
 # and is at ANGLE on its circle in the middle of that slot.
@@ -70,10 +68,3 @@ class Layout(NamedTuple):
     @property
     def centre(self) -> ComplexArray:
         return self.state[:, X] + 1j * self.state[:, Y]
-
-
-def by_need(battery_j: FloatArray, power: FloatArray) -> IntArray:
-    """Return the battery of each circle: the hardest circle gets the fullest."""
-    battery = np.empty(len(power), np.int64)
-    battery[np.argsort(power, kind="stable")] = np.argsort(battery_j, kind="stable")
-    return battery

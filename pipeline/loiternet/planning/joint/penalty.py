@@ -11,7 +11,7 @@ from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Rules, Tree, X,
 from loiternet.planning.joint.tree import arm_share
 from loiternet.planning.numerics.encounter import CLOSEST, extreme
 from loiternet.planning.numerics.jit import kernel
-from loiternet.planning.paper.edge_cost import power_w
+from loiternet.planning.numerics.power import power_w
 
 # How much of the timing is in play.
 UNTIMED = 0  # none: every pair is taken to meet at its closest points

@@ -11,11 +11,12 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Plan, Scenario
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
-from loiternet.planning.joint.layout import RADIUS, Layout, Rules, by_need, scaled_rules
+from loiternet.planning.joint.layout import RADIUS, Layout, Rules, scaled_rules
 from loiternet.planning.joint.penalty import SLOTTED, TIMED
 from loiternet.planning.joint.polish import Polish
-from loiternet.planning.joint.samples import associate
 from loiternet.planning.joint.search import Search
+from loiternet.planning.numerics.association import associate
+from loiternet.planning.numerics.power import by_need
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.verifier.rules import verify
 

@@ -11,12 +11,12 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Scenario
-from loiternet.planning.joint.samples import best_of_each
+from loiternet.planning.numerics.association import best_of_each
 from loiternet.planning.numerics.barrier import Cones, Program, solve
 from loiternet.planning.numerics.encounter import CLOSEST, FARTHEST, extremes, heading, motion
+from loiternet.planning.numerics.margins import GUARD_M, LEAST_RADIUS_M
+from loiternet.planning.numerics.power import lasting
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.network import GUARD_M, LEAST_RADIUS_M
-from loiternet.planning.paper.radius_problem import lasting
 
 _SECTORS = 24
 _TRUST = 0.15  # how far a centre may move, in coverage radii

@@ -9,8 +9,9 @@ from loiternet.model.arrays import ComplexArray, FloatArray
 from loiternet.model.plan import SINK
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import RADIUS, Layout, X, Y
-from loiternet.planning.joint.samples import associate, bridges, spread, thin
+from loiternet.planning.joint.samples import bridges, spread, thin
 from loiternet.planning.joint.tree import choose_tree
+from loiternet.planning.numerics.association import associate
 
 _STARTS, _HOPS = 16, 32  # at effort 1
 _LADDER = (

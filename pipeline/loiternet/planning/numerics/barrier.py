@@ -17,9 +17,9 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval
 from loiternet.model.power import PowerCurve
 from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.margins import GUARD_M
+from loiternet.planning.numerics.power import power_w
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.edge_cost import power_w
-from loiternet.planning.paper.network import GUARD_M
 
 _RELATIVE_GAP = 1e-8
 _GROWTH = 50.0

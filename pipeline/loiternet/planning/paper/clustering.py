@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.cluster import KMeans
 from threadpoolctl import ThreadpoolController
 
-from loiternet.model.arrays import FloatArray, IntArray, as_complex
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
+from loiternet.planning.numerics.association import associate
 from loiternet.planning.outcome import Status, Unplanned
 
 _POOLS = ThreadpoolController()
@@ -27,9 +28,20 @@ def cluster(sensors_m: FloatArray, n_uavs: int, rng: np.random.Generator) -> Clu
     # On one thread, since the order of a parallel sum would show in the last digits.
     with _POOLS.limit(limits=1):
         means = KMeans(n_uavs, n_init=1, random_state=int(rng.integers(2**32))).fit(sensors_m)
-    assignment = means.labels_.astype(np.int64)
-    distance_m = np.abs(points - as_complex(means.cluster_centers_)[assignment])
-    nearest_m, farthest_m = np.full(n_uavs, np.inf), np.zeros(n_uavs)
+    return _clusters(points, means.cluster_centers_, means.labels_.astype(np.int64))
+
+
+def around(sensors_m: FloatArray, centre_m: FloatArray) -> Clusters:
+    """Give each sensor to the nearest of some centres."""
+    points = as_complex(sensors_m)
+    assignment, _ = associate(points, as_complex(centre_m), np.zeros(len(centre_m)))
+    return _clusters(points, centre_m, assignment)
+
+
+def _clusters(points: ComplexArray, centre_m: FloatArray, assignment: IntArray) -> Clusters:
+    distance_m = np.abs(points - as_complex(centre_m)[assignment])
+    nearest_m, farthest_m = np.full(len(centre_m), np.inf), np.zeros(len(centre_m))
     np.minimum.at(nearest_m, assignment, distance_m)
     np.maximum.at(farthest_m, assignment, distance_m)
-    return Clusters(means.cluster_centers_, assignment, nearest_m, farthest_m)
+    # A UAV with no sensor keeps the radii of one with a sensor at its centre.
+    return Clusters(centre_m, assignment, np.minimum(nearest_m, farthest_m), farthest_m)

@@ -1,14 +1,17 @@
 """The cost of an edge, eq. (17): the least power at which its two UAVs can keep it."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, FloatArray, Interval, as_complex
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK
 from loiternet.model.power import PowerCurve
 from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.power import power_w
 from loiternet.planning.paper.network import Network
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 
@@ -16,6 +19,37 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _PRECISION_M = 1e-6
 # Ranks above any real power, by which the search descends toward the feasible radii.
 _OUT_OF_BOUNDS, _OUT_OF_REACH = 1e12, 1e24
+
+
+class Edges(NamedTuple):
+    """The hops that are in range in one period. Each array has the shape (edge,)."""
+
+    sender: IntArray  # a UAV
+    receiver: IntArray  # a UAV, or -1 for the sink
+    slot: IntArray  # within the period
+    power_w: FloatArray  # eq. (17); inf where no radii within (4) keep the edge
+    least_power_w: FloatArray  # what the edge's UAVs would draw without it, within (4)
+
+
+# Prices each edge, in watts or any like unit. A route minimizes the sum.
+EdgeCost = Callable[[Edges], FloatArray]
+
+
+def power_cost(edges: Edges) -> FloatArray:
+    """The paper's cost, which charges each hop the whole power of both its aircraft."""
+    return edges.power_w
+
+
+def excess_cost(edges: Edges) -> FloatArray:
+    """Only the power that the hop adds, and 0.01 W so that of free routes the shortest wins."""
+    return edges.power_w - edges.least_power_w + 0.01
+
+
+def priced_edges(network: Network, orbits: Orbits, graph: TemporalGraph, whole_slot: bool) -> Edges:
+    curve = network.parameters.curve
+    least_w = np.append(curve.power_w(np.clip(curve.best_radius_m, *network.bounds_m)), 0.0)
+    cost_w = edge_costs_w(network, orbits, graph, whole_slot)
+    return Edges(*graph[:3], cost_w, least_w[graph.sender] + least_w[graph.receiver])
 
 
 def edge_costs_w(
@@ -39,12 +73,6 @@ def edge_costs_w(
         curve,
         curve.best_radius_m,
     )
-
-
-@kernel
-def power_w(curve: PowerCurve, radius_m: float) -> float:
-    """Eq. (10), for kernels."""
-    return (curve.cubic * radius_m**2 + curve.linear) * radius_m + curve.inverse / radius_m
 
 
 @kernel

@@ -6,12 +6,8 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray, Interval
 from loiternet.model.plan import Parameters
+from loiternet.planning.numerics.margins import LEAST_RADIUS_M
 from loiternet.planning.outcome import Status, Unplanned
-
-# Planners aim this far inside a range, so that a solver's rounding never breaks a link.
-GUARD_M = 1e-4
-# A circle needs some radius even where the aircraft states no tightest turn.
-LEAST_RADIUS_M = 1.0
 
 
 class Network(NamedTuple):

@@ -9,10 +9,12 @@ from loiternet.model.arrays import FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Routes
 from loiternet.planning.numerics.encounter import FARTHEST, extremes, heading, motion
+from loiternet.planning.numerics.margins import GUARD_M
+from loiternet.planning.numerics.power import lasting
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper import radius_problem
-from loiternet.planning.paper.network import GUARD_M, Network
-from loiternet.planning.paper.radius_problem import RadiusProblem, lasting
+from loiternet.planning.paper.network import Network
+from loiternet.planning.paper.radius_problem import RadiusProblem
 
 _MAX_CUTS = 30
 _MAX_SCALE = 10.0

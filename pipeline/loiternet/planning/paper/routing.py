@@ -5,10 +5,12 @@ Causality is strict: data makes at most one hop in a slot.
 
 import numpy as np
 
+from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK, Routes
 from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.planning.paper.edge_cost import EdgeCost, Edges
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 
 # Costs are rounded to this power of two, about a milliwatt. Their sums are then exact, so that
@@ -25,6 +27,16 @@ def power_efficient_routes(graph: TemporalGraph, cost_w: FloatArray, deadline_sl
     """
     cost = np.maximum(np.rint(cost_w / _COST_STEP_W), 1)
     return _routes(_least_cost(graph, _slot_starts(graph), cost, _horizon(graph, deadline_slots)))
+
+
+def least_cost_routes(
+    graph: TemporalGraph, edges: Edges, edge_cost: EdgeCost, deadline_slots: int
+) -> Routes:
+    """Route by any cost. An edge that no radii can keep is never used, whatever its price."""
+    usable, cost = np.isfinite(edges.power_w), np.asarray(edge_cost(edges), float)
+    if cost.shape != usable.shape or not (cost[usable] >= 0).all():
+        raise InputError(f"edge_cost must return {len(usable)} costs, none negative or NaN")
+    return power_efficient_routes(graph, np.where(usable, cost, np.inf), deadline_slots)
 
 
 def earliest_arrival_routes(graph: TemporalGraph, deadline_slots: int) -> Routes:

@@ -1,181 +1,236 @@
-"""Labelled zarr stores, written batch by batch and read the same way.
+"""Labelled zarr stores: their metadata, their checksums, and publishing one whole.
 
 Format 2 of zarr, since xarray opens its string labels and consolidated metadata without a
 warning. A store holds no time and no host name: equal results give equal bytes, and DVC then
 skips what follows.
 """
 
+import json
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
+from loiternet import __version__, sources
 from loiternet.errors import InputError
-from loiternet.planning.outcome import Status
-from loiternet.study.variables import VARIABLES
+from loiternet.study.engine.chunks import (
+    CODEC,
+    MISSING,
+    NOT_RUN,
+    ArraySpec,
+    Axes,
+    DamagedStoreError,
+    Slab,
+    chunk_name,
+)
 
-FORMAT = {"format": "loiternet-store", "format_version": 1}
-# Chunk lengths of the dimensions whose size is known only once results arrive.
-_RAGGED = {"sensor": 20_000, "uav": 24, "edge": 1024, "hop": 128, "iteration": 32}
-_UNITS = {"s": "s", "m": "m", "j": "J", "deg": "degree", "db": "dB", "hz": "Hz", "kg": "kg"}
-
-Arrays = dict[str, NDArray[Any]]
-Axes = dict[str, list[Any]]
-
-
-class Slab(NamedTuple):
-    """One realization of a store. Each array has the grid's dimensions first."""
-
-    axes: Axes
-    arrays: Arrays
-
-
-def units_of(dim: str) -> str | None:
-    if dim.endswith("_m_s"):
-        return "m/s"
-    return "s" if dim == "deadline" else _UNITS.get(dim.rpartition("_")[2])
+FORMAT: dict[str, Any] = {
+    "format": "loiternet-store",
+    "format_version": 1,
+    "loiternet_version": __version__,
+}
+# Within an array's folder, where zarr does not take it for a member of the group.
+_CHECKSUMS = "status/.checksums"
+_RAGGED_CHUNK = 128
 
 
-def place(target: NDArray[Any], index: tuple[int, ...], values: NDArray[Any]) -> None:
-    """Write `values` at `index`, from the start of each padded dimension."""
-    where: Any = (*index, *map(slice, values.shape))
-    target[where] = values
+class Variable(NamedTuple):
+    dims: tuple[str, ...]  # its own, after those of the grid
+    dtype: str
+    units: str
+    description: str
+
+    @property
+    def fill(self) -> float:
+        return np.nan if self.dtype.startswith("f") else MISSING
 
 
-class Reader:
-    def __init__(self, path: Path) -> None:
-        group: Any = zarr.open_group(path, mode="r", zarr_format=2)
-        if group.attrs["format_version"] > FORMAT["format_version"]:
-            raise InputError(f"{path} comes from a newer loiternet. Upgrade to read it.")
-        self._arrays = {
-            name: array for name, array in group.arrays() if name in VARIABLES or name == "status"
-        }
-        self.realizations, *_ = group["status"].shape
-        _, *grid = group["status"].attrs["_ARRAY_DIMENSIONS"]
-        self.axes: Axes = {dim: group[dim][:].tolist() for dim in grid}
+@dataclass(frozen=True)
+class Layout:
+    """A store's shape. A chunk holds a block: `block` realizations at one point of `swept`."""
 
-    def read(self, rows: range, names: Iterable[str] | None = None) -> Arrays:
-        names = self._arrays.keys() & (self._arrays if names is None else {*names, "status"})
-        return {name: self._arrays[name][rows.start : rows.stop] for name in sorted(names)}
+    realizations: int
+    block: int
+    swept: Axes
+    inner: Axes
+    variables: dict[str, Variable]
+    statuses: tuple[str, ...] = ("not_run", "ok")
+    labelled: Axes = field(default_factory=dict)  # variables' own dimensions of a fixed length
+    ragged: dict[str, int] = field(default_factory=dict)  # the chunk length of the others
+    units: dict[str, str] = field(default_factory=dict)  # of dimensions
 
-    def slabs(self, rows: range) -> list[Slab]:
-        block = self.read(rows)
-        return [
-            Slab(self.axes, {name: array[i, ...] for name, array in block.items()})
-            for i in range(len(rows))
-        ]
+    def specs(self, lengths: Mapping[str, int]) -> dict[str, ArraySpec]:
+        """Describe each array, given the length that each ragged dimension came to."""
+        grid = {"realization": range(self.realizations), **self.swept, **self.inner}
+        shape = tuple(map(len, grid.values()))
+        chunks = (self.block, *(1 for _ in self.swept), *map(len, self.inner.values()))
+        fixed = {dim: len(labels) for dim, labels in self.labelled.items()}
+        specs = {"status": ArraySpec(tuple(grid), shape, chunks, "i1", NOT_RUN, None)}
+        for name, v in self.variables.items():
+            specs[name] = ArraySpec(
+                (*grid, *v.dims),
+                (*shape, *(fixed.get(dim, lengths.get(dim, 1)) for dim in v.dims)),
+                (*chunks, *((self.ragged | fixed).get(dim, _RAGGED_CHUNK) for dim in v.dims)),
+                v.dtype,
+                v.fill,
+                None,
+            )
+        return specs
 
-
-class Draft:
-    """A store in the making. It takes its real name only when whole, and can be resumed.
-
-    `key` stands for everything that decides the results; drafts with another key are discarded.
-    """
-
-    def __init__(
-        self,
-        path: Path,
-        key: str,
-        realizations: int,
-        batch: int,
-        axes: Axes,
-        names: Sequence[str],
-        attrs: Mapping[str, Any],
-    ) -> None:
-        self.path, self.folder = path, draft_folder(path) / key
-        if not (self.folder / "created").exists():
-            shutil.rmtree(self.folder.parent, ignore_errors=True)
-            self._create(realizations, batch, axes, names, attrs)
-            (self.folder / "created").touch()
-        group: Any = zarr.open_group(self.folder / "store", mode="r+", zarr_format=2)
-        self._arrays = {name: group[name] for name in ("status", *names)}
-
-    def _create(
-        self, rows: int, batch: int, axes: Axes, names: Sequence[str], attrs: Mapping[str, Any]
-    ) -> None:
-        group = zarr.create_group(
-            self.folder / "store", zarr_format=2, attributes=FORMAT | {**attrs}
-        )
-        labels: Axes = {"realization": list(range(rows)), **axes}
-        grid, shape = list(labels), tuple(map(len, labels.values()))
-        if any("axis" in VARIABLES[name].dims for name in names):
-            labels["axis"] = ["x", "y"]
-        for dim, values in labels.items():
-            units = {"units": units_of(dim)} if units_of(dim) else {}
-            about: dict[str, Any] = {"_ARRAY_DIMENSIONS": [dim], **units}
-            group.create_array(dim, data=np.array(values), fill_value=None, attributes=about)
-
-        chunks = (batch, *shape[1:])
-        group.create_array(
-            "status",
-            shape=shape,
-            chunks=chunks,
-            dtype="i1",
-            fill_value=None,
-            attributes={
-                "_ARRAY_DIMENSIONS": grid,
-                "flag_values": [int(status) for status in Status],
-                "flag_meanings": " ".join(status.name.lower() for status in Status),
-            },
-        )
-        for name in names:
-            variable = VARIABLES[name]
+    def describe(self, folder: Path, lengths: Mapping[str, int], attrs: Mapping[str, Any]) -> None:
+        """Write the labels and the metadata of a store into an empty folder."""
+        about = FORMAT | {"swept": list(self.swept), **attrs}
+        group = zarr.create_group(folder, zarr_format=2, attributes=about)
+        used = {dim for variable in self.variables.values() for dim in variable.dims}
+        labels = {"realization": list(range(self.realizations)), **self.swept, **self.inner}
+        for dim, values in (labels | {k: v for k, v in self.labelled.items() if k in used}).items():
+            about = {"_ARRAY_DIMENSIONS": [dim]}
+            about |= {"units": self.units[dim]} if dim in self.units else {}
+            group.create_array(
+                dim, data=np.array(values), fill_value=None, compressors=CODEC, attributes=about
+            )
+        for name, spec in self.specs(lengths).items():
+            if variable := self.variables.get(name):
+                about = {"units": variable.units, "long_name": variable.description}
+            else:
+                codes = list(range(len(self.statuses)))
+                about = {"flag_values": codes, "flag_meanings": " ".join(self.statuses)}
             group.create_array(
                 name,
-                shape=(*shape, *(1 if dim in _RAGGED else 2 for dim in variable.dims)),
-                chunks=(*chunks, *(_RAGGED.get(dim, 2) for dim in variable.dims)),
-                dtype=variable.dtype,
-                fill_value=variable.fill,
-                attributes={
-                    "_ARRAY_DIMENSIONS": [*grid, *variable.dims],
-                    "units": variable.units,
-                    "long_name": variable.description,
-                },
+                shape=spec.shape,
+                chunks=spec.chunks,
+                dtype=spec.dtype,
+                fill_value=variable.fill if variable else None,
+                compressors=CODEC,
+                attributes={"_ARRAY_DIMENSIONS": list(spec.dims), **about},
             )
-
-    def has(self, rows: range) -> bool:
-        return (self.folder / f"done-{rows.start}").exists()
-
-    def write(self, rows: range, results: Sequence[Mapping[tuple[int, ...], Arrays]]) -> None:
-        """Store a batch: for each realization, the record of each cell by its grid index."""
-        for name, array in self._arrays.items():
-            cells = [
-                ((row, *index), record[name])
-                for row, records in enumerate(results)
-                for index, record in records.items()
-                if name in record
-            ]
-            grid = self._arrays["status"].ndim
-            own = np.max([array.shape[grid:], *(values.shape for _, values in cells)], axis=0)
-            shape = (*array.shape[:grid], *own.tolist())
-            if shape != array.shape:
-                array.resize(shape)
-            fill = Status.NOT_RUN if name == "status" else VARIABLES[name].fill
-            block = np.full((len(rows), *shape[1:]), fill, array.dtype)
-            for index, values in cells:
-                place(block, index, values)
-            array[rows.start : rows.stop] = block
-        (self.folder / f"done-{rows.start}").touch()
-
-    def publish(self) -> None:
-        store = self.folder / "store"
-        for stray in store.rglob("*.partial"):  # left by a write that was killed
-            stray.unlink()
-        zarr.consolidate_metadata(store, zarr_format=2)
-        (self.folder / "created").unlink()
-        move_into_place(store, self.path)
+        zarr.consolidate_metadata(folder, zarr_format=2)
 
 
-def draft_folder(path: Path) -> Path:
-    return path.parent / ".partial" / path.name
+class Store:
+    """A published store. Whatever is read of it is compared with its checksums first."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._checksums = self._listed_checksums()
+        metadata = self._json(".zmetadata")["metadata"]
+        self.attrs: dict[str, Any] = metadata.get(".zattrs", {})
+        if self.attrs.get("format_version", 1) > FORMAT["format_version"]:
+            raise InputError(f"{path} comes from a newer loiternet. Upgrade to read it.")
+        if self._checksums is None and "loiternet_version" in self.attrs:
+            raise DamagedStoreError(str(path), _CHECKSUMS)
+        self.specs = {
+            key.removesuffix("/.zarray"): _spec(array, metadata[key.replace(".zarray", ".zattrs")])
+            for key, array in metadata.items()
+            if key.endswith("/.zarray")
+        }
+        first, *grid = self.specs["status"].dims
+        self.has_cells = first == "realization"
+        self.realizations, self.block = (n[0] for n in self.specs["status"][1:3])
+        self.axes: Axes = {dim: self._labels(dim) for dim in grid}
+        self.swept: Axes = {k: v for k, v in self.axes.items() if k in self.attrs.get("swept", ())}
+
+    def slab(
+        self, rows: range, point: Mapping[str, Any], names: Iterable[str] | None = None
+    ) -> Slab:
+        """Select realizations, and the labels in `point` of those dimensions that it has."""
+        at = {dim: self.axes[dim].index(label) for dim, label in point.items() if dim in self.axes}
+        spans = {"realization": rows} | {dim: range(i, i + 1) for dim, i in at.items()}
+        wanted = self.specs.keys() if names is None else {*names, "status"}
+        parts = {
+            name: (spec, tuple(map(spans.get, spec.dims, map(range, spec.shape))))
+            for name, spec in self.specs.items()
+            if name in wanted and name != "realization" and spec.dims[0] == "realization"
+        }
+        fixed = tuple(i for i, dim in enumerate(self.axes, 1) if dim in at)
+        return self._slab({k: v for k, v in self.axes.items() if k not in at}, parts, fixed)
+
+    def load(self, slab: Slab) -> dict[str, Any]:
+        """Decode a slab in this process."""
+        paths = filter(Path.is_file, map(Path, slab.paths))
+        return slab.decode({path.as_posix(): path.read_bytes() for path in paths})
+
+    def check(self) -> None:
+        """Compare every file with its checksum."""
+        for name in self._checksums or ():
+            self._read(name)
+
+    def _slab(self, axes: Axes, parts: dict[str, Any], fixed: tuple[int, ...]) -> Slab:
+        names = [
+            chunk_name(k, i) for k, (spec, part) in parts.items() for i in spec.overlapping(part)
+        ]
+        checksums: dict[str, str | None]
+        if self._checksums is None:
+            checksums = {name: None for name in names if (self.path / name).exists()}
+        else:
+            checksums = {name: self._checksums[name] for name in names if name in self._checksums}
+        return Slab(self.path.absolute().as_posix(), axes, parts, fixed, checksums)
+
+    def _labels(self, dim: str) -> list[Any]:
+        part = (self.specs[dim], (range(self.specs[dim].shape[0]),))
+        labels: list[Any] = self.load(self._slab({}, {dim: part}, ()))[dim].tolist()
+        return labels
+
+    def _listed_checksums(self) -> dict[str, str] | None:
+        if not (self.path / _CHECKSUMS).exists():
+            return None
+        stated, _, listing = (self.path / _CHECKSUMS).read_bytes().partition(b"\n")
+        if stated != sources.digest(listing).encode():
+            raise DamagedStoreError(str(self.path), _CHECKSUMS)
+        checksums: dict[str, str] = json.loads(listing)
+        return checksums
+
+    def _read(self, name: str) -> bytes:
+        if (self.path / name).is_file():
+            data = (self.path / name).read_bytes()
+            if self._checksums is None or self._checksums.get(name) == sources.digest(data):
+                return data
+        raise DamagedStoreError(str(self.path), name)
+
+    def _json(self, name: str) -> Any:
+        if not self.path.is_dir():
+            raise InputError(f"there is no store {self.path}. Run `loiternet run` to make it.")
+        try:
+            return json.loads(self._read(name))
+        except json.JSONDecodeError:
+            raise DamagedStoreError(str(self.path), name) from None
 
 
-def move_into_place(store: Path, path: Path) -> None:
+def _spec(array: dict[str, Any], attrs: dict[str, Any]) -> ArraySpec:
+    fill = float(array["fill_value"] or 0) if array["dtype"][1] in "fiu" else 0
+    dims, shape, chunks = map(tuple, (attrs["_ARRAY_DIMENSIONS"], array["shape"], array["chunks"]))
+    return ArraySpec(dims, shape, chunks, array["dtype"], fill, array["compressor"])
+
+
+@contextmanager
+def workspace(data: Path, name: str) -> Iterator[Path]:
+    """Yield a folder in which the store `name` grows. It is on the store's own file system."""
+    parent = data.absolute() / ".partial" / name.replace("/", "-")
+    shutil.rmtree(parent, ignore_errors=True)
+    (folder := parent / uuid4().hex).mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(parent, ignore_errors=True)
+
+
+def publish(draft: Path, path: Path, known: Mapping[str, str]) -> None:
+    """Give a finished store its checksums and its name. `known` are checksums taken already."""
+    checksums = dict(known)
+    for file in draft.rglob("*"):
+        if file.suffix == ".partial":  # left by a worker that was killed
+            file.unlink()
+        elif (name := file.relative_to(draft).as_posix()) not in known and file.is_file():
+            checksums[name] = sources.file_digest(file)
+    listing = json.dumps(checksums, sort_keys=True, indent=0).encode()
+    (draft / _CHECKSUMS).write_bytes(sources.digest(listing).encode() + b"\n" + listing)
+    path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists():
-        path.rename(store.with_name("replaced"))
-    store.rename(path)
-    shutil.rmtree(draft_folder(path))
+        path.rename(draft.with_name("replaced"))
+    draft.rename(path)

@@ -1,89 +1,113 @@
-"""Means, paired comparisons and 95% confidence intervals, from sums that batches add to."""
+"""Means, paired comparisons and 95% confidence intervals, from sums that blocks add to."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
+from loiternet.config.comparisons import Comparison
 from loiternet.planning.outcome import Status
-from loiternet.study.engine.store import Arrays, Axes
-from loiternet.study.schemes import COMPARISONS, SCHEMES
-from loiternet.study.variables import MISSING, QUANTITIES, VARIABLES
+from loiternet.study.engine.chunks import MISSING, Arrays, Axes, Files, Slab
+from loiternet.study.variables import HISTORIES, LABELLED, QUANTITIES, STRESS, VARIABLES
 
-HISTORIES = ("history_power_w", "history_lifetime_s")
-READS = (*QUANTITIES, *HISTORIES, "draws")
+READS = (*QUANTITIES, *HISTORIES, *STRESS, "draws")
 # Two plans this close are the same optimum, reached by different roundings.
 TIE = 1e-5
 _STATUSES = [status for status in Status if status != Status.NOT_RUN]
+_GRID = ("n_uavs", "deadline", "sweep")
+
+# Each sum, with its dimensions after those of the grid.
+Sums = dict[str, tuple[tuple[str, ...], Any]]
 
 
-def _dataset(axes: Axes, arrays: Arrays) -> xr.Dataset:
-    grid = ("realization", *axes)
-    dims = {name: VARIABLES[name].dims if name in VARIABLES else () for name in arrays}
-    return xr.Dataset({name: ((*grid, *dims[name]), arrays[name]) for name in arrays}, axes)
+class Frame(NamedTuple):
+    """The labels that all stores are laid out on. A store with no deadline has the main one."""
+
+    axes: Axes  # n_uavs, deadline, sweep and scheme
+    deadline_s: float
+    comparisons: dict[str, Comparison]
+
+    def coordinates(self) -> Axes:
+        statuses = [status.name.lower() for status in _STATUSES]
+        more = {"status": statuses, "comparison": list(self.comparisons)}
+        return self.axes | more | {"disturbance": LABELLED["disturbance"]}
+
+    def gather(self, name: str, stores: list[tuple[Axes, Arrays]], rows: int) -> Any:
+        """Return a variable of all the stores that have it, along realizations and `axes`."""
+        own = [
+            len(LABELLED[dim])
+            for dim in getattr(VARIABLES.get(name), "dims", ())
+            if dim in LABELLED
+        ]
+        given = [(axes, arrays[name]) for axes, arrays in stores if name in arrays]
+        own = list(given[0][1].shape[1 + len(given[0][0]) :]) if given else own
+        whole = np.full((rows, *map(len, self.axes.values()), *own), np.nan)
+        for axes, values in given:
+            labels = {"deadline": [self.deadline_s], "sweep": ["fleet"]} | axes
+            places = [[self.axes[dim].index(one) for one in labels[dim]] for dim in self.axes]
+            whole[:, *np.ix_(*places)] = values.reshape(rows, *map(len, places), *own)
+        return whole
 
 
-def batch_sums(blocks: Mapping[str, tuple[Axes, Arrays]], deadline_s: float) -> xr.Dataset:
-    """Reduce some realizations of each store to sums."""
-    stores = {name: _dataset(*block) for name, block in blocks.items()}
-    joint = stores["joint"].expand_dims(sweep=["fleet"], deadline=[deadline_s])
-    joint = joint.reindex({dim: stores["radius"][dim] for dim in ("n_uavs", "deadline", "sweep")})
-    parts = xr.broadcast(
-        *(
-            part[[*QUANTITIES, "status"]]
-            for part in (stores["radius"], stores["phase_iteration"], joint)
-        ),
-        exclude=["scheme"],
-    )
-    plans = xr.concat(parts, "scheme", join="exact").sel(scheme=list(SCHEMES))
-
-    sums: dict[str, Any] = {}
-    for name in QUANTITIES:
-        sums |= _moments(name, plans[name])
+def block_sums(frame: Frame, slabs: Mapping[str, Slab], files: Files) -> tuple[Sums, Files]:
+    """Reduce some realizations of each store, at one point of the sweep, to sums."""
+    decoded = {name: (slab.axes, slab.decode(files)) for name, slab in slabs.items()}
+    draws = decoded.pop("temporal_graph")[1]["draws"]
+    stores, rows = list(decoded.values()), len(draws)
+    plans = {name: frame.gather(name, stores, rows) for name in (*QUANTITIES, *STRESS)}
     for name in HISTORIES:  # a run that has ended stays at its last plan
-        history = stores["phase_iteration"][name]
-        last = (history.count("iteration") - 1).clip(0)
-        held = history.fillna(history.isel(iteration=last)).reindex(scheme=plans.scheme)
-        sums |= _moments(name, held)
-    draws = stores["temporal_graph"].draws
-    sums |= _moments("draws", draws.where(draws != MISSING).astype(float))
-    sums["routed_at_first_draw"] = (draws == 1).sum("realization")
-    codes = xr.DataArray(np.array(_STATUSES), {"status": [s.name.lower() for s in _STATUSES]})
-    sums["count"] = (plans.status.rename(None) == codes).sum("realization")
-    sums["least_approach_m"] = plans.closest_approach_m.fillna(np.inf).min("realization")
+        history = frame.gather(name, stores, rows)
+        last = np.count_nonzero(~np.isnan(history), axis=-1, keepdims=True) - 1
+        plans[name] = np.where(np.isnan(history), np.take_along_axis(history, last, -1), history)
 
-    ours, base = (
-        xr.concat(
-            [
-                plans[c.quantity].sel(scheme=getattr(c, side), drop=True)
-                for c in COMPARISONS.values()
-            ],
-            "comparison",
-        ).assign_coords(comparison=list(COMPARISONS))
-        for side in ("scheme", "baseline")
-    )
-    better = [-1.0 if c.quantity == "power_w" else 1.0 for c in COMPARISONS.values()]
-    gain = (ours - base) * xr.DataArray(better, dims="comparison")
-    base = base.where(gain.notnull())
-    sums |= _moments("gain", gain) | _moments("base", base)
-    sums["gain_base"] = (gain * base).sum("realization")
-    sums["worse"] = (gain < -TIE * base).sum("realization")
-    return xr.Dataset(sums)
+    sums = _moments("draws", (), np.where(draws == MISSING, np.nan, draws))
+    sums["routed_at_first_draw"] = (), (draws == 1).sum(axis=0)
+    for name, values in plans.items():
+        sums |= _moments(name, ("scheme", *VARIABLES[name].dims), values)
+    status = frame.gather("status", [one for one in stores if "power_w" in one[1]], rows)
+    sums["count"] = ("scheme", "status"), (status[..., None] == _STATUSES).sum(axis=0)
+    closest_m = np.nan_to_num(plans["closest_approach_m"], nan=np.inf)
+    sums["least_approach_m"] = ("scheme",), closest_m.min(axis=0)
+
+    compared, at = frame.comparisons.values(), frame.axes["scheme"].index
+    ours = np.stack([plans[c.quantity][..., at(c.scheme)] for c in compared], -1)
+    base = np.stack([plans[c.quantity][..., at(c.baseline)] for c in compared], -1)
+    gain = (ours - base) * [-1.0 if c.quantity == "power_w" else 1.0 for c in compared]
+    base[np.isnan(gain)] = np.nan
+    sums |= _moments("gain", ("comparison",), gain) | _moments("base", ("comparison",), base)
+    sums["gain_base"] = ("comparison",), np.nansum(gain * base, axis=0)
+    sums["worse"] = ("comparison",), (gain < -TIE * base).sum(axis=0)
+    return sums, {}
 
 
-def _moments(name: str, values: xr.DataArray) -> dict[str, xr.DataArray]:
+def _moments(name: str, dims: tuple[str, ...], values: Any) -> Sums:
     return {
-        f"{name}_n": values.count("realization"),
-        f"{name}_sum": values.sum("realization"),
-        f"{name}_squares": (values**2).sum("realization"),
+        f"{name}_n": (dims, np.count_nonzero(~np.isnan(values), axis=0)),
+        f"{name}_sum": (dims, np.nansum(values, axis=0)),
+        f"{name}_squares": (dims, np.nansum(values**2, axis=0)),
     }
 
 
-def add(total: xr.Dataset, more: xr.Dataset) -> xr.Dataset:
-    least = np.minimum(total.least_approach_m, more.least_approach_m)
-    return (total + more).assign(least_approach_m=least)
+def add(total: Sums, more: Sums) -> Sums:
+    return {
+        name: (dims, (np.minimum if name == "least_approach_m" else np.add)(values, more[name][1]))
+        for name, (dims, values) in total.items()
+    }
+
+
+def labelled(frame: Frame, swept: Axes, points: list[Sums]) -> xr.Dataset:
+    """Join the sums of each point of the sweep, in the order of `itertools.product`."""
+    shape = tuple(map(len, swept.values()))
+    variables = {
+        name: (
+            (*swept, *_GRID, *dims),
+            np.reshape([one[name][1] for one in points], shape + v.shape),
+        )
+        for name, (dims, v) in points[0].items()
+    }
+    return xr.Dataset(variables, swept | frame.coordinates())
 
 
 def _half_width(n: xr.DataArray, squared_deviations: xr.DataArray) -> xr.DataArray:

@@ -1,1 +1,1 @@
-"""What each stage computes for one cell of its grid."""
+"""What each stage computes for one cell. A module's `run` is the whole stage."""

@@ -1,19 +1,39 @@
 """Plans as records of a store, and back."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from loiternet.config.convert import usable_battery_j
+from loiternet.config.convert import scheme_parameters, usable_battery_j
+from loiternet.config.schemes import scheme_of, schemes_in
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Parameters, Plan, Routes, Scenario
+from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, batteries_j
-from loiternet.study.cell import Cell
-from loiternet.study.engine.store import Arrays
-from loiternet.study.schemes import SCHEMES
+from loiternet.study.cell import Cell, CellFunction
+from loiternet.study.engine.chunks import Arrays
+from loiternet.study.stage import Stage
 from loiternet.study.variables import HOPS, ORBITS
 from loiternet.verifier.distance import closest_approach_m
+
+
+def map_schemes(
+    stage: Stage,
+    function: CellFunction,
+    variables: Sequence[str],
+    axes: Mapping[str, Sequence[Any] | None],
+    placeholder: str,
+) -> None:
+    """Fill a stage's store with its share of `study.schemes`. With none, `placeholder` is not run."""
+    names = schemes_in(stage.name, stage.config.study.schemes)
+    stage.map(
+        function,
+        variables,
+        {**axes, "scheme": names or [placeholder]},
+        where=lambda at: bool(names),
+    )
 
 
 def unequal_batteries_j(cell: Cell) -> FloatArray:
@@ -27,7 +47,7 @@ def scenario_of(
     """Return the cell's field, with the batteries that its scheme plans for unless given."""
     if battery_j is None:
         battery_j = np.full(cell.at["n_uavs"], usable_battery_j(cell.config))
-        if SCHEMES[cell.at["scheme"]].unequal:
+        if scheme_of(cell.at["scheme"]).batteries == "unequal":
             battery_j = unequal_batteries_j(cell)
     sensors_m, sink_m = cell.read("sensors")["sensors_m"], cell.read("sink")["sink_m"]
     return Scenario(parameters, sensors_m, sink_m, battery_j)
@@ -45,15 +65,26 @@ def plan_of(record: Arrays, scenario: Scenario, assignment: IntArray) -> Plan:
     return scenario.plan(assignment, orbits_of(record), routes_of(record))
 
 
+def planned_record(cell: Cell, planner: Planner, stream: Stream) -> dict[str, Any]:
+    """Hand the cell's scenario to a planner, and describe its plan if that passes the verifier."""
+    scheme, config = scheme_of(cell.at["scheme"]), cell.config
+    assert scheme.objective is not None
+    rules = scheme_parameters(config, scheme.planner, config.mission.deadline_s)
+    plan = run_planner(planner, scenario_of(cell, rules), scheme.objective, cell.rng(stream))
+    return plan_record(cell, plan) | {"assignment": plan.assignment}
+
+
 def plan_record(cell: Cell, plan: Plan) -> dict[str, Any]:
     """Describe a plan that has passed the verifier."""
     closest_m = closest_approach_m(plan.orbits)
+    equal = scheme_of(cell.at["scheme"]).batteries == "equal"
+    unequal_j = unequal_batteries_j(cell) if equal else plan.battery_j
     return {
         **dict(zip((*ORBITS, *HOPS), (*plan.orbits, *plan.routes), strict=True)),
         "energy_j": plan.battery_j,
         "power_w": plan.mean_power_w,
         "lifetime_s": usable_battery_j(cell.config) / plan.power_w.max(),
-        "lifetime_unequal_s": (unequal_batteries_j(cell) / plan.power_w).min(),
+        "lifetime_unequal_s": (unequal_j / plan.power_w).min(),
         "floor_gap_pct": plan.floor_gap_pct,
         "closest_approach_m": closest_m if plan.n_uavs > 1 else np.nan,
     }

@@ -2,25 +2,32 @@
 
 from typing import Any
 
+from loiternet.config.schemes import ROUTINGS, scheme_of
 from loiternet.model.plan import whole_slots
-from loiternet.planning.paper.routing import earliest_arrival_routes, power_efficient_routes
+from loiternet.planning.paper.edge_cost import EdgeCost, Edges, excess_cost, power_cost
+from loiternet.planning.paper.routing import earliest_arrival_routes, least_cost_routes
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.study.cell import Cell
-from loiternet.study.variables import HOPS
+from loiternet.study.stage import Stage
+from loiternet.study.variables import EDGES, HOPS
+
+# What each routing minimizes. None is the arrival time.
+EDGE_COSTS: dict[str, EdgeCost | None] = {"pe": power_cost, "eat": None, "excess": excess_cost}
+
+
+def run(stage: Stage) -> None:
+    used = {scheme_of(name).routing for name in stage.config.study.schemes}
+    stage.map(route, HOPS, {"routing": ROUTINGS}, where=lambda at: at["routing"] in used)
 
 
 def route(cell: Cell) -> dict[str, Any]:
-    edges, slot_s = cell.read("temporal_graph"), cell.config.radio.slot_s
-    graph = TemporalGraph(
-        edges["edge_sender"],
-        edges["edge_receiver"],
-        edges["edge_slot"],
-        cell.at["n_uavs"],
-        whole_slots(cell.config.mission.period_s, slot_s),
-    )
-    deadline = whole_slots(cell.at["deadline"], slot_s)
-    if cell.at["routing"] == "pe":
-        routes = power_efficient_routes(graph, edges["edge_cost_w"], deadline)
-    else:
+    start, slot_s = cell.read("temporal_graph"), cell.config.radio.slot_s
+    edges = Edges(*(start[name] for name in EDGES))
+    slots = whole_slots(cell.config.mission.period_s, slot_s)
+    graph = TemporalGraph(edges.sender, edges.receiver, edges.slot, cell.at["n_uavs"], slots)
+    deadline, edge_cost = whole_slots(cell.at["deadline"], slot_s), EDGE_COSTS[cell.at["routing"]]
+    if edge_cost is None:
         routes = earliest_arrival_routes(graph, deadline)
+    else:
+        routes = least_cost_routes(graph, edges, edge_cost, deadline)
     return dict(zip(HOPS, routes, strict=True))

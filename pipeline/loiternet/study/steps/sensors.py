@@ -1,11 +1,32 @@
 """The sensor field and the sink."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from loiternet.planning.draws import Stream, clustered_field, uniform_field
-from loiternet.study.cell import Cell
+from loiternet.study.cell import Cell, CellFunction
+from loiternet.study.stage import Stage
+
+
+def run(stage: Stage) -> None:
+    """The sink has a store of its own, so that moving it leaves the clustering as it is."""
+    sensors: CellFunction = draw_sensors
+    sink: CellFunction = place_sink
+    attrs = {}
+    if stage.config.field.kind == "file":
+        from loiternet.formats.sensors import read_study_field
+
+        field, sink_m = read_study_field(stage.config.field)
+        print(*field.notes, sep="\n")
+        sensors, sink = (
+            partial(given, {"sensors_m": field.points_m}),
+            partial(given, {"sink_m": sink_m}),
+        )
+        attrs = {"crs": field.frame.crs}
+    stage.map(sensors, ["sensors_m"], attrs=attrs, ignoring=["field.sink"])
+    stage.map(sink, ["sink_m"], store="sink", attrs=attrs)
 
 
 def draw_sensors(cell: Cell) -> dict[str, Any]:

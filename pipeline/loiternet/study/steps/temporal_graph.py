@@ -1,21 +1,27 @@
 """Radius bounds, the random start that all schemes share, and its graph."""
 
+from functools import partial
 from typing import Any
 
 from loiternet.config.convert import parameters
 from loiternet.config.schema import Config
 from loiternet.planning.draws import Stream
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.edge_cost import edge_costs_w
+from loiternet.planning.paper.edge_cost import priced_edges
 from loiternet.planning.paper.network import radius_bounds, uniform_network
 from loiternet.planning.paper.start import draw_start
 from loiternet.planning.paper.temporal_graph import build_graph
 from loiternet.study.cell import Cell
-from loiternet.study.engine.store import Axes
-from loiternet.study.variables import ORBITS
+from loiternet.study.engine.chunks import Axes
+from loiternet.study.stage import Stage
+from loiternet.study.variables import EDGES, ORBITS
 
-_EDGES = ("edge_sender", "edge_receiver", "edge_slot", "edge_cost_w")
-VARIABLES = (*ORBITS, *_EDGES, "lowest_radius_m", "highest_radius_m", "draws")
+VARIABLES = (*ORBITS, *EDGES, "lowest_radius_m", "highest_radius_m", "draws")
+
+
+def run(stage: Stage) -> None:
+    function = partial(_start_and_graph, stage.config.study.deadline_sweep.start_within_s)
+    stage.map(function, VARIABLES, axes(stage.config), where=partial(_on_a_sweep, stage.config))
 
 
 def axes(config: Config) -> Axes:
@@ -23,25 +29,28 @@ def axes(config: Config) -> Axes:
     return {"deadline": sorted(deadlines_s), "sweep": ["fleet", "deadline"]}
 
 
-def _start_within_s(cell: Cell) -> float:
-    """The deadline sweep draws one start for all of its deadlines, so that they are paired."""
-    study, n_uavs, deadline_s = cell.config.study, cell.at["n_uavs"], cell.at["deadline"]
-    if cell.at["sweep"] == "fleet":
-        if n_uavs in study.n_uavs and deadline_s == cell.config.mission.deadline_s:
-            return float(deadline_s)
-    elif n_uavs == study.deadline_sweep.n_uavs and deadline_s in study.deadline_sweep.deadlines_s:
-        return study.deadline_sweep.start_within_s
-    raise Unplanned(Status.NOT_RUN)
+def _on_a_sweep(config: Config, at: dict[str, Any]) -> bool:
+    sweep = config.study.deadline_sweep
+    if at["sweep"] == "fleet":
+        return at["n_uavs"] in config.study.n_uavs and at["deadline"] == config.mission.deadline_s
+    return at["n_uavs"] == sweep.n_uavs and at["deadline"] in sweep.deadlines_s
 
 
 def start_and_graph(cell: Cell) -> dict[str, Any]:
-    within_s, solver = _start_within_s(cell), cell.config.solver
+    """For a script that maps every cell of `axes`. Each then depends on the lists that it reads."""
+    if not _on_a_sweep(cell.config, cell.at):
+        raise Unplanned(Status.NOT_RUN)
+    return _start_and_graph(cell.config.study.deadline_sweep.start_within_s, cell)
+
+
+def _start_and_graph(sweep_within_s: float, cell: Cell) -> dict[str, Any]:
+    # The deadline sweep draws one start for all of its deadlines, so that they are paired.
+    within_s = sweep_within_s if cell.at["sweep"] == "deadline" else float(cell.at["deadline"])
     clusters, p = cell.read("clustering"), parameters(cell.config, cell.at["deadline"])
     bounds_m = radius_bounds(clusters["nearest_m"], clusters["farthest_m"], p)
     network = uniform_network(p, cell.read("sink")["sink_m"], bounds_m)
-    rng = cell.rng(Stream.START)
+    rng, solver = cell.rng(Stream.START), cell.config.solver
     start, draws = draw_start(network, clusters["centre_m"], rng, within_s, solver.max_draws)
     graph = build_graph(network, start)
-    cost_w = edge_costs_w(network, start, graph, solver.slot_treatment == "constraint")
-    values = (*start, graph.sender, graph.receiver, graph.slot, cost_w, *bounds_m, draws)
-    return dict(zip(VARIABLES, values, strict=True))
+    edges = priced_edges(network, start, graph, solver.slot_treatment == "constraint")
+    return dict(zip(VARIABLES, (*start, *edges, *bounds_m, draws), strict=True))

@@ -1,0 +1,143 @@
+"""The options of each command, and their help."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import loiternet
+from loiternet.cli import commands as run
+
+_EXIT_CODES = "exit codes: 0 done, 1 no plan found or a plan fails verification, 2 bad input"
+_SETTINGS = f"""\
+common settings (docs/configuration.md lists them all):
+  aircraft=small                an illustrative aircraft within autopilot defaults
+  mission.period_s=30           time for one lap, and so between visits to a sensor
+  mission.max_period_s=60       let the planner choose the period, up to this
+  mission.deadline_s=120        time for data to reach the sink
+  radio.link_range_m=300        range between aircraft, and to the sink
+  radio.coverage_radius_m=200   range to the sensors
+  radio.link_margin_m=20        range held in reserve; also radio.coverage_margin_m
+  joint.min_separation_m=50     least distance between any two aircraft
+  joint.effort=4                search four times as long
+
+examples:
+  loiternet plan sensors.csv
+  loiternet plan survey.gpkg --uavs 12 --sink -33.92,18.42 aircraft=small
+
+{_EXIT_CODES}"""
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers separated by commas") from None
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="loiternet",
+        description="Plan circles and relay routes for fixed-wing UAVs over ground sensors.",
+        epilog=_EXIT_CODES,
+    )
+    parser.add_argument("--version", action="version", version=f"loiternet {loiternet.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    plan = commands.add_parser(
+        "plan",
+        help="plan a field from a file of sensor positions",
+        usage="%(prog)s FILE [options] [key=value ...]",
+        description="Plan a field, verify the plan, and write it with a map, tables and missions.",
+        epilog=_SETTINGS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    plan.set_defaults(run=run.plan)
+    add = plan.add_argument
+    add("file", metavar="FILE", help="CSV, TSV, text, xlsx, GeoJSON, KML, KMZ, GPX, shp or gpkg")
+    add("overrides", nargs="*", metavar="key=value", default=[], help="settings, as below")
+    add("--out", metavar="DIR", help="where to write (default: ./<name of FILE>-plan)")
+    add("--uavs", type=int, metavar="N", help="fleet size (default: the smallest found)")
+    add(
+        "--sink",
+        type=_numbers,
+        metavar="A,B",
+        help="latitude,longitude for a geographic file, else x,y (default: the field's centre)",
+    )
+    add("--objective", choices=("power", "lifetime"), default="power", help="default: power")
+    add("--method", default="joint", help="joint (the default), paper, or a planner's file NAME.py")
+    add(
+        "--batteries",
+        dest="batteries_j",
+        type=_numbers,
+        metavar="J,J,...",
+        help="each aircraft's energy in joules, if they differ",
+    )
+    add = plan.add_argument_group("reading the file").add_argument
+    add("--crs", help="the file's CRS, such as EPSG:28992, or `local` for bare metres")
+    add(
+        "--columns",
+        metavar="SPEC",
+        help="lat=A,lon=B or x=A,y=B; latlon=A, lonlat=A, xy=A or wkt=A",
+    )
+    add("--id-column", metavar="NAME", help="the column of sensor ids")
+    add("--layer", metavar="NAME", help="the sheet of a workbook, or the layer of a GeoPackage")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where 1,234 is in doubt")
+    add("--skip-bad-rows", action="store_true", help="leave out rows that have no usable position")
+
+    about = "check a plan.json against every rule"
+    verify = commands.add_parser("verify", help=about, description=about, epilog=_EXIT_CODES)
+    verify.set_defaults(run=run.verify)
+    verify.add_argument("file", metavar="PLAN.json")
+
+    about = "lay out a study in which `dvc repro` runs"
+    init = commands.add_parser("init", help=about, description=about)
+    init.set_defaults(run=run.init)
+    init.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
+
+    about = "run the study in this folder: `dvc repro`, on one cluster for all stages"
+    study = commands.add_parser("run", help=about, description=about)
+    study.set_defaults(run=run.study)
+    study.add_argument("overrides", nargs="*", metavar="key=value", help="such as study=smoke")
+
+    about = "write a plan from a study's stores, with its map"
+    export = commands.add_parser("export", help=about, description=about, epilog=_EXIT_CODES)
+    export.set_defaults(run=run.export)
+    add = export.add_argument
+    add("--realization", type=int, required=True, metavar="R", help="the field, from 0")
+    add("--uavs", type=int, required=True, metavar="N", help="the fleet size")
+    add("--scheme", required=True, help="such as joint_power, or NAME_power for your planner")
+    add("--out", required=True, metavar="DIR", help="where to write")
+    add("--study", default=".", metavar="DIR", help="the study's folder (default: this one)")
+    add(
+        "overrides", nargs="*", metavar="dimension=value", help="a point of a sweep, or deadline=40"
+    )
+
+    about = "run one cell of a study in the debugger, as a failed run advises"
+    debug = commands.add_parser("debug", help=about, description=about)
+    debug.set_defaults(run=run.debug)
+    debug.add_argument("stage", metavar="STAGE")
+    debug.add_argument("overrides", nargs="*", metavar="dimension=value", help="the cell's labels")
+    return parser
+
+
+def parse(words: Sequence[str]) -> dict[str, Any]:
+    # argparse takes "-33.9,18.4" for an option, and allows settings in one place only.
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--sink"] and re.match(r"-[\d.]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(joined)
+    options = vars(arguments)
+    if "overrides" in options:
+        rest = options["overrides"] = [*options["overrides"], *rest]
+        rest = [word for word in rest if word.startswith("-") or "=" not in word]
+    if rest:
+        parser.error(f"not an option or a key=value setting: {' '.join(rest)}")
+    return options

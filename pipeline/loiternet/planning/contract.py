@@ -1,0 +1,38 @@
+"""What a planner is, and how every one of them is called: ours and a user's alike."""
+
+from collections.abc import Callable
+from copy import deepcopy
+
+import numpy as np
+
+from loiternet.errors import NoPlanError
+from loiternet.model.plan import Objective, Plan, Scenario
+from loiternet.planning.outcome import Status, Unplanned
+from loiternet.verifier.handed_out import held_to, verify_against
+
+Planner = Callable[[Scenario, Objective, np.random.Generator], Plan]
+
+
+def run_planner(
+    planner: Planner, scenario: Scenario, objective: Objective, rng: np.random.Generator
+) -> Plan:
+    """Return the planner's plan once it is verified against `scenario`, or raise Unplanned."""
+    lent = deepcopy(scenario)
+    try:
+        plan = planner(lent, objective, rng)
+    except Unplanned:
+        raise
+    except NoPlanError as error:
+        raise Unplanned(Status.NOT_FOUND, error) from None
+    if not isinstance(plan, Plan):
+        raise TypeError(
+            f"a planner must return a Plan or raise NoPlanError, and not return {type(plan).__name__}. "
+            "loiternet.planners.complete makes a Plan of Orbits."
+        )
+    for name, given in vars(scenario).items():
+        if not np.array_equal(getattr(lent, name), given):
+            raise Unplanned(Status.REJECTED, f"the planner changed the scenario's {name}")
+    if violations := verify_against(scenario, plan):
+        raise Unplanned(Status.REJECTED, violations[0])
+    held = held_to(scenario, plan)
+    return scenario.plan(held.assignment, held.orbits, held.routes)

@@ -1,0 +1,224 @@
+"""Fill a store: cut its grid into blocks, and the cells that are not known yet into tasks.
+
+Dask decides where and when a task runs. All that is decided here is how large the next one is.
+"""
+
+import itertools
+import pickle
+import shutil
+import sys
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from loiternet import sources
+from loiternet.study.engine.blocks import Assembled, Block, Computed, Function, Prepared
+from loiternet.study.engine.pool import Pool
+from loiternet.study.engine.program import program_of
+from loiternet.study.engine.records import CellId, packs_in
+from loiternet.study.engine.store import Layout, Store
+
+# No task is planned to run longer: that bounds what a job that ends can lose.
+_LONGEST_TASK_S = 15.0
+# Nor so short that the cluster would finish more than this many in a second.
+_MOST_TASKS_PER_S = 150
+_TASKS_PER_THREAD = 2
+
+
+class Point(NamedTuple):
+    """A point of the sweep."""
+
+    settings: Any  # for the function
+    identity: str  # of every setting that decides a result there, those upstream included
+
+
+@dataclass(frozen=True)
+class Work:
+    name: str
+    layout: Layout
+    function: Function
+    point: Callable[[dict[str, Any]], Point]
+    inputs: Mapping[str, Store] = field(default_factory=dict)
+    where: Callable[[dict[str, Any]], bool] = lambda labels: True
+    # The hash of each value that is given to all cells, but counts only for those that read it.
+    watched: dict[str, str] = field(default_factory=dict)
+    modules: Mapping[str, Path] = field(default_factory=dict)  # that the function imports by name
+
+
+class Filled(NamedTuple):
+    reused: int
+    computed: int
+    statuses: Counter[int]
+    checksums: dict[str, str]
+
+
+def fill(work: Work, pool: Pool, cache: Path, draft: Path, attrs: Mapping[str, Any]) -> Filled:
+    """Write the whole store into the folder `draft`, computing only what `cache` lacks."""
+    filling = _Filling(work, pool, cache, draft)
+    filling.run()
+    work.layout.describe(draft.with_name("metadata"), filling.lengths, attrs)
+    shutil.copytree(draft.with_name("metadata"), draft, dirs_exist_ok=True)
+    return Filled(filling.reused, filling.computed, filling.statuses, filling.checksums)
+
+
+@dataclass
+class _Open:
+    """A block that has been prepared."""
+
+    block: Block
+    corner: tuple[int, ...]
+    settings: bytes
+    missing: list[CellId] = field(default_factory=list)
+    packs: list[str] = field(default_factory=list)
+    cells: int = 0  # that were missing at first
+    running: int = 0
+
+
+class _Filling:
+    def __init__(self, work: Work, pool: Pool, cache_folder: Path, draft: Path) -> None:
+        self.work, self.pool, self.draft, layout = work, pool, draft, work.layout
+        program = program_of(work.function, work.modules)
+        self.cache, self.code = cache_folder.absolute() / work.name, program.identity
+        self.specs, self.program = layout.specs({}), draft.with_name("program").as_posix()
+        dtypes = {name: spec.dtype for name, spec in self.specs.items()}
+        Path(self.program).write_bytes(pickle.dumps((program, dtypes)))
+
+        labels = itertools.product(*layout.inner.values())
+        self.live = [at for at in labels if work.where(dict(zip(layout.inner, at, strict=True)))]
+        self.follows = [
+            name
+            for name, store in work.inputs.items()
+            if all((layout.swept | layout.inner).get(k) == v for k, v in store.axes.items())
+        ]
+        starts = range(0, layout.realizations, layout.block)
+        sweep = [range(len(values)) for values in layout.swept.values()]
+        self.unopened = deque(itertools.product(starts, *sweep))
+        self.ready = deque[_Open]()
+        self.blocks, self.preparing, self.prepared, self.found_missing = len(self.unopened), 0, 0, 0
+        self.timed_cells, self.timed_s = 0, 0.0
+        self.reused = self.computed = 0
+        self.statuses: Counter[int] = Counter()
+        self.checksums: dict[str, str] = {}
+        self.lengths: dict[str, int] = {}
+        self._at_point = cache(self._point)
+
+    def run(self) -> None:
+        with tqdm(
+            desc=self.work.name,
+            total=2 * self.blocks,
+            bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+            mininterval=0.5 if sys.stderr.isatty() else 30,
+            delay=2 if sys.stderr.isatty() else 30,
+            leave=False,
+        ) as self.bar:
+            while self.unopened or self.ready or len(self.pool):
+                self._top_up()
+                self.pool.wait()
+
+    def _top_up(self) -> None:
+        room = _TASKS_PER_THREAD * self.pool.threads
+        per_block = len(self.live) * self.work.layout.block
+        per_block = self.found_missing / self.prepared if self.prepared else per_block
+        ready = sum(len(one.missing) for one in self.ready)
+        size = self._task_size(ready + per_block * (self.preparing + len(self.unopened)))
+        while (
+            self.unopened
+            and self.preparing < room
+            and ready + per_block * self.preparing < 2 * room * size
+        ):
+            self._prepare(self.unopened.popleft())
+        while self.ready and len(self.pool) < room:
+            self._compute(self.ready[0], size)
+
+    def _task_size(self, cells_left: float) -> int:
+        """Take a share of what is left, so that tasks are large at first and all end together."""
+        if not self.timed_cells:
+            return 1
+        cell_s, threads = max(self.timed_s / self.timed_cells, 1e-6), self.pool.threads
+        share_s = cells_left * cell_s / (2 * _TASKS_PER_THREAD * threads)
+        task_s = min(max(share_s, threads / _MOST_TASKS_PER_S, 0.2), _LONGEST_TASK_S)
+        # The first cells may be far quicker than the rest.
+        return max(1, min(round(task_s / cell_s), 2 * self.timed_cells))
+
+    def _point(self, index: tuple[int, ...]) -> tuple[dict[str, Any], bytes, str, list[Any]]:
+        swept = self.work.layout.swept
+        labels = {dim: swept[dim][i] for dim, i in zip(swept, index, strict=True)}
+        settings, identity = self.work.point(labels)
+        shape = (list(self.work.layout.inner), self.work.layout.variables, sorted(self.work.inputs))
+        folder = self.cache / sources.digest(repr((self.code, identity, shape)))
+        return labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder)
+
+    def _prepare(self, corner: tuple[int, ...]) -> None:
+        layout = self.work.layout
+        rows = range(layout.realizations)[corner[0] : corner[0] + layout.block]
+        point, settings, folder, packs = self._at_point(corner[1:])
+        scratch = self.draft.with_name("-".join(map(str, corner))).as_posix()
+        block = Block(rows, point, layout.inner, self.work.watched, folder, scratch)
+        slabs = {name: store.slab(rows, point) for name, store in self.work.inputs.items()}
+        packs = [path for held, path in packs if held.start < rows.stop and rows.start < held.stop]
+        self.preparing += 1
+        self.pool.submit(
+            f"{self.work.name}_prepare",
+            partial(block.prepare, slabs, packs, self.live, self.follows),
+            [*packs, *(path for slab in slabs.values() for path in slab.paths)],
+            partial(self._was_prepared, _Open(block, corner, settings)),
+            urgent=True,
+        )
+
+    def _was_prepared(self, one: _Open, answer: Prepared) -> None:
+        self.preparing, self.prepared = self.preparing - 1, self.prepared + 1
+        self.reused += answer.reused
+        self.found_missing += len(answer.missing)
+        one.missing, one.packs, one.cells = answer.missing, answer.kept, len(answer.missing)
+        if one.missing:
+            self.ready.append(one)
+        else:
+            self.bar.update(1)
+            self._assemble(one)
+
+    def _compute(self, one: _Open, size: int) -> None:
+        # Equal parts of what the block has left, so that no task is a sliver.
+        size = -(-len(one.missing) // max(round(len(one.missing) / size), 1))
+        cells, one.missing = one.missing[:size], one.missing[size:]
+        if not one.missing:
+            self.ready.popleft()
+        one.running += 1
+        self.pool.submit(
+            self.work.name,
+            partial(one.block.compute, self.program, one.settings, cells),
+            [self.program, *map(one.block.parcel, dict(cells))],
+            partial(self._was_computed, one, len(cells)),
+        )
+
+    def _was_computed(self, one: _Open, cells: int, answer: Computed) -> None:
+        if answer.error:
+            raise answer.error
+        self.computed += answer.cells
+        self.timed_cells, self.timed_s = self.timed_cells + cells, self.timed_s + answer.seconds
+        self.bar.update(0.999 * cells / one.cells)
+        one.packs += answer.packs
+        one.running -= 1
+        if not one.running and not one.missing:
+            self._assemble(one)
+
+    def _assemble(self, one: _Open) -> None:
+        self.pool.submit(
+            f"{self.work.name}_assemble",
+            partial(one.block.assemble, one.packs, self.specs, one.corner, self.draft.as_posix()),
+            one.packs,
+            partial(self._was_assembled, one.block),
+            urgent=True,
+        )
+
+    def _was_assembled(self, block: Block, answer: Assembled) -> None:
+        self.checksums |= answer.checksums
+        self.statuses += answer.statuses
+        for dim, length in answer.lengths.items():
+            self.lengths[dim] = max(self.lengths.get(dim, 0), length)
+        shutil.rmtree(block.scratch, ignore_errors=True)
+        self.bar.update(1)

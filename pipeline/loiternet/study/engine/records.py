@@ -1,0 +1,115 @@
+"""The results of single cells: what a cell read, and the packs in which results are kept.
+
+A pack is what one task computed. It lies in a folder named for the code and the settings, and
+each result in it lists the hash of every input record that it read. So a result is reused only
+where computing it again would be the same call on the same values.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from loiternet import sources
+from loiternet.study.engine.chunks import CODEC, NOT_RUN, OK, Arrays, Axes, Files, unpadded
+
+Labels = tuple[Any, ...]
+CellId = tuple[int, Labels]  # a realization, and the labels of the inner dimensions
+Trace = dict[tuple[str, Labels], str]  # the hash of each record read, by its store and labels
+
+
+def dumps(value: Any) -> bytes:
+    return bytes(CODEC.encode(pickle.dumps(value)))
+
+
+def loads(data: bytes) -> Any:
+    return pickle.loads(CODEC.decode(data))
+
+
+class Inputs:
+    """One realization of a stage's input stores, record by record."""
+
+    def __init__(self, stores: Mapping[str, tuple[Axes, Arrays]], row: int) -> None:
+        self.dims = {store: tuple(axes) for store, (axes, _) in stores.items()}
+        self._records: dict[tuple[str, Labels], Arrays] = {}
+        self._digests: Trace = {}
+        for store, (axes, arrays) in stores.items():
+            status = arrays["status"][row, ...]
+            for index in map(tuple, np.argwhere(status != NOT_RUN)):
+                labels = tuple(values[i] for values, i in zip(axes.values(), index, strict=True))
+                names = arrays if status[index] == OK else ["status"]
+                self._records[store, labels] = {n: unpadded(arrays[n][row, *index]) for n in names}
+
+    def key(self, store: str, at: Mapping[str, Any]) -> tuple[str, Labels]:
+        return store, tuple(at[dim] for dim in self.dims[store])
+
+    def record(self, key: tuple[str, Labels]) -> Arrays:
+        """Return a copy, so that no cell can change what the next one reads."""
+        found = self._records.get(key, {"status": np.array(NOT_RUN)})
+        return {name: values.copy() for name, values in found.items()}
+
+    def digest(self, key: tuple[str, Labels]) -> str:
+        if key not in self._digests:
+            total = hashlib.sha256()
+            for name, values in sorted(self._records.get(key, {}).items()):
+                total.update(repr((name, values.dtype.str, values.shape)).encode())
+                total.update(values.tobytes())
+            self._digests[key] = total.hexdigest()[:16]
+        return self._digests[key]
+
+    def has(self, store: str, at: Mapping[str, Any]) -> bool:
+        return self.key(store, at) in self._records
+
+
+class Reads:
+    """What a cell is given to read through. It notes everything that the cell looks at."""
+
+    def __init__(self, inputs: Inputs, watched: Mapping[str, str]) -> None:
+        self._inputs, self._watched = inputs, watched
+        self.trace: Trace = {}
+
+    def record(self, store: str, at: Mapping[str, Any]) -> Arrays:
+        key = self._inputs.key(store, at)
+        self.trace[key] = self._inputs.digest(key)
+        return self._inputs.record(key)
+
+    def note(self, name: str) -> None:
+        """Say that the result depends on the watched value `name`."""
+        self.trace["", (name,)] = self._watched[name]
+
+    def would_repeat(self, trace: Trace) -> bool:
+        return all(
+            seen == (self._inputs.digest((store, at)) if store else self._watched.get(at[0]))
+            for (store, at), seen in trace.items()
+        )
+
+
+class Result(NamedTuple):
+    status: int
+    trace: Trace
+    record: bytes
+
+
+def pack_file(folder: str, results: Mapping[CellId, Result]) -> tuple[str, bytes]:
+    """Return a pack's path and content. The name gives its realizations and its checksum."""
+    rows, data = [row for row, _ in results], pickle.dumps(dict(results))
+    return f"{folder}/{min(rows)}-{max(rows)}-{sources.digest(data)}.pack", data
+
+
+def packs_in(folder: Path) -> list[tuple[range, str]]:
+    found = []
+    for path in sorted(folder.glob("*-*-*.pack")):
+        first, last, _ = path.name.split("-", 2)
+        if first.isdecimal() and last.isdecimal():
+            found.append((range(int(first), int(last) + 1), path.as_posix()))
+    return found
+
+
+def unpack(paths: Iterable[str], files: Files) -> Iterator[tuple[CellId, Result]]:
+    """Yield the results in packs. One that is gone or damaged holds none."""
+    for path in paths:
+        if path in files and path.endswith(f"-{sources.digest(files[path])}.pack"):
+            yield from pickle.loads(files[path]).items()
