@@ -4,6 +4,7 @@ defaults:
   - field: uniform
   - aircraft: paper
   - radio: paper
+  - tolerance: none
   - solver: compiled
   - cluster: local
   - study: paper  # last, since a study may change the groups above
@@ -18,6 +19,18 @@ mission:
 joint:
   min_separation_m: 20.0
   effort: 1.0
+  disjoint_circles: null  # null: when a georeferenced field is planned with a tolerance
+
+robust:  # the rules of the study's robust_ schemes
+  timing_s: 1.0
+  position_m: 5.0
+  wind_m_s: 0.0
+  interference_range_m: 440.0
+
+flight:  # for the missions that `loiternet plan` writes
+  autopilot: ardupilot
+  site_elevation_m: null
+  height_step_m: 15.0
 
 study:
   schemes:  # docs/stores.md says how a name is built
@@ -36,6 +49,8 @@ study:
     - joint_power
     - joint_lifetime
     - joint_lifetime_unequal
+    - robust_power
+    - robust_lifetime
 
 planners: {}  # keywords for planners/NAME.py, under NAME
 

@@ -1,25 +1,27 @@
 """The public functions. The command line calls these too."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loiternet.config.compose import compose, template_folder, validate
-from loiternet.config.schema import Config
 from loiternet.errors import InputError
 from loiternet.formats.plans import plan_json
 from loiternet.formats.plans.folder import replace_files
-from loiternet.model.plan import MAX_FLEET, Objective, Plan
+from loiternet.model.plan import MAX_FLEET, Objective, Plan, Site
+from loiternet.signals import interrupts_unwrapped
 from loiternet.verifier.rules import verify
 
+if TYPE_CHECKING:
+    from loiternet.planning.contract import Planner
+
 StrPath = str | os.PathLike[str]
-_STUDY_ONLY = ("field", "study", "report", "cluster", "aircraft.battery_spread")
 
 
 def plan(
@@ -28,7 +30,7 @@ def plan(
     uavs: int | None = None,
     sink: Sequence[float] | None = None,
     objective: Objective = "power",
-    method: Literal["joint", "paper"] = "joint",
+    method: "StrPath | Planner" = "joint",
     overrides: Sequence[str] = (),
     batteries_j: Sequence[float] | None = None,
     crs: str | int | None = None,
@@ -40,54 +42,65 @@ def plan(
     skip_bad_rows: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Plan:
-    """Return a verified plan for a sensor file, or for an array with one row per sensor.
+    """Return a verified plan for a field of sensors.
 
-    An array's rows and `sink` are x, y; or latitude, longitude where the CRS is geographic.
-    With no `uavs`, the fleet is the smallest that can be planned. `overrides` are settings such
-    as "radio.link_range_m=300". `progress` is told what was read and what is being tried.
-    The other arguments are the options of `loiternet plan`.
+    >>> plan([[0, 0], [900, 0]], sink=(0, 0))
+    <Plan: 2 UAVs, 2 sensors, 162.0 W per UAV, 2178 s>
+
+    Args:
+        sensors: A sensor file, or an array (sensor, 2) of x, y in metres. Under a geographic
+            `crs` the columns are latitude, longitude.
+        uavs: The fleet size. By default, the smallest for which a plan is found.
+        sink: In the same order and units as the sensors. By default, the field's centre.
+        objective: "power" for the least total, "lifetime" for the longest until a battery is empty.
+        method: "joint", "paper", the path of a planner's file, or a planner's function.
+        overrides: Settings, such as "radio.link_range_m=300" or "tolerance=flight".
+        batteries_j: Each aircraft's energy, if they differ.
+        crs: Of the positions, such as "EPSG:28992"; or "local" for bare metres.
+        columns: Which hold the positions, such as "lat=A,lon=B", "x=2,y=3" or "latlon=GPS".
+        id_column, layer, encoding, decimal: Settle those, where a file leaves them in doubt.
+        skip_bad_rows: Leave out rows with no usable position, where they would stop the reading.
+        progress: Is told what was read and what is being tried. Without it, what deserves a
+            warning is issued as one.
 
     Raises InputError for bad input, and NoPlanError when the search finds no plan.
     """
     # Imported here, so that `load` and `verify` start without the compiler and the readers.
-    from loiternet.formats.sensors.field import field_from_array, read_sensors
-    from loiternet.formats.sensors.points import ReadOptions
-    from loiternet.planning.fleet.job import Job
+    from loiternet.formats.sensors import ReadOptions, field_from_array, read_sensors
+    from loiternet.request import Request
 
-    if objective not in ("power", "lifetime") or method not in ("joint", "paper"):
-        raise InputError("the objective is power or lifetime, and the method is joint or paper")
-    battery_j = None if batteries_j is None else np.array(batteries_j, float)
+    if objective not in ("power", "lifetime"):
+        raise InputError(f"the objective is power or lifetime, not {objective!r}")
+    battery_j = None if batteries_j is None else np.array(batteries_j, float).ravel()
     if battery_j is not None:
         if uavs not in (None, battery_j.size) or not ((battery_j > 0) & (battery_j < 1e12)).all():
             raise InputError("give one battery for each UAV, as a positive number of joules")
         uavs = battery_j.size
     if uavs is not None and not (isinstance(uavs, Integral) and 1 <= uavs <= MAX_FLEET):
         raise InputError(f"a fleet has 1 to {MAX_FLEET} UAVs, not {uavs!r}")
-    config, say = _settings(overrides), progress or (lambda line: None)
+    request, say = Request.of(overrides, method, battery_j), progress or _warn_only
 
     options = ReadOptions(crs, columns, id_column, layer, encoding, decimal, skip_bad_rows)
     if isinstance(sensors, str | os.PathLike):
         field = read_sensors(Path(sensors), options)
     else:
         field = field_from_array(sensors, options)
-    sink_m = field.sink_m(sink)
-    for note in field.notes:
+    sink_m, georeferenced = field.sink_m(sink), field.frame.crs is not None
+    for note in (*field.notes, *(f"Warning: {one}" for one in request.warnings(georeferenced))):
         say(note)
     say("Sink: at the centre of the field." if sink is None else "Sink: as given.")
     say("Planning. The first run after an install compiles the planner first.")
-    georeferenced = field.frame.crs is not None
-    job = Job(config, field.points_m, sink_m, objective, method, georeferenced, battery_j, say)
-    return replace(job.run(uavs and int(uavs)), sensor_ids=field.ids, crs=field.frame.crs)
+    with interrupts_unwrapped():
+        found = request.plan(
+            field.points_m, sink_m, uavs and int(uavs), objective, georeferenced, say
+        )
+    site = Site(**dict(request.config.flight))
+    return replace(found, sensor_ids=field.ids, crs=field.frame.crs, site=site)
 
 
-def _settings(overrides: Sequence[str]) -> Config:
-    if isinstance(overrides, str):
-        overrides = overrides.split()
-    for override in overrides:
-        key = override.lstrip("+~").partition("=")[0]
-        if any(key == name or key.startswith(f"{name}.") for name in _STUDY_ONLY):
-            raise InputError(f"{key} has an effect in the study only. See `loiternet plan --help`.")
-    return validate(compose(template_folder() / "conf", overrides))
+def _warn_only(line: str) -> None:
+    if line.startswith("Warning: "):
+        warnings.warn(line.removeprefix("Warning: "), stacklevel=3)
 
 
 def save(plan: Plan, folder: StrPath, *, title: str = "Plan") -> list[str]:

@@ -1,13 +1,13 @@
 """The `loiternet` command. Heavy imports wait until a command runs, so that --help is quick."""
 
 import io
-import signal
 import sys
 from collections.abc import Sequence
 
 from loiternet.cli.arguments import parse
 from loiternet.cli.commands import BAD_INPUT, INTERRUPTED, NO_PLAN
 from loiternet.errors import ClusterError, InputError, NoPlanError
+from loiternet.signals import interruptible
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -15,9 +15,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     options = parse(sys.argv[1:] if argv is None else argv)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that files roll back
     try:
-        return int(options.pop("run")(**options))
+        with interruptible():  # so that files roll back
+            return int(options.pop("run")(**options))
     except (InputError, NoPlanError, ClusterError) as error:
         print(f"loiternet: {error}", file=sys.stderr)
         return NO_PLAN if isinstance(error, NoPlanError) else BAD_INPUT
@@ -27,5 +27,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("loiternet: interrupted.", file=sys.stderr)
         return INTERRUPTED
-    finally:
-        signal.signal(signal.SIGTERM, before)

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
-from loiternet.config.schema import Config
+from loiternet.config.schema import Config, Radio, Tolerance
 from loiternet.errors import InputError
-from loiternet.model.channel import best_coverage
+from loiternet.model.channel import best_coverage, coverage_radius_m
 from loiternet.model.plan import Parameters
 from loiternet.model.power import airframe_coefficients
+
+_PAPERS_CHANNEL = ("suburban", 85.0, 2.5e9)
 
 
 def true_parameters(config: Config, deadline_s: float) -> Parameters:
@@ -17,21 +19,51 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
     else:
         assert aircraft.c1 and aircraft.c2
         c1, c2 = aircraft.c1, aircraft.c2
-    channel = best_coverage(radio.environment, radio.max_path_loss_db, radio.carrier_hz)
-    return Parameters(
+    p = Parameters(
         period_s=config.mission.period_s,
         slot_s=radio.slot_s,
         deadline_s=float(deadline_s),
         link_range_m=radio.link_range_m,
-        coverage_radius_m=radio.coverage_radius_m or channel.radius_m,
+        coverage_radius_m=radio.coverage_radius_m or channel_radius_m(radio),
         c1=c1,
         c2=c2,
-        altitude_m=radio.altitude_m or channel.altitude_m,
+        altitude_m=radio.altitude_m or best_coverage(*_channel(radio)).altitude_m,
         min_radius_m=aircraft.min_radius_m,
         min_speed_m_s=aircraft.min_speed_m_s,
         max_speed_m_s=aircraft.max_speed_m_s,
         max_bank_deg=aircraft.max_bank_deg,
+        interference_range_m=radio.interference_range_m,
     )
+    if p.coverage_radius_m < 1:
+        raise InputError(
+            f"at {p.altitude_m:.3g} m the channel reaches no sensor within radio.max_path_loss_db = "
+            f"{radio.max_path_loss_db:g}. Raise that, or lower radio.altitude_m."
+        )
+    return with_tolerance(p, config.tolerance)
+
+
+def _channel(radio: Radio) -> tuple[str, float, float]:
+    return radio.environment, radio.max_path_loss_db, radio.carrier_hz
+
+
+def channel_radius_m(radio: Radio) -> float:
+    """Return R* by the channel, at the altitude that is set or else at the best one."""
+    if radio.altitude_m is not None:
+        return coverage_radius_m(*_channel(radio), radio.altitude_m)
+    # The paper rounds the 155.04 m of its own channel.
+    return 155.0 if _channel(radio) == _PAPERS_CHANNEL else best_coverage(*_channel(radio)).radius_m
+
+
+def warnings_about(config: Config) -> list[str]:
+    """Warn of a coverage radius that contradicts a channel or an altitude that was set too."""
+    radio, modelled_m = config.radio, channel_radius_m(config.radio)
+    changed = _channel(radio) != _PAPERS_CHANNEL or radio.altitude_m is not None
+    if not (changed and radio.coverage_radius_m) or abs(radio.coverage_radius_m - modelled_m) < 0.5:
+        return []
+    return [
+        f"radio.coverage_radius_m is {radio.coverage_radius_m:g} m, which is used, but this channel and "
+        f"altitude give {modelled_m:.1f} m. Set it to null to use that."
+    ]
 
 
 def with_margins(p: Parameters, config: Config) -> Parameters:
@@ -47,33 +79,52 @@ def with_margins(p: Parameters, config: Config) -> Parameters:
     return replace(p, link_range_m=link_m, coverage_radius_m=coverage_m)
 
 
-def require_flyable(p: Parameters) -> None:
-    tightest_m, widest_m = p.flyable_radii_m
+def require_flyable(p: Parameters, key: str = "mission.period_s") -> None:
+    tightest_m, widest_m = replace(p, wind_tolerance_m_s=0.0).flyable_radii_m
     if tightest_m > widest_m:
         raise InputError(
-            f"the aircraft can fly no circle in mission.period_s = {p.period_s:g} s: it needs a "
-            f"radius of at least {tightest_m:.1f} m, and its limits allow {widest_m:.1f} m. "
-            "Lengthen the period, or correct the aircraft's limits."
+            f"the aircraft can fly no circle in {p.period_s:g} s: it needs a radius of at least "
+            f"{tightest_m:.1f} m, and its limits allow {widest_m:.1f} m. "
+            f"Raise {key}, or correct the aircraft's limits."
+        )
+    if p.flyable_radii_m[0] > p.flyable_radii_m[1]:
+        raise InputError(
+            f"the aircraft can fly no circle in {p.period_s:g} s in a wind of {p.wind_tolerance_m_s:g} m/s, "
+            f"within its speed and its bank downwind. Lower tolerance.wind_m_s, or raise {key}."
+        )
+    if min(p.coverage_radius_m, p.link_range_m / 2) - 2 < p.position_tolerance_m > 0:
+        raise InputError(
+            f"a position tolerance of {p.position_tolerance_m:g} m leaves no range, with a coverage radius of "
+            f"{p.coverage_radius_m:.4g} m and a link range of {p.link_range_m:g} m. Lower tolerance.position_m, or raise those."
         )
 
 
 def parameters(config: Config, deadline_s: float) -> Parameters:
-    p = with_margins(true_parameters(config, deadline_s), config)
-    require_flyable(p)
-    return p
+    return scheme_parameters(config, "paper", deadline_s)
 
 
 def scheme_parameters(config: Config, planner: str, deadline_s: float) -> Parameters:
     """Return the rules that a study hands to a planner. Only the joint one keeps a separation."""
-    p = parameters(config, deadline_s)
+    p = with_margins(true_parameters(config, deadline_s), config)
     if planner in ("joint", "robust"):
         p = replace(p, min_separation_m=config.joint.min_separation_m)
+    if planner == "robust":
+        p = replace(
+            with_tolerance(p, config.robust),
+            interference_range_m=config.robust.interference_range_m,
+        )
+    require_flyable(p)
     return p
+
+
+def with_tolerance(p: Parameters, tolerance: Tolerance) -> Parameters:
+    return replace(
+        p,
+        timing_tolerance_s=tolerance.timing_s,
+        position_tolerance_m=tolerance.position_m,
+        wind_tolerance_m_s=tolerance.wind_m_s,
+    )
 
 
 def usable_battery_j(config: Config) -> float:
     return config.aircraft.battery_j * (1 - config.aircraft.battery_reserve)
-
-
-def warnings_about(config: Config) -> list[str]:
-    return []

@@ -110,6 +110,23 @@ class Radio(Section):
     carrier_hz: Annotated[float, Field(ge=1e6, le=1e12)]
     link_margin_m: Slack
     coverage_margin_m: Slack
+    interference_range_m: Length | None = None
+
+
+class Tolerance(Section):
+    timing_s: Slack = 0.0
+    position_m: Slack = 0.0
+    wind_m_s: Annotated[float, Field(ge=0, le=100)] = 0.0
+
+
+class Robust(Tolerance):
+    interference_range_m: Length | None = None
+
+
+class Flight(Section):
+    autopilot: Literal["ardupilot", "px4"] = "ardupilot"
+    site_elevation_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
+    height_step_m: Annotated[float, Field(ge=5, le=200)] = 15.0
 
 
 class Solver(Section):
@@ -125,6 +142,7 @@ class Solver(Section):
 class Joint(Section):
     min_separation_m: Slack
     effort: Annotated[float, Field(gt=0, le=1000)]
+    disjoint_circles: bool | None = None
 
 
 class DeadlineSweep(Section):
@@ -165,7 +183,10 @@ class Config(Section):
     study: Study
     report: Report
     cluster: Annotated[Cluster, Field(discriminator="kind")]
-    planners: dict[str, dict[str, Any]] = {}
+    tolerance: Tolerance = Tolerance()
+    robust: Robust = Robust()
+    flight: Flight = Flight()
+    planners: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _slots_fit(self) -> Self:

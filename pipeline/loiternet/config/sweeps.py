@@ -7,12 +7,22 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from loiternet.config.compose import Tree, leaves, validate
-from loiternet.config.convert import parameters
+from loiternet.config.convert import scheme_parameters
 from loiternet.config.schema import Config
 from loiternet.errors import InputError
 
 MAX_GRID_POINTS = 1000
-_MODEL_SECTIONS = ("field.", "aircraft.", "mission.", "radio.", "solver.", "joint.", "planners.")
+_MODEL_SECTIONS = (
+    "field.",
+    "aircraft.",
+    "mission.",
+    "radio.",
+    "solver.",
+    "joint.",
+    "tolerance.",
+    "robust.",
+    "planners.",
+)
 
 
 def swept(tree: Tree) -> dict[str, list[float]]:
@@ -25,9 +35,9 @@ def swept(tree: Tree) -> dict[str, list[float]]:
 
 
 def dimension(key: str) -> str:
-    """Name a swept setting's dimension. A planner's keyword could be any word, so it is prefixed."""
-    section, *rest = key.split(".")
-    return "_".join(rest) if section == "planners" else rest[-1]
+    """Name a swept setting's dimension: its last word, with a prefix where two could share that."""
+    section, *rest = key.split(".") if "." in key else ("", key)
+    return {"planners": "_".join(rest), "robust": f"robust_{rest[-1]}"}.get(section, rest[-1])
 
 
 def points(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
@@ -67,5 +77,7 @@ def check_study(tree: Tree) -> Config:
             raise InputError(
                 "mission.max_period_s is for `loiternet plan`. In a study, sweep mission.period_s."
             )
-        parameters(config, config.mission.deadline_s)
+        robust = any(name.startswith("robust_") for name in config.study.schemes)
+        for planner in ("paper", *["robust"] * robust):
+            scheme_parameters(config, planner, config.mission.deadline_s)
     return config_at(tree, {})

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.model.arrays import FloatArray
+from loiternet.model.arrays import ComplexArray, FloatArray
 
 LIGHT_M_S = 3e8  # rounded, as in the literature on this channel
+_ELEVATIONS_DEG = np.linspace(0, 90, 90_001)
 
 
 class Environment(NamedTuple):
@@ -38,13 +39,32 @@ class Coverage(NamedTuple):
     elevation_deg: float
 
 
+def _edge_m(environment: str, max_path_loss_db: float, carrier_hz: float) -> ComplexArray:
+    """Return where the mean path loss is just allowed, as distance + i·height, at each elevation."""
+    free_space_db = max_path_loss_db - ENVIRONMENTS[environment].excess_loss_db(_ELEVATIONS_DEG)
+    slant_m = LIGHT_M_S / (4 * math.pi * carrier_hz) * 10 ** (free_space_db / 20)
+    return slant_m * np.exp(1j * np.radians(_ELEVATIONS_DEG))
+
+
 @cache
 def best_coverage(environment: str, max_path_loss_db: float, carrier_hz: float) -> Coverage:
     """Return the widest ground coverage within the allowed mean path loss."""
     # A scan, since the high-rise curve has a second maximum that traps a local search.
-    elevation_deg = np.linspace(0, 90, 90_001)
-    free_space_db = max_path_loss_db - ENVIRONMENTS[environment].excess_loss_db(elevation_deg)
-    slant_m = LIGHT_M_S / (4 * math.pi * carrier_hz) * 10 ** (free_space_db / 20)
-    edge_m = slant_m * np.exp(1j * np.radians(elevation_deg))
+    edge_m = _edge_m(environment, max_path_loss_db, carrier_hz)
     best = np.argmax(edge_m.real)
-    return Coverage(float(edge_m[best].real), float(edge_m[best].imag), float(elevation_deg[best]))
+    return Coverage(
+        float(edge_m[best].real), float(edge_m[best].imag), float(_ELEVATIONS_DEG[best])
+    )
+
+
+@cache
+def coverage_radius_m(
+    environment: str, max_path_loss_db: float, carrier_hz: float, altitude_m: float
+) -> float:
+    """Return R* at a given altitude, or 0 if even a sensor straight below is out of reach.
+
+    >>> round(coverage_radius_m("suburban", 85, 2.5e9, altitude_m=120), 1)
+    116.4
+    """
+    edge_m = _edge_m(environment, max_path_loss_db, carrier_hz)  # its height only ever grows
+    return float(np.interp(altitude_m, edge_m.imag, edge_m.real, right=0.0))

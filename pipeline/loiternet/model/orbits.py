@@ -9,9 +9,16 @@ from loiternet.model.power import GRAVITY_M_S2
 
 
 class Orbits(NamedTuple):
-    """One circle per UAV. x is east, y is north, and direction 1 is counter-clockwise."""
+    """One circle per UAV. x is east and y is north.
 
-    centre_m: FloatArray  # (uav, 2)
+    Attributes:
+        centre_m: (uav, 2).
+        radius_m: (uav,).
+        phase_rad: (uav,), the angle from the x axis at time 0.
+        direction: (uav,), 1 for counter-clockwise and -1 for clockwise.
+    """
+
+    centre_m: FloatArray
     radius_m: FloatArray
     phase_rad: FloatArray
     direction: IntArray
@@ -22,9 +29,11 @@ class Orbits(NamedTuple):
         return as_points(as_complex(self.centre_m) + self.radius_m * np.exp(1j * angle))
 
     def speed_m_s(self, period_s: float) -> FloatArray:
+        """Return each UAV's speed in calm air, 2πr/T."""
         return 2 * np.pi * self.radius_m / period_s
 
     def bank_deg(self, period_s: float) -> FloatArray:
+        """Return each UAV's bank in calm air."""
         inward_m_s2 = (2 * np.pi / period_s) ** 2 * self.radius_m
         return np.degrees(np.arctan(inward_m_s2 / GRAVITY_M_S2))
 

@@ -8,7 +8,7 @@ import numpy as np
 from loiternet.errors import NoPlanError
 from loiternet.model.plan import Objective, Plan, Scenario
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.verifier.handed_out import held_to, verify_against
+from loiternet.verifier.handed_out import verify_against
 
 Planner = Callable[[Scenario, Objective, np.random.Generator], Plan]
 
@@ -34,5 +34,4 @@ def run_planner(
             raise Unplanned(Status.REJECTED, f"the planner changed the scenario's {name}")
     if violations := verify_against(scenario, plan):
         raise Unplanned(Status.REJECTED, violations[0])
-    held = held_to(scenario, plan)
-    return scenario.plan(held.assignment, held.orbits, held.routes)
+    return scenario.plan(plan.assignment, plan.orbits, plan.routes)

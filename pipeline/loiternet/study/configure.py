@@ -12,6 +12,7 @@ from omegaconf import OmegaConf
 
 from loiternet.config.compose import Tree, compose, leaves, resolve
 from loiternet.config.convert import warnings_about
+from loiternet.config.schema import Flight
 from loiternet.config.sweeps import check_study
 from loiternet.errors import InputError
 from loiternet.study.declared import FINGERPRINTS, declared_keys, fingerprint, stage_entries, under
@@ -22,7 +23,7 @@ _FROM_CONF = "# Written from conf/ on every run. Edit conf/, not this file.\n"
 _FROM_EXPERIMENT = "# Written for an experiment. The next `dvc repro` goes back to conf/.\n"
 _ABSENT: Any = object()
 # Keys that no stage reads.
-_UNREAD = ("cluster", "mission.max_period_s")
+_UNREAD = ("cluster", "mission.max_period_s", "flight")
 
 
 def configure() -> None:
@@ -45,6 +46,8 @@ def configure() -> None:
     declared = [*_UNREAD, *(key for entry in entries.values() for key in declared_keys(entry))]
     if unread := [key for key, _ in leaves(tree) if not under(key, declared)]:
         notes.append(f"no stage in dvc.yaml reads {', '.join(unread)}, so it has no effect.")
+    if config.flight != Flight():
+        notes.append("the `flight` settings have no effect in a study.")
     sweep = config.study.deadline_sweep
     if short := [f"{one:g}" for one in sweep.deadlines_s if one < sweep.start_within_s]:
         notes.append(

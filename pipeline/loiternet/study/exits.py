@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from loiternet.errors import ClusterError, InputError
+from loiternet.signals import interruptible
 from loiternet.study.engine.chunks import DamagedStoreError
-from loiternet.study.engine.signals import interruptible
 
 
 @contextmanager

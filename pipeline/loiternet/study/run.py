@@ -13,9 +13,9 @@ import psutil
 from loiternet.config.compose import compose
 from loiternet.config.sweeps import check_study
 from loiternet.errors import InputError
+from loiternet.signals import interruptible
 from loiternet.study.configure import OVERRIDES, environment_overrides
 from loiternet.study.engine.clusters import lend
-from loiternet.study.engine.signals import interruptible
 
 _DVC = [sys.executable, "-m", "dvc"]
 

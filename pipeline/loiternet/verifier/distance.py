@@ -39,13 +39,22 @@ def distance_range_m(
     return distance.min(axis=1), distance.max(axis=1)
 
 
-def close_pairs(orbits: Orbits, within_m: float) -> tuple[IntArray, IntArray, FloatArray]:
-    """Return the pairs whose circles come `within_m` of each other, and their closest approach."""
+def circle_gaps_m(orbits: Orbits) -> tuple[IntArray, IntArray, FloatArray]:
+    """Return each pair of UAVs, and how close they could come at the worst of phases."""
     u, v = np.triu_indices(len(orbits.radius_m), 1)
-    centre = as_complex(orbits.centre_m)
-    near = np.abs(centre[u] - centre[v]) - orbits.radius_m[u] - orbits.radius_m[v] <= within_m
-    u, v = u[near], v[near]
-    return u, v, distance_range_m(orbits, u, v, np.zeros(len(u)), 2 * np.pi)[0]
+    centre, radius_m = as_complex(orbits.centre_m), orbits.radius_m
+    apart_m = np.abs(centre[u] - centre[v])
+    outside_m, inside_m = (
+        apart_m - radius_m[u] - radius_m[v],
+        abs(radius_m[u] - radius_m[v]) - apart_m,
+    )
+    return u, v, np.maximum(np.maximum(outside_m, inside_m), 0)
+
+
+def near_pairs(orbits: Orbits, within_m: float) -> tuple[IntArray, IntArray]:
+    """Return the pairs whose circles come `within_m` of each other."""
+    u, v, gap_m = circle_gaps_m(orbits)
+    return u[gap_m <= within_m], v[gap_m <= within_m]
 
 
 def closest_approach_m(orbits: Orbits) -> float:
@@ -54,4 +63,5 @@ def closest_approach_m(orbits: Orbits) -> float:
     apart = np.abs(at[:, :, None] - at[:, None, :]).min(axis=0)
     np.fill_diagonal(apart, np.inf)
     seen_m = float(apart.min())
-    return float(close_pairs(orbits, seen_m)[2].min(initial=seen_m))
+    u, v = near_pairs(orbits, seen_m)
+    return float(distance_range_m(orbits, u, v, np.zeros(len(u)), 2 * np.pi)[0].min(initial=seen_m))

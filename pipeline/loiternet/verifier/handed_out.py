@@ -5,21 +5,21 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from loiternet.model.plan import Parameters, Plan, Scenario
+from loiternet.model.plan import TOLERANCES, Parameters, Plan, Scenario
 from loiternet.verifier.rules import Violation, verify
 
 # A planner may keep stricter rules than it was given. Any other parameter must be the same.
 _UPPER_LIMITS = ("deadline_s", "link_range_m", "coverage_radius_m", "max_speed_m_s", "max_bank_deg")
-_LOWER_LIMITS = ("min_separation_m", "min_radius_m", "min_speed_m_s")
+_LOWER_LIMITS = ("min_separation_m", "min_radius_m", "min_speed_m_s", *TOLERANCES)
 
 
 def verify_against(scenario: Scenario, plan: Plan) -> list[Violation]:
     """Return what `plan` has changed of `scenario` or, if nothing, the rules of it that it breaks."""
     changed = [Violation("scenario", what, 0.0, "") for what in _changes(scenario, plan)]
-    return changed or verify(replace(held_to(scenario, plan), power_w=plan.power_w))
+    return changed or verify(replace(_held_to(scenario, plan), power_w=plan.power_w))
 
 
-def held_to(scenario: Scenario, plan: Plan) -> Plan:
+def _held_to(scenario: Scenario, plan: Plan) -> Plan:
     """Return the plan's own choices, and all else from the scenario."""
     range_m = np.full(len(scenario.battery_j), float(scenario.parameters.link_range_m))
     return replace(plan, **vars(scenario), link_range_m=range_m, sensor_ids=None, crs=None)
@@ -34,7 +34,7 @@ def _changes(scenario: Scenario, plan: Plan) -> Iterator[str]:
         if name in _UPPER_LIMITS:
             kept = (own or np.inf) <= (given or np.inf)
         else:
-            kept = own >= given if name in _LOWER_LIMITS else own == given
+            kept = (own or 0) >= (given or 0) if name in _LOWER_LIMITS else own == given
         if not kept:
             yield f"the plan's {name} is {own}, and the scenario's is {given}"
     if not np.all(np.asarray(plan.link_range_m) <= scenario.parameters.link_range_m):

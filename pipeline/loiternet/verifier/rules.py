@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.model.arrays import FloatArray
+from loiternet.model import wind
+from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK, Plan
 from loiternet.model.power import GRAVITY_M_S2
-from loiternet.verifier.distance import close_pairs, distance_range_m
+from loiternet.verifier.distance import near_pairs
+from loiternet.verifier.form import malformed
+from loiternet.verifier.worst_case import CLOSEST, FARTHEST, Pairs, excess_m
 
-# Room for rounding only: a micrometre, a microsecond, a millionth of a degree.
+# Room for rounding only: a micrometre, a millionth of a degree. Slots are compared as integers.
 TOLERANCE = 1e-6
 # A plan from another tool may state its power to two decimals.
 POWER_TOLERANCE_W = 0.01
@@ -32,42 +35,32 @@ class Violation(NamedTuple):
 
 
 def verify(plan: Plan) -> list[Violation]:
-    """Return the rules that `plan` breaks. An empty list means that it holds."""
-    malformed = [Violation("form", message, 0.0, "") for message in _form(plan)]
-    if malformed:
-        return malformed
-    checks = (_coverage, _flight, _routes, _links, _separation)
-    return [violation for check in checks for violation in check(plan)]
+    """Return the rules that `plan` breaks, in the worst case that its tolerances allow.
+
+    An empty list means that it holds. Each violation has `rule`, `message`, `excess` and `unit`.
+    """
+    if wrong := malformed(plan):
+        return [Violation("form", message, 0.0, "") for message in wrong]
+    return [*_coverage(plan), *_routes(plan), *in_the_air(plan)]
+
+
+def in_the_air(plan: Plan) -> Iterator[Violation]:
+    """Yield the broken rules of the aircraft and the links, for a plan of sound form."""
+    for check in (_flight, _links, _separation, _interference):
+        yield from check(plan)
 
 
 def _worst(
-    rule: str, excess: FloatArray, unit: str, describe: Callable[[int], str]
+    rule: str,
+    excess: FloatArray,
+    unit: str,
+    describe: Callable[[int], str],
+    allowed: float = TOLERANCE,
 ) -> Iterator[Violation]:
-    cases = np.count_nonzero(~(excess <= TOLERANCE))  # NaN must fail too
+    cases = np.count_nonzero(~(excess <= allowed))  # NaN must fail too
     if cases:
         worst = int(np.argmax(excess))
         yield Violation(rule, describe(worst), float(excess[worst]), unit, int(cases))
-
-
-def _form(plan: Plan) -> Iterator[str]:
-    n, orbits, (source, to, _) = plan.n_uavs, plan.orbits, plan.routes
-    per_uav = (*orbits, plan.battery_j, plan.link_range_m, plan.power_w)
-    if n == 0 or any(len(array) != n for array in per_uav):
-        yield "the plan needs at least one UAV, and one value of each kind per UAV"
-        return
-    if not all(np.isfinite(array).all() for array in (*per_uav, plan.sensors_m, plan.sink_m)):
-        yield "a number is not finite"
-    if (orbits.radius_m <= 0).any() or (plan.battery_j <= 0).any():
-        yield "a radius or a battery is not positive"
-    if (np.abs(orbits.direction) != 1).any():
-        yield "a direction is neither 1 nor -1"
-    served = plan.assignment
-    if len(served) != len(plan.sensors_m) or ((served < 0) | (served >= n)).any():
-        yield "a sensor is assigned to no UAV of the plan"
-    if ((source < 0) | (source >= n) | (to < SINK) | (to >= n)).any():
-        yield "a route names a UAV that is not in the plan"
-    if (source[1:] < source[:-1]).any():
-        yield "the hops are not sorted by source"
 
 
 def _coverage(plan: Plan) -> Iterator[Violation]:
@@ -77,7 +70,7 @@ def _coverage(plan: Plan) -> Iterator[Violation]:
     from_circle = np.abs(np.sqrt(offset[:, 0] + offset[:, 1]) - plan.orbits.radius_m.take(uav))
     yield from _worst(
         "coverage",
-        from_circle - plan.parameters.coverage_radius_m,
+        from_circle + plan.parameters.position_tolerance_m - plan.parameters.coverage_radius_m,
         "m",
         lambda m: f"UAV {uav[m]} misses sensor {plan.sensor_ids[m] if plan.sensor_ids else m!r}",
     )
@@ -86,13 +79,17 @@ def _coverage(plan: Plan) -> Iterator[Violation]:
 def _flight(plan: Plan) -> Iterator[Violation]:
     p, radius = plan.parameters, plan.orbits.radius_m
     speed = 2 * np.pi * radius / p.period_s
-    bank = np.degrees(np.arctan(speed**2 / (GRAVITY_M_S2 * radius)))
+    slowest = fastest = speed
+    if p.wind_tolerance_m_s:  # the wind may as well be calm, and there must be room to catch up
+        slowest = (1 - wind.CATCH_UP) * speed
+        fastest = (1 + wind.CATCH_UP) * speed * wind.airspeed_ratio(p.wind_tolerance_m_s / speed)
+    bank = np.degrees(np.arctan((fastest + p.wind_tolerance_m_s) ** 2 / (GRAVITY_M_S2 * radius)))
     power = (p.c1 + p.c2 / (GRAVITY_M_S2 * radius) ** 2) * speed**3 + p.c2 / speed  # eq. (7)
     misstated = np.abs(plan.power_w - power)
     for rule, excess, unit, message in (
         ("radius", p.min_radius_m - radius, "m", "UAV {} turns too tightly"),
-        ("speed", p.min_speed_m_s - speed, "m/s", "UAV {} is too slow"),
-        ("speed", speed - (p.max_speed_m_s or np.inf), "m/s", "UAV {} is too fast"),
+        ("speed", p.min_speed_m_s - slowest, "m/s", "UAV {} is too slow"),
+        ("speed", fastest - (p.max_speed_m_s or np.inf), "m/s", "UAV {} is too fast"),
         ("bank", bank - (p.max_bank_deg or 90), "deg", "UAV {} banks too steeply"),
         ("power", misstated * (misstated > POWER_TOLERANCE_W), "W", "UAV {} misstates its power"),
     ):
@@ -112,40 +109,89 @@ def _routes(plan: Plan) -> Iterator[Violation]:
     free_from = np.where(first, 0, np.roll(slot, 1) + 1)
     yield from _worst(
         "causality",
-        (free_from - slot) * p.slot_s,
+        np.maximum(free_from - slot, 0) * p.slot_s,
         "s",
         lambda h: f"the data of UAV {source[h]} is sent in slot {slot[h]}, too early",
+        0.0,
     )
     yield from _worst(
         "deadline",
-        np.where(last, (slot + 1) * p.slot_s - p.deadline_s, 0),
+        np.where(last & (slot >= p.deadline_slots), (slot + 1) * p.slot_s - p.deadline_s, 0),
         "s",
         lambda h: f"the data of UAV {source[h]} is late",
+        0.0,
     )
+
+
+def _hops(plan: Plan) -> tuple[IntArray, IntArray, IntArray]:
+    """Return each distinct link: its sender, its receiver, and its slot within the period."""
+    source, to, slot = plan.routes
+    sender = np.where(np.diff(source, prepend=-1) != 0, source, np.roll(to, 1))
+    links = sorted(
+        set(
+            zip(
+                (slot % plan.parameters.slots_per_period).tolist(),
+                sender.tolist(),
+                to.tolist(),
+                strict=True,
+            )
+        )
+    )
+    slot, sender, to = np.array(links, np.int64).reshape(-1, 3).T
+    return sender, to, slot
+
+
+def _name(node: int) -> str:
+    return "the sink" if node == SINK else f"UAV {node}"
 
 
 def _links(plan: Plan) -> Iterator[Violation]:
-    p, (source, to, slot) = plan.parameters, plan.routes
-    sender = np.where(np.diff(source, prepend=-1) != 0, source, np.roll(to, 1))
-    span = 2 * np.pi * p.slot_s / p.period_s
-    _, farthest = distance_range_m(
-        plan.orbits.with_sink(plan.sink_m), sender, to, slot * span, span
-    )
+    p, (sender, to, slot) = plan.parameters, _hops(plan)
+    pairs = Pairs(sender, to, slot * p.slot_rad, p.slot_rad, plan.link_range_m[sender])
     yield from _worst(
         "link",
-        farthest - plan.link_range_m[sender],
+        excess_m(plan.orbits.with_sink(plan.sink_m), pairs, FARTHEST, p),
         "m",
         lambda h: (
-            f"the hop from UAV {sender[h]} to {'the sink' if to[h] == SINK else f'UAV {to[h]}'} "
-            f"in slot {slot[h]} is out of range"
+            f"the hop from UAV {sender[h]} to {_name(to[h])} in slot {slot[h]} is out of range"
         ),
     )
 
 
 def _separation(plan: Plan) -> Iterator[Violation]:
-    needed = plan.parameters.min_separation_m
-    if needed > 0:
-        u, v, closest = close_pairs(plan.orbits, needed)
+    p = plan.parameters
+    if p.min_separation_m > 0:
+        u, v = near_pairs(plan.orbits, p.min_separation_m + 2 * p.position_tolerance_m)
+        pairs = Pairs(u, v, np.zeros(len(u)), 2 * np.pi, np.full(len(u), p.min_separation_m))
         yield from _worst(
-            "separation", needed - closest, "m", lambda k: f"UAVs {u[k]} and {v[k]} pass too close"
+            "separation",
+            excess_m(plan.orbits, pairs, CLOSEST, p),
+            "m",
+            lambda k: f"UAVs {u[k]} and {v[k]} pass too close",
         )
+
+
+def _interference(plan: Plan) -> Iterator[Violation]:
+    p = plan.parameters
+    if p.interference_range_m is None:
+        return
+    sender, to, slot = _hops(plan)
+    own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
+    shared = (to[own] == to[other]) | (sender[own] == sender[other]) | (to[own] == sender[other])
+    busy = np.where(sender[own] == sender[other], sender[own], to[own])
+    yield from _worst(
+        "interference",
+        shared * 1.0,
+        "",
+        lambda k: f"{_name(busy[k])} has two links in slot {slot[own[k]]}",
+    )
+    jammer, hearer, when = sender[other[~shared]], to[own[~shared]], slot[own[~shared]]
+    pairs = Pairs(
+        jammer, hearer, when * p.slot_rad, p.slot_rad, np.full(len(when), p.interference_range_m)
+    )
+    yield from _worst(
+        "interference",
+        excess_m(plan.orbits.with_sink(plan.sink_m), pairs, CLOSEST, p),
+        "m",
+        lambda k: f"in slot {when[k]} UAV {jammer[k]} sends too close to {_name(hearer[k])}",
+    )

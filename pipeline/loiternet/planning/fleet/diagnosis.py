@@ -1,45 +1,55 @@
 """When no plan is found: which rule binds, and at what value a plan appears."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from loiternet.model.plan import Parameters
-from loiternet.planning.fleet.sizing import Attempt
+from loiternet.model.plan import TOLERANCES, Parameters
 
 _CLOSE_ENOUGH = 1.1
+# For each parameter that may bind: the word for it, and its setting.
+BINDS = {
+    "timing_tolerance_s": ("timing tolerance", "tolerance.timing_s"),
+    "position_tolerance_m": ("position tolerance", "tolerance.position_m"),
+    "wind_tolerance_m_s": ("wind tolerance", "tolerance.wind_m_s"),
+    "interference_range_m": ("interference range", "radio.interference_range_m"),
+    "deadline_s": ("deadline", "mission.deadline_s"),
+    "min_separation_m": ("separation", "joint.min_separation_m"),
+    "link_range_m": ("link range", "radio.link_range_m"),
+    "coverage_radius_m": ("coverage", "radio.coverage_radius_m"),
+}
+_RANGES = ("link_range_m", "coverage_radius_m")
+
+Works = Callable[[Parameters], bool]
 
 
-def remedies(attempt: Attempt, p: Parameters, n_uavs: int, reach_m: float) -> dict[str, float]:
+def remedies(works: Works, p: Parameters, n_uavs: int, reach_m: float) -> dict[str, float]:
     """Loosen one parameter at a time, and map each that helps to a value that gave a plan.
 
     The likeliest cause comes first. `reach_m` is the distance from the sink to the last sensor.
     """
     # At these values a rule no longer restricts anything.
-    far_m = reach_m + p.best_radius_m + n_uavs * p.min_separation_m
-    unbound = {
+    far_m = reach_m + p.best_radius_m + n_uavs * p.min_separation_m + p.position_tolerance_m
+    unbound = dict.fromkeys((*TOLERANCES, "min_separation_m"), 0.0) | {
+        "interference_range_m": 1.0,
         "deadline_s": (n_uavs + 1) * p.period_s,
-        "min_separation_m": 0.0,
-        "link_range_m": 2 * far_m,
-        "coverage_radius_m": 2 * far_m,
+        **dict.fromkeys(_RANGES, 2 * far_m),
     }
     found = {}
-    for name, loose in unbound.items():
-        tight, loose = getattr(p, name), _two_digits(loose)
-        looser = loose < tight if name == "min_separation_m" else loose > tight
-        if looser and (value := _least_change(attempt, p, n_uavs, name, loose)) is not None:
+    for name in BINDS:
+        tight, loose = getattr(p, name) or 0, _two_digits(unbound[name])
+        looser = loose > tight if name in (*_RANGES, "deadline_s") else loose < tight
+        if looser and (value := _least_change(works, p, name, loose)) is not None:
             found[name] = value
-    # Enough range or coverage mends almost anything, so they are the cause only when
-    # neither the deadline nor the separation is.
-    order = sorted(found, key=lambda k: found[k] / getattr(p, k) if k in list(unbound)[2:] else 0)
+    # Enough range or coverage mends almost anything, so they are the cause only when nothing else is.
+    order = sorted(found, key=lambda k: found[k] / getattr(p, k) if k in _RANGES else 0)
     return {name: found[name] for name in order}
 
 
-def _least_change(
-    attempt: Attempt, p: Parameters, n_uavs: int, name: str, loose: float
-) -> float | None:
+def _least_change(attempt: Works, p: Parameters, name: str, loose: float) -> float | None:
     def works(value: Any) -> bool:
-        return attempt(replace(p, **{name: value}), n_uavs) is not None
+        return attempt(replace(p, **{name: value}))
 
     tight = getattr(p, name)
     if not works(loose):

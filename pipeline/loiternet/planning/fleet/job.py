@@ -1,171 +1,242 @@
-"""One planning job: a field and settings in, a verified plan or a named reason out."""
+"""One planning job: a field and rules in, a verified plan or a named reason out."""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from loiternet.config import convert
-from loiternet.config.schema import Config
 from loiternet.errors import InputError, NoPlanError
 from loiternet.model.arrays import FloatArray
-from loiternet.model.plan import MAX_FLEET, Objective, Parameters, Plan, Scenario
+from loiternet.model.orbits import Orbits
+from loiternet.model.plan import MAX_FLEET, TOLERANCES, Fleet, Objective, Parameters, Plan, Scenario
+from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, generator
-from loiternet.planning.fleet import sizing, whole_metres
-from loiternet.planning.fleet.diagnosis import remedies
-from loiternet.planning.joint.planner import plan_joint
+from loiternet.planning.fleet import estimate, sizing, whole_metres
+from loiternet.planning.fleet.diagnosis import BINDS, remedies
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.verifier.rules import verify
 
-# For each parameter that may bind: the word for it, and its setting.
-_BINDS = {
-    "deadline_s": ("deadline", "mission.deadline_s"),
-    "min_separation_m": ("separation", "joint.min_separation_m"),
-    "link_range_m": ("link range", "radio.link_range_m"),
-    "coverage_radius_m": ("coverage", "radio.coverage_radius_m"),
-}
+# Returns a planner that begins from given circles, with a share of its effort, for the best plan
+# or for the first.
+Resuming = Callable[[Orbits | None, float, bool], Planner]
 
 
 @dataclass
 class Job:
-    config: Config
     sensors_m: FloatArray
     sink_m: FloatArray
+    battery_j: FloatArray  # usable: each aircraft's own, or one value for any number of them
     objective: Objective
-    method: str
-    for_export: bool  # whether missions will be made of it
-    battery_j: FloatArray | None  # each aircraft's own, before the reserve
+    planner: Planner
+    resuming: Resuming | None  # if the planner can
+    seed: int
+    stricter: Callable[[Parameters], Parameters]  # the rules that the planner is given
+    whole_metres: bool  # whether missions will be made of the plan
     say: Callable[[str], None]
-    failures: Counter[Status] = field(default_factory=Counter)
+    _failures: Counter[Status] = field(default_factory=Counter)
+    _refusal: str = ""
+    _smallest: dict[Parameters, Plan | None] = field(default_factory=dict)
 
-    def run(self, n_uavs: int | None) -> Plan:
-        choices, longest_s = self._periods(), self.config.mission.max_period_s
-        site = (self.sensors_m, self.sink_m)
-        if all(
-            sizing.fewest_possible(p, *site) > MAX_FLEET
-            or (n_uavs is None and sizing.likely_fleet(p, *site) > sizing.HOPELESS)
-            for p in choices
-        ):
-            raise InputError(
-                f"this field calls for too many UAVs: the limit is {MAX_FLEET}. "
-                "Split it, move the sink closer, or raise the radio's ranges."
+    def run(self, choices: list[Parameters], n_uavs: int | None, longest_s: float | None) -> Plan:
+        """Plan under the first of `choices` that has a plan. They differ in the period alone."""
+        for p in self._within_the_limit(choices, n_uavs):
+            if plan := self._smallest_fleet(p) if n_uavs is None else self._fleet_of(p, n_uavs):
+                break
+        else:
+            raise self._explain(choices[0], n_uavs)
+        if longest_s is not None:
+            plan = sizing.best_period(self._announced, plan, longest_s, self.objective)
+        if n_uavs is None:
+            fleets = [plan, *sizing.larger_fleets(self._attempt, plan)]
+            plan = replace(
+                plan,
+                fleets=tuple(Fleet(f.n_uavs, float(f.power_w.sum()), f.lifetime_s) for f in fleets),
             )
-        for p in choices:
-            plan = self._smallest_fleet(p) if n_uavs is None else self._attempt(p, n_uavs)
-            if plan is not None and longest_s is not None:
-                return sizing.best_period(self._attempt, plan, longest_s, self.objective)
-            if plan is not None:
-                return plan
-        raise self._explain(choices[0], n_uavs)
+        return plan
 
-    def _periods(self) -> list[Parameters]:
-        """Return the rules under each period that may be used, the preferred one first."""
-        config, longest_s = self.config, self.config.mission.max_period_s
-        p = convert.true_parameters(config, config.mission.deadline_s)
-        if self.method == "joint":
-            p = replace(p, min_separation_m=config.joint.min_separation_m)
-        convert.with_margins(p, config)
-        choices = [] if longest_s is None else sizing.periods_up_to(p, longest_s)
-        if not choices:
-            convert.require_flyable(replace(p, period_s=longest_s or p.period_s))
-            return [p]
-        return sorted(choices, key=lambda one: abs(one.period_s - p.period_s))
+    def _within_the_limit(self, choices: list[Parameters], n_uavs: int | None) -> list[Parameters]:
+        """Say what a sparse field needs, and refuse one that needs too much, before any search."""
+        sketches = {p: self._sketch(p) for p in choices}
+        usable = [
+            p for p, sketch in sketches.items()
+            if self._fewest(p) <= MAX_FLEET and (n_uavs or not sketch.too_many)
+        ]  # fmt: skip
+        p = (usable or choices)[0]
+        sketch, lines = sketches[p], []
+        if sketch.relays > max(sketch.serving, 10):
+            lines = [
+                f"A sparse field: it needs about {sketch.n_uavs} UAVs, of which {sketch.relays} only relay"
+                + (
+                    "."
+                    if sketch.in_time
+                    else ", and even so its farthest data would miss the deadline."
+                )
+            ]
+            for range_m, wider in self._ranges(p, sketch).items():
+                lines.append(
+                    f"With radio.link_range_m={range_m:g} it would need about {wider.n_uavs}."
+                )
+        if not usable:
+            limit = f"this field calls for too many UAVs: the limit is {MAX_FLEET}."
+            raise InputError(
+                "\n".join(
+                    [
+                        f"{limit} Split it, move the sink closer, or raise the radio's ranges.",
+                        *lines,
+                    ]
+                )
+            )
+        for line in lines:
+            self.say(line)
+        return usable
+
+    def _sketch(self, p: Parameters) -> estimate.Sketch:
+        return estimate.sketch(self.stricter(p), self.sensors_m, self.sink_m)
+
+    def _fewest(self, p: Parameters) -> int:
+        return estimate.fewest_possible(p, self.sensors_m, self.sink_m)
+
+    def _ranges(self, p: Parameters, sketch: estimate.Sketch) -> dict[float, estimate.Sketch]:
+        """Return link ranges at which half of the relays would do, and at which hardly any."""
+        sizes = (sketch.serving + min(sketch.relays, MAX_FLEET) // 2, 2 * sketch.serving + 1)
+        return dict(
+            filter(None, (estimate.range_for(n, p, self.sensors_m, self.sink_m) for n in sizes))
+        )
 
     def _smallest_fleet(self, p: Parameters) -> Plan | None:
-        fewest = sizing.fewest_possible(p, self.sensors_m, self.sink_m)
-        likely = sizing.likely_fleet(p, self.sensors_m, self.sink_m)
-        return (
-            sizing.smallest_fleet(self._attempt, p, fewest, likely) if fewest <= MAX_FLEET else None
-        )
+        if p not in self._smallest:
+            sketch, fewest, plan = self._sketch(p), self._fewest(p), None
+            hopeless = sketch.too_many or (
+                not sketch.in_time and sketch.n_uavs > sizing.LARGE_FLEET
+            )
+            if hopeless or sketch.orbits is None:
+                pass
+            elif self.resuming is None:
+                plan = sizing.bisected(self._announced, p, fewest, sketch.n_uavs)
+            elif plan := sizing.shrunk(self._announced, p, fewest, sketch.orbits):
+                n = plan.n_uavs
+                better = [
+                    self._attempt(p, n, plan.orbits, sizing.effort_for(n)) if n <= 300 else None
+                ]
+                better.append(self._attempt(p, n) if n <= sizing.LARGE_FLEET / 2 else None)
+                plan = min(filter(None, [plan, *better]), key=lambda one: one.cost(self.objective))
+            self._smallest[p] = plan
+        return self._smallest[p]
 
-    def _attempt(self, p: Parameters, n_uavs: int) -> Plan | None:
-        plan = self._quietly(p, n_uavs)
-        period = f" at {p.period_s:g} s a lap" if self.config.mission.max_period_s else ""
-        self.say(
-            f"  {n_uavs} UAVs{period}: {f'{plan.mean_power_w:.1f} W each' if plan else 'no plan'}"
+    def _fleet_of(self, p: Parameters, n_uavs: int) -> Plan | None:
+        """Plan afresh; failing that, come to this size from the smallest fleet."""
+        plan = self._announced(p, n_uavs)
+        if plan or self.resuming is None or n_uavs < self._fewest(p):
+            return plan
+        smallest = self._smallest_fleet(p)
+        if smallest is None or smallest.n_uavs > n_uavs:
+            return None
+        if smallest.n_uavs == n_uavs and self.battery_j.ndim == 0:
+            return smallest
+        near = partial(self._announced, p, n_uavs, smallest.orbits, sizing.effort_for(n_uavs))
+        return near() or near(best=False)
+
+    def _announced(
+        self,
+        p: Parameters,
+        n_uavs: int,
+        near: Orbits | None = None,
+        effort: float = 1,
+        best: bool = True,
+    ) -> Plan | None:
+        plan = self._attempt(p, n_uavs, near, effort, best)
+        result = (
+            "no plan" if plan is None else f"{plan.mean_power_w:.1f} W each" if best else "a plan"
         )
+        self.say(f"  {n_uavs} UAVs at {p.period_s:g} s a lap: {result}")
         return plan
 
-    def _quietly(self, p: Parameters, n_uavs: int) -> Plan | None:
+    def _attempt(
+        self,
+        p: Parameters,
+        n_uavs: int,
+        near: Orbits | None = None,
+        effort: float = 1,
+        best: bool = True,
+    ) -> Plan | None:
         """Plan under stricter rules, then verify under the true ones."""
-        strict: Parameters | None = convert.with_margins(p, self.config)
-        if strict and self.for_export:
+        strict: Parameters | None = self.stricter(p)
+        if strict and self.whole_metres:
             strict = whole_metres.room_to_round(strict)
-        if strict is None or n_uavs < sizing.fewest_possible(p, self.sensors_m, self.sink_m):
+        if strict is None or not self._fewest(p) <= n_uavs <= MAX_FLEET:
             return None
-        aircraft = self.config.aircraft
-        battery_j = (
-            np.full(n_uavs, aircraft.battery_j) if self.battery_j is None else self.battery_j
-        )
-        usable_j = battery_j * (1 - aircraft.battery_reserve)
+        own = self.battery_j.shape == (n_uavs,)
+        battery_j = self.battery_j if own else np.full(n_uavs, self.battery_j.mean())
+        planner = self.resuming(near, effort, best) if self.resuming else self.planner
+        scenario = Scenario(strict, self.sensors_m, self.sink_m, battery_j)
         try:
-            plan = self._plan(Scenario(strict, self.sensors_m, self.sink_m, usable_j))
+            plan = run_planner(
+                planner, scenario, self.objective, generator(self.seed, Stream.JOINT, 0, n_uavs)
+            )
+            plan = replace(plan, parameters=p, link_range_m=np.full(n_uavs, p.link_range_m))
+            plan = whole_metres.rounded(plan) if self.whole_metres else plan
+            if strict != p and (violations := verify(plan)):
+                raise Unplanned(Status.REJECTED, violations[0])
         except Unplanned as failure:
-            self.failures[failure.status] += 1
-            return None
-        plan = replace(plan, parameters=p, link_range_m=np.full(n_uavs, p.link_range_m))
-        if self.for_export:
-            plan = whole_metres.rounded(plan)
-        if verify(plan):
-            self.failures[Status.REJECTED] += 1
+            self._failures[failure.status] += 1
+            self._refusal = str(failure) if failure.detail else self._refusal
             return None
         return plan
-
-    def _plan(self, scenario: Scenario) -> Plan:
-        seed, solver = self.config.seed, self.config.solver
-        if self.method == "joint":
-            rng = generator(seed, Stream.JOINT, 0, len(scenario.battery_j))
-            return plan_joint(scenario, self.objective, rng, self.config.joint.effort)
-        from loiternet.planning.paper import (
-            planner as paper,  # scikit-learn takes a second to import
-        )
-
-        return paper.plan_paper(
-            scenario,
-            self.objective,
-            seed,
-            paper.Solver(solver.backend, solver.ltmax, solver.slot_treatment),
-            paper.Steps(solver.alpha, solver.max_iterations, solver.tolerance),
-            solver.max_draws,
-        )
 
     def _explain(self, p: Parameters, n_uavs: int | None) -> NoPlanError:
-        n = n_uavs or min(sizing.likely_fleet(p, self.sensors_m, self.sink_m), MAX_FLEET)
-        if self.method == "paper":
-            n = n_uavs or min(n, len(self.sensors_m))
-        failed = self.failures[Status.SOLVER_FAILED]
+        sketch, refusal, failed = (
+            self._sketch(p),
+            self._refusal,
+            self._failures[Status.SOLVER_FAILED],
+        )
+        n = n_uavs or min(
+            sketch.n_uavs + 2, MAX_FLEET, MAX_FLEET if self.resuming else len(self.sensors_m)
+        )
         self.say("No plan so far. Looking for the rule that binds.")
 
-        def attempt(loose: Parameters, size: int) -> Plan | None:
-            name = next(name for name in _BINDS if getattr(loose, name) != getattr(p, name))
-            plan = self._quietly(loose, size)
+        def works(loose: Parameters) -> bool:
+            name = next(name for name in BINDS if getattr(loose, name) != getattr(p, name))
+            plan = self._attempt(loose, n)
             self.say(
-                f"  {_BINDS[name][1]}={getattr(loose, name):g}: {'a plan' if plan else 'no plan'}"
+                f"  {BINDS[name][1]}={getattr(loose, name):g}: {'a plan' if plan else 'no plan'}"
             )
-            return plan
+            return plan is not None
 
-        reach_m = float(np.hypot(*(self.sensors_m - self.sink_m).T).max())
-        found = remedies(attempt, p, n, reach_m)
         fleet: dict[str, float] = {} if n_uavs else {"uavs": n}
-        changes = [fleet | {_BINDS[name][1]: value} for name, value in found.items()]
-        if n_uavs and self.battery_j is None and (other := self._smallest_fleet(p)):
+        if n <= sizing.LARGE_FLEET:
+            found = remedies(works, p, n, float(np.hypot(*(self.sensors_m - self.sink_m).T).max()))
+        else:  # too slow to bisect each rule
+            ranges_m = [] if n_uavs else list(self._ranges(p, sketch))[-1:]
+            works_at = [
+                one for one in ranges_m if self._smallest_fleet(replace(p, link_range_m=one))
+            ]
+            found, fleet = dict(zip(["link_range_m"], works_at, strict=False)), {}
+        changes = [fleet | {BINDS[name][1]: value} for name, value in found.items()]
+        if n_uavs and self.battery_j.ndim == 0 and (other := self._smallest_fleet(p)):
             changes.append({"uavs": other.n_uavs})
 
-        tried = f"for {n_uavs} UAV(s)" if n_uavs else "for any fleet tried"
-        lines = [f"found no plan {tried}, though one may exist."]
+        lines = [
+            f"found no plan for {f'{n_uavs} UAV(s)' if n_uavs else 'any fleet tried'}, though one may exist."
+        ]
         if found:
-            lines.append(f"What binds most is the {_BINDS[next(iter(found))][0]}.")
-        else:
+            lines.append(f"What binds most is the {BINDS[next(iter(found))][0]}.")
+        elif n <= sizing.LARGE_FLEET:
             lines.append(
-                "Several rules bind at once: loosening coverage, link range, deadline or "
-                "separation alone gave no plan. Check the aircraft's limits, and loosen two."
+                "Several rules bind at once: loosening any one alone gave no plan. Check the aircraft's limits, "
+                + (
+                    "and lower the tolerances."
+                    if any(getattr(p, k) for k in TOLERANCES)
+                    else "and loosen two."
+                )
             )
-        if changes:
-            lines += ["Each of these changes gave a plan:", *map(_as_typed, changes)]
-        if failed:
-            lines.append(f"The solver failed in {failed} attempt(s).")
-        further = "--method joint" if self.method == "paper" else "A higher joint.effort"
+        else:
+            lines.append("Raise radio.link_range_m or mission.deadline_s, or split the field.")
+        lines += ["Each of these changes gave a plan:", *map(_as_typed, changes)] if changes else []
+        lines += [f"In the last such attempt {refusal}."] if refusal else []
+        lines += [f"The solver failed in {failed} attempt(s)."] if failed else []
+        further = "A higher joint.effort" if self.resuming else "--method joint"
         return NoPlanError("\n".join([*lines, f"{further} searches further."]), changes)
 
 

@@ -1,63 +1,93 @@
 """Searches around a planner: for the smallest fleet, and for the best period."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from loiternet.model.arrays import FloatArray, as_complex
+from loiternet.model.orbits import Orbits
 from loiternet.model.plan import MAX_FLEET, Objective, Parameters, Plan, whole_slots
-from loiternet.planning.joint.samples import bridges, thin
 
-# Plans a fleet of some size under some parameters, or returns None.
-Attempt = Callable[[Parameters, int], Plan | None]
-# The fleets found are about half of `likely_fleet`, so past this none within the limit will be.
-HOPELESS = 2 * MAX_FLEET
 _PERIODS_PER_SCAN = 6
+# Past this many UAVs an attempt takes seconds, so fewer are made, each with less effort.
+LARGE_FLEET = 80
 
 
-def fewest_possible(p: Parameters, sensors_m: FloatArray, sink_m: FloatArray) -> int:
-    """Return a number of UAVs below which no plan exists."""
-    points, widest_m = as_complex(sensors_m - sink_m), p.flyable_radii_m[1]
-    if math.isinf(widest_m):
-        return 1
-    chain = (np.abs(points).max() - p.coverage_radius_m) / (p.link_range_m + 2 * widest_m)
-    # Sensors in cells of one colour, in a four-colour tiling, are too far apart to share a UAV.
-    grid = points / (2.001 * (widest_m + p.coverage_radius_m))
-    cells = np.unique(np.floor(grid.real) + 1j * np.floor(grid.imag))
-    apart = np.unique(cells.real % 2 + 2 * (cells.imag % 2), return_counts=True)[1].max()
-    return max(math.ceil(chain), int(apart))
+class Attempt(Protocol):
+    """Plans a fleet of some size under some parameters, or returns None."""
+
+    def __call__(
+        self,
+        p: Parameters,
+        n_uavs: int,
+        near: Orbits | None = None,
+        effort: float = 1,
+        best: bool = True,
+    ) -> Plan | None:
+        """`near` are circles to begin from. Unless `best`, the first plan that is found will do."""
 
 
-def likely_fleet(p: Parameters, sensors_m: FloatArray, sink_m: FloatArray) -> int:
-    """Return a fleet that will probably do: one UAV per square of the field and its relays."""
-    radius_m = min(p.flyable_radii_m[1], max(p.coverage_radius_m, p.best_radius_m))
-    side_m = min(math.sqrt(2) * (radius_m + p.coverage_radius_m), p.link_range_m + 2 * radius_m)
-    points = thin(as_complex(sensors_m - sink_m) / side_m, 1.0)
-    if len(points) > HOPELESS:
-        return len(points)
-    return len(thin(np.concatenate([points, bridges(points, 0.0, 0.5)]), 1.0))
-
-
-def smallest_fleet(attempt: Attempt, p: Parameters, fewest: int, likely: int) -> Plan | None:
-    """Return the plan of the smallest fleet found, which had none with one UAV less.
-
-    The search gives up at four times the likely size.
-    """
-    failed, n = fewest - 1, min(max(fewest, likely), MAX_FLEET)
-    most = min(4 * n + 8, MAX_FLEET)
-    while (best := attempt(p, n)) is None:
-        if n == most:
-            return None
-        failed, n = n, min(math.ceil(1.3 * n), most)
-    while best.n_uavs > failed + 1:
+def bisected(attempt: Attempt, p: Parameters, fewest: int, likely: int) -> Plan | None:
+    """Return the smallest fleet found by a planner that always begins afresh."""
+    failed, best = fewest - 1, None
+    for n in _growing(max(fewest, likely), 1.3):
+        if best := attempt(p, n):
+            break
+        failed = n
+    while best and best.n_uavs > failed + 1:
         n = max((failed + best.n_uavs) // 2, math.floor(0.8 * best.n_uavs))
         if (plan := attempt(p, n)) is None:
             failed = n
         else:
             best = plan
     return best
+
+
+def shrunk(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan | None:
+    """Find a plan from `start`, then take UAVs out of it for as long as the rest can make up."""
+    best = None
+    for n in _growing(max(fewest, len(start.radius_m)), 1.12):
+        best = attempt(p, n, start, 0.5 * effort_for(n), best=False)
+        if best := best or (attempt(p, n, None, 1, best=False) if n <= LARGE_FLEET else None):
+            break
+    if best is None:
+        return None
+    step, attempts = max(best.n_uavs // 16, 1), (1050 / best.n_uavs) ** 2
+    while step and best.n_uavs > fewest and (attempts := attempts - 1) >= 0:
+        n = max(best.n_uavs - step, fewest)
+        plan = attempt(p, n, best.orbits, (6 if step == 1 else 3 if n > LARGE_FLEET else 1) * effort_for(n), best=False)
+        if plan is None and step == 1 and n <= LARGE_FLEET:  # this layout may be a dead end
+            plan = attempt(p, n, None, min(3, 60 / n), best=False) or attempt(p, n)
+        best, step = plan or best, step if plan else step // 2
+    return best
+
+
+def effort_for(n_uavs: int) -> float:
+    """Return the effort at which an attempt takes about as long as for a fleet that is not large."""
+    return min(1.0, (LARGE_FLEET / n_uavs) ** 2 / 2)
+
+
+def _growing(likely: int, factor: float) -> list[int]:
+    """Return the sizes to try in turn. The search gives up at four times the likely one."""
+    sizes = [min(likely, MAX_FLEET)]
+    while sizes[-1] < (most := min(4 * likely + 8, MAX_FLEET)):
+        sizes.append(min(math.ceil(factor * sizes[-1]), most))
+        factor *= 1.1
+    return sizes
+
+
+def larger_fleets(attempt: Attempt, plan: Plan) -> list[Plan]:
+    """Plan a few larger fleets, to show what more aircraft would buy."""
+    n, found = plan.n_uavs, [plan]
+    shares = (0.08, 0.18, 0.3, 0.45) if n <= LARGE_FLEET else (0.15,) if n <= 300 else ()
+    for size in sorted({n + max(round(share * n), i) for i, share in enumerate(shares, 1)}):
+        if found[-1].floor_gap_pct < 0.1:
+            break
+        near = found[-1].orbits if n > LARGE_FLEET / 2 else None
+        effort = effort_for(size) / 2 if near else 1
+        found += filter(None, [attempt(plan.parameters, size, near, effort)])
+    return found[1:]
 
 
 def periods_up_to(p: Parameters, longest_s: float) -> list[Parameters]:
@@ -73,7 +103,9 @@ def best_period(attempt: Attempt, plan: Plan, longest_s: float, objective: Objec
     for _ in range(2):
         for p in choices:
             if p.slots_per_period not in tried:
-                tried[p.slots_per_period] = attempt(p, plan.n_uavs)
+                n, effort = plan.n_uavs, effort_for(plan.n_uavs)
+                afresh = attempt(p, n) if n <= LARGE_FLEET else None
+                tried[p.slots_per_period] = afresh or attempt(p, n, plan.orbits, effort)
         plan = min(filter(None, tried.values()), key=lambda one: one.cost(objective))
         slots = sorted(tried)
         at = slots.index(plan.parameters.slots_per_period)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from loiternet.model.envelope import top_airspeed_m_s
 from loiternet.model.plan import Parameters, Plan
 
 # Rounding moves an aircraft by up to half a metre, and a mission's 7 decimals of a degree
@@ -17,8 +18,10 @@ def room_to_round(p: Parameters) -> Parameters | None:
     tightest_m, widest_m = p.flyable_radii_m
     tightest_m = max(math.ceil(tightest_m), 1)
     if math.isfinite(widest_m):
-        widest_speed = (math.floor(widest_m) + 1e-9) * 2 * math.pi / p.period_s
-        p = replace(p, max_speed_m_s=widest_speed)
+        widest = max(math.floor(widest_m), 1) + 1e-9
+        p = replace(
+            p, max_speed_m_s=float(top_airspeed_m_s(widest, p.period_s, p.wind_tolerance_m_s))
+        )
     if tightest_m > widest_m or p.link_range_m <= 2 * _MOVE_M:
         return None
     return replace(
@@ -27,6 +30,7 @@ def room_to_round(p: Parameters) -> Parameters | None:
         link_range_m=p.link_range_m - 2 * _MOVE_M,
         coverage_radius_m=p.coverage_radius_m - _MOVE_M,
         min_separation_m=p.min_separation_m and p.min_separation_m + 2 * _MOVE_M,
+        interference_range_m=p.interference_range_m and p.interference_range_m + 2 * _MOVE_M,
     )
 
 

@@ -11,15 +11,19 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray
 from loiternet.model.plan import Objective
-from loiternet.planning.joint.layout import RADIUS, Layout, Rules
+from loiternet.model.power import PowerCurve
+from loiternet.planning.joint.cloud import Cloud, cloud_of, match, sorted_cloud
+from loiternet.planning.joint.corners import link_corners
+from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, X, Y
 from loiternet.planning.joint.penalty import UNTIMED, Penalty, evaluate, neighbours
 from loiternet.planning.joint.samples import thin
-from loiternet.planning.numerics.association import associate
-from loiternet.planning.numerics.jit import kernel
-from loiternet.planning.numerics.power import by_need
+from loiternet.planning.numerics.jit import kernel, vector_kernel
 
-FINE, _COARSE = 0.04, 0.2  # grid cells, in coverage radii
+FINE = 0.04  # the finest grid cell, in coverage radii
 _CLEARING = 0.15  # a smaller gap between sensors is too small to keep a centre in
+_NO_CORNERS = np.empty((0, 0, 2))
+_POWER_WEIGHT = 0.03
+_FEW = 2000  # sensors, which the finest grid need not thin
 _MEMORY = 6
 _LONGEST_MOVE = 0.3
 _STALLED = 2e-7
@@ -32,22 +36,30 @@ class Rung(NamedTuple):
     cell: float
     # Reach held back, in coverage radii. On a coarse grid circles would settle with their gaps
     # between the points; with shortened reach the gaps are wide enough to be seen.
-    blur: float
+    held_back: float
     stiffness: float
     steps: int
+    # Only points beyond this share of the coverage radius count. The less the circles will move,
+    # the fewer of those inside can come to matter.
+    risk: float
     timing: int = UNTIMED
 
 
 class Landscape:
     """The penalty function of one problem, at every resolution."""
 
-    def __init__(self, sensors: ComplexArray, rules: Rules, battery_j: FloatArray) -> None:
+    def __init__(self, sensors: ComplexArray, rules: ScaledRules, battery_j: FloatArray) -> None:
         self.rules, self.battery_j = rules, battery_j
-        self._thinned = {FINE: thin(sensors, FINE * rules.coverage)}
+        self.thrifty = True  # whether power counts
+        self._fine = sensors if len(sensors) <= _FEW else thin(sensors, FINE * rules.coverage)
+        self._clouds = {FINE: cloud_of(self._fine)}
+        self._drains = battery_j.mean() / np.sort(battery_j)
 
     @property
     def floor(self) -> float:
         """About the least value that any layout can have."""
+        if not self.thrifty:
+            return _POWER_WEIGHT
         return float(self.battery_j.mean() / self.battery_j.min()) if self.rules.minimax else 1.0
 
     def aimed_at(self, objective: Objective) -> "Landscape":
@@ -55,46 +67,87 @@ class Landscape:
         other.rules = self.rules._replace(minimax=objective == "lifetime")
         return other
 
-    def points(self, cell: float) -> ComplexArray:
-        if cell not in self._thinned:
-            self._thinned[cell] = thin(self._thinned[FINE], cell * self.rules.coverage)
-        return self._thinned[cell]
+    def for_any_plan(self) -> "Landscape":
+        """Return the landscape in which power hardly counts, and keeping the rules is all."""
+        other = self.aimed_at("power")
+        # A penalty lets a rule be broken by a little, and with radii at their limit that is fatal.
+        ranges = {name: getattr(self.rules, name) * 0.99 for name in ("coverage", "link", "sink_link")}
+        curve = PowerCurve(*(_POWER_WEIGHT * term for term in self.rules.curve))
+        other.rules, other.thrifty = other.rules._replace(curve=curve, **ranges), False
+        return other
 
-    def relax(self, layout: Layout, rung: Rung) -> Layout:
-        """Move the circles downhill, keeping the tree."""
-        rules, state, points = self.rules, layout.state.copy(), self.points(rung.cell)
-        radius, blur = np.maximum(state[:, RADIUS], rules.tightest), rung.blur * rules.coverage
-        owner, distance = associate(points, layout.centre, radius)
-        if rung.cell < _COARSE:  # circles now move little, so points deep inside cannot matter
-            at_risk = distance > 0.7 * rules.coverage - blur
-            points, owner = points[at_risk], owner[at_risk]
+    def breach(self, layout: Layout, stiffness: float) -> float:
+        """Return the root of the sum of the squares by which a layout breaks its rules."""
+        power = self.rules.curve.power_w(layout.state[:, RADIUS]).sum()
+        return math.sqrt(max(layout.value * len(layout.state) - power, 0) / stiffness)
 
-        # A circle wider than R* is deaf to its own middle. Unless the aircraft calls for such
-        # circles, the inner limit of (4) is kept, since a small hole would hardly be penalized.
-        ceiling = np.full(len(state), rules.widest)
-        if rules.best < rules.coverage:
-            nearest = np.full(len(state), np.inf)
-            np.minimum.at(nearest, owner, np.abs(points - layout.centre[owner]))
-            clearing = np.maximum(nearest - max(blur, _CLEARING * rules.coverage), 0)
-            ceiling = np.minimum(ceiling, rules.coverage + clearing)
+    def cloud(self, cell: float) -> Cloud:
+        if cell not in self._clouds:
+            self._clouds[cell] = cloud_of(thin(self._fine, cell * self.rules.coverage))
+        return self._clouds[cell]
 
-        battery_j = self.battery_j[by_need(self.battery_j, rules.curve.power_w(radius))]
-        penalty = Penalty(
+    def penalty(self, layout: Layout, rung: Rung) -> Penalty:
+        rules, state, held_back = self.rules, layout.state, rung.held_back * self.rules.coverage
+        radius = np.maximum(state[:, RADIUS], rules.tightest)
+        cloud, ceiling = _at_risk(
+            self.cloud(rung.cell), state, radius, rules, held_back, rung.risk * self.thrifty
+        )
+        drain = np.empty(len(state))  # the hardest circle gets the fullest battery
+        drain[rules.curve.power_w(radius).argsort(kind="stable")] = self._drains
+        near = neighbours(state, rules)
+        corners = _NO_CORNERS if rung.timing == UNTIMED else link_corners(layout, rules)
+        return Penalty(
             rules,
             layout.tree,
-            points,
-            owner,
-            neighbours(state, rules),
-            battery_j.mean() / battery_j,
+            cloud,
+            corners,
+            near,
+            drain,
             ceiling,
-            blur,
+            held_back,
             float(rung.stiffness),
             rung.timing,
         )
-        return Layout(state, layout.tree, _descend(penalty, state, rung.steps) / len(state))
+
+    def relax(self, layout: Layout, rung: Rung) -> Layout:
+        """Move the circles downhill, keeping the tree."""
+        state, steps = layout.state.copy(), rung.steps
+        if not self.thrifty:  # slack spreads along a chain of relays by about one link a step
+            steps = max(steps, steps * len(state) // 30)
+        value = _descend(self.penalty(layout, rung), state, steps)
+        return Layout(state, layout.tree, value / len(state))
 
 
 @kernel
+def _at_risk(
+    cloud: Cloud,
+    state: FloatArray,
+    radius: FloatArray,
+    rules: ScaledRules,
+    held_back: float,
+    risk: float,
+) -> tuple[Cloud, FloatArray]:
+    """Return the points that may come to be missed, and a ceiling on each radius."""
+    match(cloud, state, radius, rules.coverage + 0.4)
+    points, count = np.empty(len(cloud.points), np.complex128), 0
+    for m in range(len(points)):
+        points[count] = cloud.points[m]
+        cloud.owner[count] = cloud.owner[m]
+        count += cloud.miss[m] >= risk * rules.coverage - held_back
+    # A circle wider than R* is deaf to its own middle. Unless the aircraft calls for such
+    # circles, the inner limit of (4) is kept, since a small hole would hardly be penalized.
+    ceiling = np.full(len(state), np.inf)
+    for m in range(count if rules.best < rules.coverage else 0):
+        u = cloud.owner[m]
+        square = (points[m].real - state[u, X]) ** 2 + (points[m].imag - state[u, Y]) ** 2
+        ceiling[u] = min(ceiling[u], square)
+    for u in range(len(state)):
+        clearing = max(math.sqrt(ceiling[u]) - max(held_back, _CLEARING * rules.coverage), 0.0)
+        ceiling[u] = min(rules.coverage + clearing, rules.widest)
+    return sorted_cloud(points[:count], cloud.axis), ceiling
+
+
+@vector_kernel
 def _dot(a: FloatArray, b: FloatArray) -> float:
     total = 0.0
     for i in range(len(a)):

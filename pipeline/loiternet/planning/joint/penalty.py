@@ -5,43 +5,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
+from loiternet.model.arrays import FloatArray, IntArray
+from loiternet.model.envelope import WIDENING
 from loiternet.model.plan import SINK
-from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Rules, Tree, X, Y
+from loiternet.planning.joint.cloud import Cloud, match
+from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, ScaledRules, Tree, X, Y
 from loiternet.planning.joint.tree import arm_share
-from loiternet.planning.numerics.encounter import CLOSEST, extreme
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.encounter import CLOSEST, extreme, stays_beyond
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.numerics.power import power_w
 
 # How much of the timing is in play.
 UNTIMED = 0  # none: every pair is taken to meet at its closest points
 TIMED = 1  # angles and send times are variables
 SLOTTED = 2  # send times are fixed
+_LOOK_BEYOND = 0.4  # few sensors are missed by more
 
 
 class Penalty(NamedTuple):
-    rules: Rules
+    rules: ScaledRules
     tree: Tree
-    points: ComplexArray
-    owner: IntArray  # the circle that last covered each point, updated in place
+    cloud: Cloud
+    corners: FloatArray  # (uav, k, 2): where the two ends of each link are tried, from mid-slot
     near: IntArray  # (uav, k) neighbours, padded with -1
     drain: FloatArray  # the mean battery over each UAV's own
     ceiling: FloatArray  # on each radius
-    blur: float  # how much of the outer reach is held back
+    held_back: float  # how much of the outer reach is held back
     stiffness: float
     timing: int
 
 
 @kernel
-def neighbours(state: FloatArray, rules: Rules) -> IntArray:
-    """List the circles that could take over a UAV's sensors, or get in its way."""
+def neighbours(state: FloatArray, rules: ScaledRules) -> IntArray:
+    """List the circles of lower index that could get in each UAV's way."""
     near = np.full((len(state), len(state)), -1)
     for u in range(len(state)):
         count = 0
-        for v in range(len(state)):
-            reach = state[u, RADIUS] + state[v, RADIUS] + max(2 * rules.coverage, rules.separation)
+        for v in range(u):
+            reach = state[u, RADIUS] + state[v, RADIUS] + rules.separation
             square = (state[u, X] - state[v, X]) ** 2 + (state[u, Y] - state[v, Y]) ** 2
-            if v != u and square < (reach + 0.7) ** 2:
+            if square < (reach + 0.7) ** 2:
                 near[u, count] = v
                 count += 1
     return near
@@ -58,6 +61,8 @@ def evaluate(p: Penalty, z: FloatArray, g: FloatArray) -> float:
         broken += _reach(p, z, g)
     else:
         broken += _links(p, z, g) + _separation(p, z, g)
+    if p.rules.disjoint:
+        broken += _disjoint(p, z, g)
     for u in range(len(z)):
         out = z[u, RADIUS] - min(max(z[u, RADIUS], p.rules.tightest), p.ceiling[u])
         broken += firm * out**2
@@ -102,37 +107,31 @@ def _objective(p: Penalty, z: FloatArray, g: FloatArray) -> float:
 @kernel
 def _coverage(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     # A UAV hears the ring within `coverage` of the circle `ring`.
-    total, coverage = 0.0, p.rules.coverage - p.blur / 2
+    total, coverage = 0.0, p.rules.coverage - p.held_back / 2
     ring = np.empty(len(z))
     for u in range(len(z)):
-        ring[u] = z[u, RADIUS] - p.blur / 2
-    points, owner, near = p.points, p.owner, p.near
-    for m in range(len(points)):
-        first, x, y = owner[m], points[m].real, points[m].imag
-        u, distance = first, math.sqrt((x - z[first, X]) ** 2 + (y - z[first, Y]) ** 2)
-        miss = abs(distance - ring[u])
-        if miss <= coverage:
-            continue
-        for k in range(near.shape[1]):
-            v = near[first, k]
-            if v < 0:
-                break
-            square = (x - z[v, X]) ** 2 + (y - z[v, Y]) ** 2
-            if square < (miss + ring[v]) ** 2:
-                other = math.sqrt(square)
-                if abs(other - ring[v]) < miss:
-                    u, distance, miss = v, other, abs(other - ring[v])
-        owner[m] = u
-        if miss > coverage:
-            total += (miss - coverage) ** 2
-            pull = math.copysign(miss - coverage, distance - ring[u])
-            g[u, X] += pull * (z[u, X] - x) / (distance + 1e-12)
-            g[u, Y] += pull * (z[u, Y] - y) / (distance + 1e-12)
-            g[u, RADIUS] -= pull
+        ring[u] = z[u, RADIUS] - p.held_back / 2
+    match(p.cloud, z, ring, coverage + _LOOK_BEYOND)
+    points, owner, miss = p.cloud.points, p.cloud.owner, p.cloud.miss
+    missed, count = np.empty(len(miss) + 1, np.uint32), np.uint64(0)
+    for m in range(len(miss)):
+        missed[count] = m
+        count += np.uint64(miss[m] > coverage - 1e-4)
+    for m in missed[:count]:
+        u = np.uint64(owner[m])
+        dx, dy = z[u, X] - points[m].real, z[u, Y] - points[m].imag
+        distance = math.sqrt(dx * dx + dy * dy)
+        excess = max(abs(distance - ring[u]) - coverage, 0.0)
+        total += excess**2
+        pull = math.copysign(excess, distance - ring[u])
+        g[u, RADIUS] -= pull
+        pull /= distance + 1e-12
+        g[u, X] += pull * dx
+        g[u, Y] += pull * dy
     return total
 
 
-@kernel
+@inner_kernel
 def _gap(
     z: FloatArray, g: FloatArray, u: int, v: int, share: float, limit: float, weight: float
 ) -> float:
@@ -145,11 +144,10 @@ def _gap(
     if excess * weight <= 0:
         return 0.0
     pull = abs(weight) * excess
-    for w, sign in ((u, 1.0), (v, -1.0)):
-        if w != SINK:
-            g[w, X] += sign * pull * dx / length
-            g[w, Y] += sign * pull * dy / length
-            g[w, RADIUS] -= share * pull
+    dx, dy = pull * dx / length, pull * dy / length
+    g[u, X], g[u, Y], g[u, RADIUS] = g[u, X] + dx, g[u, Y] + dy, g[u, RADIUS] - share * pull
+    if v != SINK:
+        g[v, X], g[v, Y], g[v, RADIUS] = g[v, X] - dx, g[v, Y] - dy, g[v, RADIUS] - share * pull
     return pull * excess
 
 
@@ -160,15 +158,28 @@ def _reach(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     # circle is so wide that its neighbours must cover its middle, or a link too short to span.
     disjoint = 1.0 if rules.best < rules.coverage and rules.separation < rules.link else 0.0
     for u in range(len(z)):
-        total += _gap(z, g, u, p.tree.parent[u], arm_share(rules, p.tree.haste[u]), rules.link, 3.0)
+        total += _gap(
+            z, g, u, p.tree.parent[u], arm_share(rules, p.tree.wait_share[u]), rules.link, 3.0
+        )
         for v in p.near[u]:
-            if v < 0 or v > u or rules.separation == 0:
+            if v < 0 or rules.separation == 0:
                 break
             total += _gap(z, g, u, v, disjoint, 1.1 * rules.separation, -0.1)
     return total
 
 
 @kernel
+def _disjoint(p: Penalty, z: FloatArray, g: FloatArray) -> float:
+    total = 0.0
+    for u in range(len(z)):
+        for v in p.near[u]:
+            if v < 0:
+                break
+            total += _gap(z, g, u, v, WIDENING, 1.05 * p.rules.separation, -1.0)
+    return total
+
+
+@inner_kernel
 def _pull(z: FloatArray, g: FloatArray, u: int, heading: complex, force: complex) -> float:
     """Add to g the effect of a force on UAV u's position, and return its part along ANGLE."""
     local = force * heading.conjugate()
@@ -189,13 +200,15 @@ def _links(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     rules, turn, total = p.rules, p.tree.direction, 0.0
     for u in range(len(z)):
         v = p.tree.parent[u]
-        for shift in (-rules.slot / 2, 0.0, rules.slot / 2):
-            mine, theirs = _unit(z[u, ANGLE] + turn[u] * shift), 0j
+        for k in range(p.corners.shape[1]):
+            mine, theirs = _unit(z[u, ANGLE] + turn[u] * p.corners[u, k, 0]), 0j
             apart = complex(z[u, X], z[u, Y]) + z[u, RADIUS] * mine
             if v != SINK:
-                theirs = _unit(z[v, ANGLE] + turn[v] * (z[u, SEND] - z[v, SEND] + shift))
+                theirs = _unit(
+                    z[v, ANGLE] + turn[v] * (z[u, SEND] - z[v, SEND] + p.corners[u, k, 1])
+                )
                 apart -= complex(z[v, X], z[v, Y]) + z[v, RADIUS] * theirs
-            excess = abs(apart) - rules.link
+            excess = abs(apart) - (rules.sink_link if v == SINK else rules.link)
             if excess > 0:
                 total += excess**2
                 force = apart * (excess / abs(apart))
@@ -219,21 +232,25 @@ def _separation(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     needed = 1.05 * p.rules.separation  # with room for the exact step that follows
     for u in range(len(z)):
         for v in p.near[u]:
-            if v < 0 or v > u or needed == 0:
+            if v < 0 or needed == 0:
                 break
             offset = complex(z[u, X] - z[v, X], z[u, Y] - z[v, Y])
             if abs(offset) - z[u, RADIUS] - z[v, RADIUS] >= needed:
                 continue
-            phase_u = z[u, ANGLE] - turn[u] * (z[u, SEND] + p.rules.slot / 2)
-            phase_v = z[v, ANGLE] - turn[v] * (z[v, SEND] + p.rules.slot / 2)
-            a, b = z[u, RADIUS] * _unit(phase_u), -z[v, RADIUS] * _unit(phase_v)
-            left = a * (turn[u] > 0) + b * (turn[v] > 0)
-            closest, x = extreme(offset, left, a + b - left, 0.0, math.tau, CLOSEST)
-            if closest < needed:
-                total += (needed - closest) ** 2
-                mine, theirs = _unit(phase_u + turn[u] * x), _unit(phase_v + turn[v] * x)
-                apart = offset + z[u, RADIUS] * mine - z[v, RADIUS] * theirs
-                force = apart * ((closest - needed) / (closest + 1e-12))
-                g[u, SEND] -= turn[u] * _pull(z, g, u, mine, force)
-                g[v, SEND] -= turn[v] * _pull(z, g, v, theirs, -force)
+            for k in range(3 if p.rules.sway else 1):  # on time, and each early in turn
+                early = ((k + 1) % 3 - 1) * p.rules.sway
+                phase_u = z[u, ANGLE] - turn[u] * (z[u, SEND] + p.rules.slot / 2 + early)
+                phase_v = z[v, ANGLE] - turn[v] * (z[v, SEND] + p.rules.slot / 2 - early)
+                a, b = z[u, RADIUS] * _unit(phase_u), -z[v, RADIUS] * _unit(phase_v)
+                left = a * (turn[u] > 0) + b * (turn[v] > 0)
+                if stays_beyond(offset, left, a + b - left, needed):
+                    continue
+                closest, x = extreme(offset, left, a + b - left, 0.0, math.tau, CLOSEST)
+                if closest < needed:
+                    total += (needed - closest) ** 2
+                    mine, theirs = _unit(phase_u + turn[u] * x), _unit(phase_v + turn[v] * x)
+                    apart = offset + z[u, RADIUS] * mine - z[v, RADIUS] * theirs
+                    force = apart * ((closest - needed) / (closest + 1e-12))
+                    g[u, SEND] -= turn[u] * _pull(z, g, u, mine, force)
+                    g[v, SEND] -= turn[v] * _pull(z, g, v, theirs, -force)
     return total

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, as_complex
+from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Objective, Plan, Scenario
+from loiternet.model.plan import MAX_FLEET, SINK, Objective, Plan, Scenario
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
-from loiternet.planning.joint.layout import RADIUS, Layout, Rules, scaled_rules
+from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, scaled_rules
 from loiternet.planning.joint.penalty import SLOTTED, TIMED
 from loiternet.planning.joint.polish import Polish
-from loiternet.planning.joint.search import Search
+from loiternet.planning.joint.search import STIFFEST, Search
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.numerics.power import by_need
 from loiternet.planning.outcome import Status, Unplanned
@@ -22,50 +22,113 @@ from loiternet.verifier.rules import verify
 
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
 _CANDIDATES = 4  # at effort 1
-_TIMED = (Rung(FINE, 0, 10, 200, TIMED), Rung(FINE, 0, 100, 200, TIMED))
-_SLOTTED = (Rung(FINE, 0, 200, 100, SLOTTED), Rung(FINE, 0, 2000, 200, SLOTTED))
+_SEEDS = 4
+_NEARLY = 0.05  # a layout that breaks each rule by about this much is worth timing
+_MENDABLE = 0.25  # the exact step will not mend one that then breaks them by more in all
+_TIMED = (Rung(FINE, 0, 10, 200, 0.7, TIMED), Rung(FINE, 0, 100, 200, 0.7, TIMED))
+_SLOTTED = (Rung(FINE, 0, 200, 100, 0.8, SLOTTED), Rung(FINE, 0, 2000, 200, 0.8, SLOTTED))
 
 
 def plan_joint(
-    scenario: Scenario, objective: Objective, rng: np.random.Generator, effort: float = 1.0
-) -> Plan:
-    """Return a verified plan, or raise Unplanned. Time grows in proportion to `effort`."""
-    try:
-        return _attempt(scenario, objective, objective, rng, effort)
-    except Unplanned:
-        # The cheapest layouts push some circles to their limit, and the longest-lived share the
-        # load out. Where one kind has no plan in it, the other may.
-        return _attempt(scenario, objective, _OTHER[objective], rng, effort)
-
-
-def _attempt(
     scenario: Scenario,
     objective: Objective,
-    search_for: Objective,
     rng: np.random.Generator,
-    effort: float,
+    effort: float = 1.0,
+    disjoint: bool = False,
+    near: Orbits | None = None,
 ) -> Plan:
-    rules = scaled_rules(scenario.parameters, objective)
-    sensors = as_complex(scenario.sensors_m - scenario.sink_m) / rules.unit_m
-    landscape = Landscape(sensors, rules, scenario.battery_j)
-    keep = math.ceil(_CANDIDATES * math.sqrt(effort))
-    timed = []
-    search = Search(landscape.aimed_at(search_for), rng)
-    for layout in search.run(effort, keep):
-        with suppress(Unplanned):
-            timed.append(_bring_in_timing(layout, landscape))
+    """Return the best verified plan that is found, or raise Unplanned.
 
-    status = Status.NOT_FOUND
-    for layout in sorted(timed, key=lambda one: one.value):
+    Time grows in proportion to `effort`. With `disjoint`, the circles keep the separation at any
+    phases. With `near`, circles of any number, the search begins from those.
+    """
+    problem = _Problem(scenario, objective, disjoint, rng)
+    # The cheapest layouts push some circles to their limit, and the longest-lived share the load
+    # out. Where one kind has no plan in it, the other may.
+    for search_for in (objective, _OTHER[objective]):
+        with suppress(Unplanned):
+            return problem.best(search_for, effort, near)
+    return problem.first(effort, near)
+
+
+def any_joint_plan(
+    scenario: Scenario,
+    objective: Objective,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    disjoint: bool = False,
+    near: Orbits | None = None,
+) -> Plan:
+    """Like `plan_joint`, but search for a plan at any power, and return the first."""
+    return _Problem(scenario, objective, disjoint, rng).first(effort, near)
+
+
+class _Problem:
+    def __init__(
+        self, scenario: Scenario, objective: Objective, disjoint: bool, rng: np.random.Generator
+    ) -> None:
+        tightest_m, widest_m = scenario.parameters.flyable_radii_m
+        if tightest_m > widest_m or not 1 <= len(scenario.battery_j) <= MAX_FLEET:
+            raise Unplanned(
+                Status.NOT_FOUND, f"it needs a flyable circle and 1 to {MAX_FLEET} UAVs"
+            )
+        self.scenario, self.objective, self.rng = scenario, objective, rng
+        self.rules = scaled_rules(scenario.parameters, objective, disjoint)
+        self.sensors = as_complex(scenario.sensors_m - scenario.sink_m) / self.rules.unit_m
+        self.landscape = Landscape(self.sensors, self.rules, scenario.battery_j)
+        self.status = Status.NOT_FOUND
+
+    def best(self, search_for: Objective, effort: float, near: Orbits | None) -> Plan:
+        search = Search(self.landscape.aimed_at(search_for), self.rng)
+        keep = math.ceil(_CANDIDATES * math.sqrt(effort))
+        list(search.run(effort, keep, self._seeds(search, near, 1)))
+        timed = []
+        for kept in search.kept:
+            with suppress(Unplanned):
+                timed.append(_bring_in_timing(kept.layout, self.landscape))
+        for layout in sorted(timed, key=lambda one: one.value):
+            if plan := self._verified(layout):
+                return plan
+        raise Unplanned(self.status)
+
+    def first(self, effort: float, near: Orbits | None) -> Plan:
+        landscape = self.landscape.for_any_plan()
+        search = Search(landscape, self.rng)
+        seeds = self._seeds(search, near, math.ceil(_SEEDS * min(effort, 1)))
+        n = len(self.scenario.battery_j)
+        for layout in search.run(effort, 2, seeds):
+            # Where the deadline binds, the true timing does better than the search reckons.
+            hurried = float(np.mean(1 - layout.tree.wait_share))
+            if landscape.breach(layout, STIFFEST) < _NEARLY * math.sqrt(n) * (1 + 6 * hurried):
+                with suppress(Unplanned):
+                    layout = _bring_in_timing(layout, landscape)
+                    if landscape.breach(layout, _SLOTTED[-1].stiffness) < _MENDABLE and (
+                        plan := self._verified(layout)
+                    ):
+                        return plan
+        raise Unplanned(self.status)
+
+    def _seeds(self, search: Search, near: Orbits | None, count: int) -> list[FloatArray]:
+        if near is None:
+            return []
+        columns = (
+            near.centre_m - self.scenario.sink_m,
+            near.radius_m,
+            np.zeros_like(near.centre_m),
+        )
+        state, n = np.column_stack(columns) / self.rules.unit_m, len(self.scenario.battery_j)
+        return [search.resized(state, n) for _ in range(1 if len(state) == n else count)]
+
+    def _verified(self, layout: Layout) -> Plan | None:
         try:
-            plan = _finish(layout, sensors, rules, scenario, objective)
+            plan = _finish(layout, self.sensors, self.rules, self.scenario, self.objective)
         except Unplanned as failure:
-            status = failure.status if failure.status == Status.SOLVER_FAILED else status
-            continue
-        if not verify(plan):
-            return plan
-        status = Status.REJECTED
-    raise Unplanned(status)
+            self.status = failure.status if failure.status == Status.SOLVER_FAILED else self.status
+            return None
+        if verify(plan):
+            self.status = Status.REJECTED
+            return None
+        return plan
 
 
 def _bring_in_timing(layout: Layout, landscape: Landscape) -> Layout:
@@ -79,7 +142,11 @@ def _bring_in_timing(layout: Layout, landscape: Landscape) -> Layout:
 
 
 def _finish(
-    layout: Layout, sensors: ComplexArray, rules: Rules, scenario: Scenario, objective: Objective
+    layout: Layout,
+    sensors: ComplexArray,
+    rules: ScaledRules,
+    scenario: Scenario,
+    objective: Objective,
 ) -> Plan:
     p, parent, slot = scenario.parameters, layout.tree.parent, schedule.send_slots(layout, rules)
     assignment, _ = associate(sensors, layout.centre, layout.state[:, RADIUS].copy())
@@ -90,7 +157,7 @@ def _finish(
         sensors_m=scenario.sensors_m - scenario.sink_m,
         battery_j=scenario.battery_j[battery],
     )
-    orbits = Polish(centred, orbits, assignment, parent, slot).run(objective)
+    orbits = Polish(centred, orbits, assignment, parent, slot, rules.disjoint).run(objective)
     orbits = orbits._replace(centre_m=orbits.centre_m + scenario.sink_m)
 
     # UAV i of the plan is the one with the scenario's battery i.

@@ -9,11 +9,13 @@ added, and it is solved again.
 import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval, as_complex
+from loiternet.model.envelope import WIDENING
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Objective, Scenario
+from loiternet.model.plan import SINK, Objective, Parameters, Scenario
 from loiternet.planning.numerics.association import best_of_each
 from loiternet.planning.numerics.barrier import Cones, Program, solve
-from loiternet.planning.numerics.encounter import CLOSEST, FARTHEST, extremes, heading, motion
+from loiternet.planning.numerics.drift import Drift, allowance_m, guard_m, worst_cases
+from loiternet.planning.numerics.encounter import CLOSEST, FARTHEST, heading
 from loiternet.planning.numerics.margins import GUARD_M, LEAST_RADIUS_M
 from loiternet.planning.numerics.power import lasting
 from loiternet.planning.outcome import Status, Unplanned
@@ -35,14 +37,16 @@ class Polish:
         assignment: IntArray,
         parent: IntArray,
         slot: IntArray,
+        disjoint: bool,
     ) -> None:
+        self.disjoint = disjoint
         self.p, self.battery_j = scenario.parameters, scenario.battery_j
         self.sensors, self.assignment = as_complex(scenario.sensors_m), assignment
         self.orbits, self.parent, self.start = orbits, parent, slot * self.p.slot_rad
         n = len(parent)
-        # Numbered along the field's longer side, the variables give a banded Hessian.
-        along = orbits.centre_m[:, np.ptp(orbits.centre_m, axis=0).argmax()]
-        self.variables = 3 * np.argsort(np.argsort(along))[:, None] + np.arange(3)
+        self.variables = 3 * np.argsort(_banded_order(orbits, parent, self.p))[:, None] + np.arange(
+            3
+        )
 
         trust_m = _TRUST * self.p.coverage_radius_m
         tightest_m, widest_m = self.p.flyable_radii_m
@@ -53,8 +57,7 @@ class Polish:
         )
         everyone = np.arange(n)
         self.cones = [
-            self._links(everyone, self.start),
-            self._links(everyone, self.start + self.p.slot_rad),
+            *(self._links(everyone, at, at) for at in (self.start, self.start + self.p.slot_rad)),
             *self._cuts(trust_m),
         ]
 
@@ -86,25 +89,45 @@ class Polish:
 
     def _cuts(self, slack_m: float) -> list[Cones]:
         """Return constraints for whatever has less than `slack_m` to spare."""
-        nodes = motion(self.orbits.with_sink(np.zeros(2)))
-        everyone = np.arange(len(self.parent))
-        length, when = extremes(nodes, everyone, self.parent, self.start, self.p.slot_rad, FARTHEST)
-        inside = (when > self.start) & (when < self.start + self.p.slot_rad)
-        long = np.flatnonzero(inside & (length > self.p.link_range_m - slack_m))
-        cuts = [self._links(long, when[long]), *self._coverage(slack_m)]
+        p, nodes, everyone = self.p, self.orbits.with_sink(np.zeros(2)), np.arange(len(self.parent))
+        length, *when = worst_cases(
+            nodes, everyone, self.parent, self.start, p.slot_rad, FARTHEST, p
+        )
+        # In calm air and on time, both ends of the slot are in the problem already.
+        new = any(Drift.of(p)) | (when[0] > self.start) & (when[0] < self.start + p.slot_rad)
+        long = np.flatnonzero(new & (length > p.link_range_m - slack_m))
+        cuts = [self._links(long, when[0][long], when[1][long]), *self._coverage(slack_m)]
 
-        if self.p.min_separation_m > 0:
-            needed = self.p.min_separation_m + slack_m
-            centre, radius = as_complex(self.orbits.centre_m), self.orbits.radius_m
-            gap = np.abs(centre[:, None] - centre) - radius[:, None] - radius
-            u, v = (side.copy() for side in np.nonzero(np.triu(gap < needed, 1)))
-            closest, when = extremes(nodes, u, v, np.zeros(len(u)), 2 * np.pi, CLOSEST)
-            close = closest < needed
-            cuts.append(self._apart(u[close], v[close], when[close]))
+        def keep_apart(
+            u: IntArray, v: IntArray, start: FloatArray, span: float, least_m: float
+        ) -> None:
+            closest, at_u, at_v = worst_cases(nodes, u, v, start, span, CLOSEST, p)
+            close = closest < least_m + slack_m
+            cuts.append(self._apart(u[close], v[close], at_u[close], at_v[close], least_m))
+
+        centre, radius = as_complex(self.orbits.centre_m), self.orbits.radius_m
+        apart = np.abs(centre[:, None] - centre) - allowance_m(p, everyone) - p.min_separation_m
+        arms = (WIDENING if self.disjoint else 1) * (radius[:, None] + radius)
+        u, v = (side.copy() for side in np.nonzero(np.triu(apart - arms < slack_m, 1)))
+        if self.disjoint:
+            line = np.exp(1j * np.angle(centre[u] - centre[v]))
+            cut = self._blank(u, v, -p.min_separation_m - _SEPARATION_GUARD_M)
+            cut.b[:, 0], cut.b[:, 1], cut.b[:, [2, 5]] = line.real, line.imag, -WIDENING
+            cut.b[:, 3:5] = -cut.b[:, :2]
+            cut.b0[:] -= allowance_m(p, v)
+            cuts.append(cut)
+        elif p.min_separation_m > 0:
+            keep_apart(u, v, np.zeros(len(u)), 2 * np.pi, p.min_separation_m)
+        if p.interference_range_m is not None:
+            slot = np.rint(self.start / p.slot_rad) % p.slots_per_period
+            own, other = np.nonzero((slot[:, None] == slot) & (everyone[:, None] != everyone))
+            keep_apart(
+                other.copy(), self.parent[own], self.start[own], p.slot_rad, p.interference_range_m
+            )
         return cuts
 
     def _coverage(self, slack_m: float) -> list[Cones]:
-        coverage_m = self.p.coverage_radius_m
+        coverage_m = self.p.coverage_radius_m - self.p.position_tolerance_m
         offset = self.sensors - as_complex(self.orbits.centre_m)[self.assignment]
         beyond = np.abs(offset) - self.orbits.radius_m[self.assignment]
         cuts = []
@@ -123,23 +146,29 @@ class Polish:
             cuts.append(cut)
         return cuts
 
-    def _links(self, u: IntArray, when: FloatArray) -> Cones:
-        cut = self._blank(u, self.parent[u], self.p.link_range_m - GUARD_M)
-        cut.a[:] = self._between(u, self.parent[u], when)
+    def _links(self, u: IntArray, at_u: FloatArray, at_parent: FloatArray) -> Cones:
+        cut = self._blank(u, self.parent[u], self.p.link_range_m - guard_m(self.p))
+        cut.a[:] = self._between(u, self.parent[u], at_u, at_parent)
+        cut.b0[:] -= allowance_m(self.p, self.parent[u])
         return cut
 
-    def _apart(self, u: IntArray, v: IntArray, when: FloatArray) -> Cones:
-        terms = self._between(u, v, when)
-        z = np.column_stack([self.orbits.centre_m, self.orbits.radius_m])
+    def _apart(
+        self, u: IntArray, v: IntArray, at_u: FloatArray, at_v: FloatArray, least_m: float
+    ) -> Cones:
+        terms = self._between(u, v, at_u, at_v)
+        z = np.vstack([np.column_stack([self.orbits.centre_m, self.orbits.radius_m]), np.zeros(3)])
         line = np.exp(1j * np.angle((terms * np.hstack([z[u], z[v]])).sum(axis=1)))
-        cut = self._blank(u, v, -self.p.min_separation_m - _SEPARATION_GUARD_M)
+        cut = self._blank(u, v, -least_m - _SEPARATION_GUARD_M)
         cut.b[:] = (terms * line.conj()[:, None]).real
+        cut.b0[:] -= allowance_m(self.p, v)
         return cut
 
-    def _between(self, u: IntArray, v: IntArray, when: FloatArray) -> ComplexArray:
+    def _between(
+        self, u: IntArray, v: IntArray, at_u: FloatArray, at_v: FloatArray
+    ) -> ComplexArray:
         """Return the vector from v to u, as coefficients of (x, y, r) of u and then of v."""
         terms = np.tile(np.array([1, 1j, 0, -1, -1j, 0]), (len(u), 1))
-        terms[:, 2], terms[:, 5] = heading(self.orbits, u, when), -heading(self.orbits, v, when)
+        terms[:, 2], terms[:, 5] = heading(self.orbits, u, at_u), -heading(self.orbits, v, at_v)
         return terms
 
     def _blank(self, u: IntArray, v: IntArray, constant: float) -> Cones:
@@ -151,3 +180,16 @@ class Polish:
             np.zeros(index.shape),
             np.full(len(u), float(constant)),
         )
+
+
+def _banded_order(orbits: Orbits, parent: IntArray, p: Parameters) -> IntArray:
+    """Order the UAVs so that those in one constraint are near each other, and the Hessian a band."""
+    if len(parent) <= 40:
+        return np.argsort(orbits.centre_m[:, np.ptp(orbits.centre_m, axis=0).argmax()])
+    from scipy.sparse import csgraph, csr_matrix
+
+    centre, radius = as_complex(orbits.centre_m), orbits.radius_m
+    gap_m = np.abs(centre[:, None] - centre) - radius[:, None] - radius
+    tied = gap_m < p.min_separation_m + _TRUST * p.coverage_radius_m
+    tied |= parent[:, None] == np.arange(len(parent))
+    return np.asarray(csgraph.reverse_cuthill_mckee(csr_matrix(tied | tied.T), True), np.int64)

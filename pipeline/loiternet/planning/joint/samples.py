@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, FloatArray
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
+from loiternet.model.plan import SINK
 from loiternet.planning.numerics.association import best_of_each
 from loiternet.planning.numerics.jit import kernel
 
@@ -15,46 +16,61 @@ def thin(points: ComplexArray, cell: float) -> ComplexArray:
     column, row = grid.real.astype(np.int64), grid.imag.astype(np.int64)
     stride = int(row.max()) + 3
     cells, member = np.unique(column * stride + row, return_inverse=True)
-    outward = np.zeros(len(cells), complex)
-    for east in (-1, 0, 1):
-        for north in (-1, 0, 1):
-            outward += complex(east, north) * ~np.isin(cells + east * stride + north, cells)
-    within = grid - (column + 0.5 + 1j * (row + 0.5))
-    outward = outward[member]
+    within, outward = grid - (column + 0.5 + 1j * (row + 0.5)), _outward(cells, stride)[member]
     merit = np.where(outward == 0, -np.abs(within), (within * outward.conj()).real)
     return points[best_of_each(member, merit)]
 
 
 @kernel
-def bridges(points: ComplexArray, directness: float, spacing: float) -> ComplexArray:
-    """Return points along the gaps that relays must span to join the field to the sink.
+def _outward(cells: IntArray, stride: int) -> ComplexArray:
+    """Sum the directions from each of the sorted cells to its empty neighbours."""
+    outward = np.zeros(len(cells), np.complex128)
+    for east in range(-1, 2):
+        for north in range(-1, 2):
+            k = 0
+            for i in range(len(cells)):
+                beside = cells[i] + east * stride + north
+                while k < len(cells) - 1 and cells[k] < beside:
+                    k += 1
+                if cells[k] != beside:
+                    outward[i] += complex(east, north)
+    return outward
 
-    The gaps are the long edges of a tree grown from the sink: a minimum spanning tree at
-    `directness` 0, which turns into a tree of shortest paths as that nears 1.
+
+@kernel
+def grow_tree(points: ComplexArray, directness: float) -> tuple[IntArray, IntArray]:
+    """Join the points to the sink. Return each one's parent, and the order with parents first.
+
+    At `directness` 0 it is a minimum spanning tree, and near 1 a tree of shortest paths.
     """
-    key, anchor = np.empty(len(points)), np.zeros(len(points), np.complex128)
-    depth, joined = np.empty(len(points)), np.zeros(len(points), np.bool_)
-    for m in range(len(points)):
+    n = len(points)
+    key, depth, joined = np.empty(n), np.empty(n), np.zeros(n, np.bool_)
+    parent, order = np.full(n, SINK), np.empty(n, np.int64)
+    for m in range(n):
         key[m] = depth[m] = abs(points[m])
-    found = [0j]
-    for _ in range(len(points)):
+    for step in range(n):
         new = -1
-        for m in range(len(points)):
+        for m in range(n):
             if not joined[m] and (new < 0 or key[m] < key[new]):
                 new = m
-        joined[new] = True
-        gap = points[new] - anchor[new]
-        if abs(gap) > 2:
-            steps = int(abs(gap) / spacing) + 1
-            for step in range(1, steps):
-                found.append(anchor[new] + gap * (step / steps))
-        for m in range(len(points)):
+        joined[new], order[step] = True, new
+        for m in range(n):
             offset = points[m] - points[new]
             length = math.sqrt(offset.real**2 + offset.imag**2)
             if not joined[m] and length + directness * depth[new] < key[m]:
                 key[m], depth[m] = length + directness * depth[new], length + depth[new]
-                anchor[m] = points[new]
-    return np.array(found)
+                parent[m] = new
+    return parent, order
+
+
+def bridges(points: ComplexArray, directness: float, spacing: float) -> ComplexArray:
+    """Return points along the long edges of that tree: the gaps that relays must span."""
+    anchor = np.append(points, 0)[grow_tree(points, directness)[0]]
+    found = [np.zeros(1, complex)]
+    for m in np.flatnonzero(np.abs(points - anchor) > 2):
+        steps = int(abs(points[m] - anchor[m]) / spacing) + 1
+        found.append(np.linspace(anchor[m], points[m], steps + 1)[1:-1])
+    return np.concatenate(found)
 
 
 @kernel

@@ -5,14 +5,14 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, IntArray, as_points
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Routes
-from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Layout, Rules
+from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Layout, ScaledRules
 from loiternet.planning.outcome import Status, Unplanned
 
 
-def first_timing(layout: Layout, rules: Rules) -> Layout:
+def first_timing(layout: Layout, rules: ScaledRules) -> Layout:
     """Let each pair meet at its closest points, or as near to them as the deadline allows."""
     state, centre, tree = layout.state.copy(), layout.centre, layout.tree
-    wait = np.maximum(tree.wait * tree.haste, rules.slot)
+    wait = np.maximum(tree.wait * tree.wait_share, rules.slot)
     ahead, early = _longest_chain(layout, wait), np.zeros(len(state))
     for u in tree.order:
         p = tree.parent[u]
@@ -24,18 +24,55 @@ def first_timing(layout: Layout, rules: Rules) -> Layout:
     return layout._replace(state=state)
 
 
-def snap_to_slots(layout: Layout, rules: Rules) -> Layout:
-    """Round the send times to slots, in order along every path and within the deadline."""
-    state, tree = layout.state.copy(), layout.tree
-    earliest = _longest_chain(layout, np.ones(len(state)))
-    slot = np.full(len(state) + 1, round(rules.last_send / rules.slot) + 1)
+def snap_to_slots(layout: Layout, rules: ScaledRules) -> Layout:
+    """Round the send times to slots, in order along every path and within the deadline.
+
+    On one channel, a link takes the nearest slot that is clear, and its subtree moves with it.
+    """
+    state, tree, n = layout.state.copy(), layout.tree, len(layout.state)
+    earliest = _longest_chain(layout, np.ones(n))
+    slot, moved = np.full(n + 1, round(rules.last_send / rules.slot) + 1), np.zeros(n + 1)
+    channel = _Channel(layout, rules) if rules.interference >= 0 else None
     for u in tree.order:
         latest = slot[tree.parent[u]] - 1
         if earliest[u] > latest:
             raise Unplanned(Status.NO_ROUTE)
-        slot[u] = min(max(round(state[u, SEND] / rules.slot), earliest[u]), latest)
+        wanted = state[u, SEND] / rules.slot + moved[tree.parent[u]]
+        slot[u] = min(max(round(wanted), earliest[u]), latest)
+        if channel:
+            slot[u] = channel.take(u, slot[u], range(int(earliest[u]), latest + 1), wanted)
+            moved[u] = slot[u] - state[u, SEND] / rules.slot
     state[:, SEND] = slot[:-1] * rules.slot
     return layout._replace(state=state)
+
+
+class _Channel:
+    """Which links have taken each slot of the period."""
+
+    def __init__(self, layout: Layout, rules: ScaledRules) -> None:
+        self.slots = round(2 * np.pi / rules.slot)
+        self.taken: list[list[int]] = [[] for _ in range(self.slots)]
+        parent, everyone = layout.tree.parent, np.arange(len(layout.state))
+        centre, radius = np.append(layout.centre, 0), np.append(layout.state[:, RADIUS], 0)
+        # From each sender to each link's receiver, at the worst of phases.
+        clear = np.abs(centre[:-1, None] - centre[parent]) - radius[:-1, None] - radius[parent]
+        clear[(parent[:, None] == parent) | (everyone[:, None] == parent)] = -np.inf
+        self.spare = np.minimum(clear, clear.T) - rules.interference
+
+    def take(self, u: int, nearest: int, allowed: range, wanted: float) -> int:
+        """Return the nearest clear slot; or else the clearest, which the exact step may mend."""
+        choices = [k for k in range(nearest - self.slots, nearest + self.slots) if k in allowed]
+        best, most = nearest, -np.inf
+        for k in sorted(choices, key=lambda k: abs(k - wanted)):
+            spare = self.spare[u, self.taken[k % self.slots]].min(initial=np.inf)
+            if spare > most:
+                best, most = k, spare
+            if spare >= 0:
+                break
+        if most == -np.inf:
+            raise Unplanned(Status.NO_ROUTE)
+        self.taken[best % self.slots].append(u)
+        return best
 
 
 def _longest_chain(layout: Layout, wait: FloatArray) -> FloatArray:
@@ -47,11 +84,11 @@ def _longest_chain(layout: Layout, wait: FloatArray) -> FloatArray:
     return ahead[:-1]
 
 
-def send_slots(layout: Layout, rules: Rules) -> IntArray:
+def send_slots(layout: Layout, rules: ScaledRules) -> IntArray:
     return np.rint(layout.state[:, SEND] / rules.slot).astype(np.int64)
 
 
-def orbits_of(layout: Layout, rules: Rules, sink_m: FloatArray) -> Orbits:
+def orbits_of(layout: Layout, rules: ScaledRules, sink_m: FloatArray) -> Orbits:
     state, direction = layout.state, layout.tree.direction
     return Orbits(
         as_points(layout.centre) * rules.unit_m + sink_m,

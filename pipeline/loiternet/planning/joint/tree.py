@@ -12,38 +12,37 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK
-from loiternet.planning.joint.layout import RADIUS, Layout, Rules, Tree, X, Y
+from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, Tree, X, Y
 from loiternet.planning.numerics.jit import kernel
 
 # Trees are tried from the one with the shortest links toward those with the least delay.
-_HASTES = (1.0, 0.7, 0.45, 0.2)
+_WAIT_SHARES = (1.0, 0.7, 0.45, 0.2)
 _DELAY_PRICES = (1e-5, 3e-3, 3e-2, 0.3)
 
 
-def choose_tree(state: FloatArray, rules: Rules, current: Layout | None = None) -> Tree:
-    """Return the least strained of several trees, the current one among them."""
+def choose_tree(state: FloatArray, rules: ScaledRules, current: Layout | None = None) -> Tree:
+    """Return the least stretched of several trees, the current one among them."""
     best = None
     if current is not None:
         best = Tree(*_assess(state, rules, current.tree.parent, current.tree.order))
-    for haste in _HASTES:
+    for wait_share in _WAIT_SHARES:
         for price in _DELAY_PRICES:
-            tree = Tree(*_assess(state, rules, *_grow(state, rules, haste, price)))
-            if best is None or tree.strain <= best.strain:
+            tree = Tree(*_assess(state, rules, *_grow(state, rules, wait_share, price)))
+            if best is None or tree.shortfall <= best.shortfall:
                 best = tree
-            least = tree.haste.min()
-            if least >= haste or best.strain == 0:
+            least = tree.wait_share.min()
+            if least >= wait_share or best.shortfall == 0:
                 break
-        if price == _DELAY_PRICES[0] or best is None or best.strain == 0:
+        if price == _DELAY_PRICES[0] or best is None or best.shortfall == 0:
             break
     assert best is not None
     return best
 
 
 @kernel
-def arm_share(rules: Rules, haste: float) -> float:
+def arm_share(rules: ScaledRules, wait_share: float) -> float:
     """Return the share of its radius that a UAV adds to the reach of a link."""
-    # The link must hold from before the closest points until after them.
-    return min(math.sin(haste * math.pi / 2), math.cos(min(0.75 * rules.slot, math.pi / 2)))
+    return min(math.sin(wait_share * math.pi / 2 - rules.sway / 2), rules.arm_share)
 
 
 @kernel
@@ -55,9 +54,11 @@ def _line(state: FloatArray, u: int, p: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _grow(state: FloatArray, rules: Rules, haste: float, price: float) -> tuple[IntArray, IntArray]:
+def _grow(
+    state: FloatArray, rules: ScaledRules, wait_share: float, price: float
+) -> tuple[IntArray, IntArray]:
     """Prim's algorithm from the sink, on a link's squared shortfall plus the price of delay."""
-    n, share = len(state), arm_share(rules, haste)
+    n, share = len(state), arm_share(rules, wait_share)
     parent, order, joined = np.full(n, SINK), np.empty(n, np.int64), np.zeros(n, np.bool_)
     key, delay = np.full(n, np.inf), np.zeros(n)
     p, bearing = int(SINK), 0.0
@@ -73,7 +74,7 @@ def _grow(state: FloatArray, rules: Rules, haste: float, price: float) -> tuple[
                 late = 0.0
                 if p != SINK:
                     arc = (bearing - math.pi - math.atan2(dy, dx)) % math.tau
-                    late = delay[p] + max(haste * min(arc, math.tau - arc), rules.slot)
+                    late = delay[p] + max(wait_share * min(arc, math.tau - arc), rules.slot)
                 if cost + price * late < key[u]:
                     key[u], delay[u], parent[u] = cost + price * late, late, p
         p = int(SINK)
@@ -88,10 +89,10 @@ def _grow(state: FloatArray, rules: Rules, haste: float, price: float) -> tuple[
 
 @kernel
 def _assess(
-    state: FloatArray, rules: Rules, parent: IntArray, order: IntArray
+    state: FloatArray, rules: ScaledRules, parent: IntArray, order: IntArray
 ) -> tuple[IntArray, IntArray, IntArray, FloatArray, FloatArray, float]:
     n = len(state)
-    bearing, arc, wait, haste = np.empty(n), np.zeros(n), np.zeros(n), np.ones(n)
+    bearing, arc, wait, wait_share = np.empty(n), np.zeros(n), np.zeros(n), np.ones(n)
     for u in range(n):
         dx, dy, _ = _line(state, u, parent[u])
         bearing[u] = math.atan2(dy, dx)
@@ -109,7 +110,7 @@ def _assess(
             ahead[p, 0] = max(ahead[p, 0], below + max(arc[u], rules.slot))
             ahead[p, 1] = max(ahead[p, 1], below + max(math.tau - arc[u], rules.slot))
 
-    delay, depth, strain = np.zeros(n), np.zeros(n), 0.0
+    delay, depth, shortfall = np.zeros(n), np.zeros(n), 0.0
     for u in order:
         p = parent[u]
         dx, dy, arms = _line(state, u, p)
@@ -117,14 +118,16 @@ def _assess(
         if p != SINK:
             wait[u] = max(arc[u] if direction[p] > 0 else math.tau - arc[u], rules.slot)
             delay[u], depth[u] = delay[p] + wait[u], depth[p] + rules.slot
-            if ahead[u, 0] == 0:
-                # A leaf may turn either way. Against its parent, the two fly side by side and
-                # the link lasts longest; but on circles that cross they would then collide.
+            spare = delay[u] + max(ahead[u, 0], ahead[u, 1]) <= rules.last_send
+            if ahead[u, 0] == 0 or (rules.sway > 0 and spare):
+                # A leaf may turn either way, as may a relay with time to spare. Against its
+                # parent, the two fly side by side and the link lasts longest; but on circles
+                # that cross they would then collide.
                 direction[u] = direction[p] * (-1 if length > arms + rules.separation else 1)
         longest = delay[u] + min(ahead[u, 0], ahead[u, 1])
         if longest > rules.last_send:
-            haste[u] = rules.last_send / longest
-        strain += max(length - rules.link - arm_share(rules, haste[u]) * arms, 0.0) ** 2
+            wait_share[u] = rules.last_send / longest
+        shortfall += max(length - rules.link - arm_share(rules, wait_share[u]) * arms, 0.0) ** 2
         if depth[u] > rules.last_send + 1e-9:  # more hops than slots
-            strain += 1.0
-    return parent, order, direction, wait, haste, strain
+            shortfall += 1.0
+    return parent, order, direction, wait, wait_share, shortfall

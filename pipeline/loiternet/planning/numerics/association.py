@@ -8,12 +8,21 @@ from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.planning.numerics.jit import kernel
 
 
+@kernel
 def best_of_each(group: IntArray, merit: FloatArray) -> IntArray:
     """Return the index of the highest merit in each group, for groups numbered from 0."""
-    top = np.full(group.max(initial=0) + 1, -np.inf)
-    np.maximum.at(top, group, merit)
-    best = np.flatnonzero(merit == top[group])
-    return best[np.unique(group[best], return_index=True)[1]]
+    groups = 0
+    for one in group:
+        groups = max(groups, one + 1)
+    best = np.full(groups, -1)
+    for m in range(len(group)):
+        if best[group[m]] < 0 or merit[m] > merit[best[group[m]]]:
+            best[group[m]] = m
+    found = 0
+    for m in best:
+        best[found] = m
+        found += m >= 0
+    return best[:found]
 
 
 @kernel

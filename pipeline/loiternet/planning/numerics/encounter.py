@@ -15,6 +15,8 @@ from loiternet.planning.numerics.jit import kernel
 
 FARTHEST, CLOSEST = 1.0, -1.0
 _SCAN_RAD = 0.1
+_GLANCES = 16
+_GLANCE = complex(np.exp(2j * np.pi / _GLANCES))
 
 
 class Motion(NamedTuple):
@@ -70,6 +72,18 @@ def extreme(
         if sign * square > sign * best:
             best, when = square, x
     return math.sqrt(best), when
+
+
+@kernel
+def stays_beyond(offset: complex, left: complex, right: complex, least: float) -> bool:
+    """Whether a few instants show already that the distance never falls to `least`."""
+    enough = (least + (abs(left) + abs(right)) * math.pi / _GLANCES) ** 2
+    for _ in range(_GLANCES):
+        at = offset + left + right
+        if at.real**2 + at.imag**2 < enough:
+            return False
+        left, right = left * _GLANCE, right * _GLANCE.conjugate()
+    return True
 
 
 @kernel

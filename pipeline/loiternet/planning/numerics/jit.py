@@ -29,11 +29,27 @@ def _cache_folder(file: str) -> str:
 
 def kernel(function: F) -> F:
     """Compile `function` on its first call. It releases the GIL while it runs."""
+    return _compiled(function)
+
+
+def vector_kernel(function: F) -> F:
+    """A kernel whose sums may be regrouped, so that they run on the vector units."""
+    return _compiled(function, fastmath={"reassoc"})
+
+
+def inner_kernel(function: F) -> F:
+    """A small kernel that is written out wherever it is called, to spare the innermost loops."""
+    return _compiled(function, forceinline=True)
+
+
+def _compiled(function: F, **options: Any) -> F:
     folder = _cache_folder(function.__code__.co_filename)
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, folder
     try:
-        compiled: Any = numba.njit(cache=bool(folder), nogil=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(
+            function
+        )
     finally:
         config.CACHE_DIR = before
     return compiled

@@ -25,9 +25,10 @@ def radius_bounds(
     An interval is empty when the cluster is wider than the ring that the UAV sweeps.
     """
     tightest_m, widest_m = parameters.flyable_radii_m
+    coverage_m = parameters.coverage_radius_m - parameters.position_tolerance_m
     return Interval(
-        np.maximum(farthest_m - parameters.coverage_radius_m, max(tightest_m, LEAST_RADIUS_M)),
-        np.minimum(nearest_m + parameters.coverage_radius_m, widest_m),
+        np.maximum(farthest_m - coverage_m, max(tightest_m, LEAST_RADIUS_M)),
+        np.minimum(nearest_m + coverage_m, widest_m),
     )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Routes
-from loiternet.planning.numerics.encounter import FARTHEST, extremes, heading, motion
+from loiternet.planning.numerics.drift import allowance_m, guard_m, worst_cases
+from loiternet.planning.numerics.encounter import FARTHEST, heading
 from loiternet.planning.numerics.margins import GUARD_M
 from loiternet.planning.numerics.power import lasting
 from loiternet.planning.outcome import Status, Unplanned
@@ -41,8 +42,10 @@ def adjust_radii(
 
     def excess_m(radius_m: FloatArray) -> tuple[FloatArray, FloatArray]:
         nodes = orbits._replace(radius_m=radius_m).with_sink(network.sink_m)
-        distance_m, when = extremes(motion(nodes), sender, receiver, start, span, FARTHEST)
-        return distance_m - network.link_range_m[sender], when
+        distance_m, *when = worst_cases(
+            nodes, sender, receiver, start, span, FARTHEST, network.parameters
+        )
+        return distance_m - network.link_range_m[sender], np.array(when)
 
     def solve(link: IntArray, when: FloatArray) -> FloatArray:
         problem = pose(network, orbits, sender[link], receiver[link], when)
@@ -55,31 +58,38 @@ def adjust_radii(
 
     # A link is nearly always longest at an end of its slot. Where it bulges in between,
     # that instant becomes one more constraint.
-    link, when = np.concatenate([link, link]), np.concatenate([start, start + span])
+    link, when = (
+        np.concatenate([link, link]),
+        np.tile(np.concatenate([start, start + span]), (2, 1)),
+    )
     for _ in range(_MAX_CUTS):
         radius_m = solve(link, when)
         excess, worst = excess_m(radius_m)
         broken = np.flatnonzero(excess > 0)
         if broken.size == 0:
             return radius_m
-        link, when = np.concatenate([link, broken]), np.concatenate([when, worst[broken]])
+        link, when = np.concatenate([link, broken]), np.hstack([when, worst[:, broken]])
     raise Unplanned(Status.SOLVER_FAILED)
 
 
 def pose(
     network: Network, orbits: Orbits, sender: IntArray, receiver: IntArray, when_rad: FloatArray
 ) -> RadiusProblem:
-    """Ask that each sender be in range of its receiver at the instant 2πt/T = `when_rad`."""
+    """Ask that each sender be in range of its receiver at the instant 2πt/T = `when_rad`.
+
+    Under tolerances it has two rows, for how far each of the two has come.
+    """
+    p, (at_sender, at_receiver) = network.parameters, np.broadcast_to(when_rad, (2, len(sender)))
     centre = as_complex(np.concatenate([orbits.centre_m, network.sink_m[None]]))
     return RadiusProblem(
-        network.parameters.curve,
+        p.curve,
         network.bounds_m,
         sender,
         receiver,
         centre[sender] - centre[receiver],
-        heading(orbits, sender, when_rad),
-        heading(orbits, receiver, when_rad) * (receiver != SINK),
-        network.link_range_m[sender] - GUARD_M,
+        heading(orbits, sender, at_sender),
+        heading(orbits, receiver, at_receiver) * (receiver != SINK),
+        network.link_range_m[sender] - allowance_m(p, receiver) - guard_m(p),
     )
 
 

@@ -25,7 +25,9 @@ def draw_start(
     An aircraft that cannot fly the radius R* starts on the nearest circle that it can fly.
     """
     p, n = network.parameters, len(centre_m)
-    radius_m = np.full(n, float(np.clip(p.coverage_radius_m, *p.flyable_radii_m)))
+    radius_m = np.full(
+        n, float(np.clip(p.coverage_radius_m - p.position_tolerance_m, *p.flyable_radii_m))
+    )
     if not _could_connect(network, centre_m, radius_m[0]):
         raise Unplanned(Status.NO_ROUTE)
     for draws in range(1, max_draws + 1):

@@ -7,6 +7,7 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK
+from loiternet.planning.numerics.drift import worst_cases
 from loiternet.planning.numerics.encounter import FARTHEST, Motion, extreme, motion
 from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.paper.network import Network
@@ -27,7 +28,11 @@ def build_graph(network: Network, orbits: Orbits) -> TemporalGraph:
     slots = network.parameters.slots_per_period
     span = network.parameters.slot_rad
     turns = np.exp(1j * span * np.arange(slots + 1))
-    edges = _edges(motion(orbits.with_sink(network.sink_m)), network.link_range_m, turns, span)
+    nodes, p = orbits.with_sink(network.sink_m), network.parameters
+    edges = _edges(motion(nodes), network.link_range_m, turns, span)
+    if p.timing_tolerance_s or p.position_tolerance_m or p.wind_tolerance_m_s:
+        length_m, _, _ = worst_cases(nodes, edges[0], edges[1], edges[2] * span, span, FARTHEST, p)
+        edges = edges[:, length_m <= network.link_range_m[edges[0]]]
     sender, receiver, slot = edges[:, np.argsort(edges[2], kind="stable")].copy()
     return TemporalGraph(sender, receiver, slot, len(orbits.radius_m), slots)
 

@@ -1,0 +1,102 @@
+"""Whether a plan is a plan at all. The rules are checked only on one that is."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+
+from loiternet.model.plan import SINK, Parameters, Plan
+
+_MAY_BE_ZERO = (
+    "min_separation_m", "min_radius_m", "min_speed_m_s", "timing_tolerance_s",
+    "position_tolerance_m", "wind_tolerance_m_s",
+)  # fmt: skip
+_MAY_BE_NONE = ("max_speed_m_s", "max_bank_deg", "interference_range_m")
+_MOST_SLOTS = 10**9
+
+
+def malformed(plan: Plan) -> list[str]:
+    """Return what is wrong with the plan's parameters, shapes and indices."""
+    return [
+        *_parameters(plan.parameters),
+        *(list(_shapes(plan)) or _values(plan)),
+        *_frame(plan.crs),
+    ]
+
+
+def _parameters(p: Parameters) -> Iterator[str]:
+    wrong = [
+        f"{name} is {value}, and must be {'0 or more' if name in _MAY_BE_ZERO else 'positive'}"
+        for name, value in asdict(p).items()
+        if not (
+            name in _MAY_BE_NONE
+            if value is None
+            else 0 < value < np.inf or (value == 0 and name in _MAY_BE_ZERO)
+        )
+    ]
+    yield from wrong
+    if wrong:
+        return
+    if max(p.period_s, p.deadline_s) / p.slot_s > _MOST_SLOTS:
+        yield f"slot_s ({p.slot_s:g}) is too short for the period or the deadline"
+    elif abs(p.slots_per_period * p.slot_s / p.period_s - 1) > 1e-9:
+        yield f"slot_s ({p.slot_s:g}) does not divide period_s ({p.period_s:g})"
+    if (p.max_bank_deg or 0) > 90:
+        yield f"max_bank_deg is {p.max_bank_deg:g}, and must be at most 90"
+
+
+def _shapes(plan: Plan) -> Iterator[str]:
+    n, sensors, hops = (np.size(a) for a in (plan.orbits.radius_m, plan.assignment, plan.routes.to))
+    per_uav = {name: getattr(plan, name) for name in ("battery_j", "link_range_m", "power_w")}
+    arrays = {name: (values, (n,)) for name, values in (per_uav | plan.orbits._asdict()).items()}
+    arrays |= {name: (values, (hops,)) for name, values in plan.routes._asdict().items()}
+    arrays |= {
+        "centre_m": (plan.orbits.centre_m, (n, 2)),
+        "sink_m": (plan.sink_m, (2,)),
+        "sensors_m": (plan.sensors_m, (sensors, 2)),
+        "assignment": (plan.assignment, (sensors,)),
+    }
+    if n == 0 or sensors == 0:
+        yield f"the plan has no {'sensor' if n else 'UAV'}"
+    for name, (values, shape) in arrays.items():
+        whole = name in ("assignment", *plan.routes._fields)
+        if not isinstance(values, np.ndarray) or values.shape != shape:
+            yield f"{name} must be an array of the shape {shape}"
+        elif values.dtype.kind not in ("i" if whole else "if"):
+            yield f"{name} must hold {'signed integers' if whole else 'real numbers'}"
+        elif not np.isfinite(values).all():
+            yield f"a number in {name} is not finite"
+    if plan.sensor_ids is not None and len(plan.sensor_ids) != sensors:
+        yield "there is not one id for each sensor"
+
+
+def _values(plan: Plan) -> Iterator[str]:
+    n, orbits, (source, to, _) = plan.n_uavs, plan.orbits, plan.routes
+    if (orbits.radius_m <= 0).any() or (plan.battery_j <= 0).any():
+        yield "a radius or a battery is not positive"
+    if (np.abs(orbits.direction) != 1).any():
+        yield "a direction is neither 1 nor -1"
+    if ((plan.assignment < 0) | (plan.assignment >= n)).any():
+        yield "a sensor is assigned to no UAV of the plan"
+    if ((source < 0) | (source >= n) | (to < SINK) | (to >= n)).any():
+        yield "a route names a UAV that is not in the plan"
+    if (source[1:] < source[:-1]).any():
+        yield "the hops are not sorted by source"
+    if (looped := np.flatnonzero((to == plan.routes.sender) & (to != SINK))).size:
+        yield f"the route of UAV {source[looped[0]]} has a hop from UAV {to[looped[0]]} to itself"
+
+
+def _frame(crs: str | None) -> Iterator[str]:
+    if crs is None:
+        return
+    from pyproj import CRS, Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        frame = CRS.from_user_input(crs)
+        Transformer.from_crs(frame, "EPSG:4326")
+        in_metres = frame.is_projected and frame.axis_info[0].unit_conversion_factor == 1
+    except ProjError:
+        in_metres = False
+    if not in_metres:
+        yield f"the crs {crs[:80]!r} is not a projection of the Earth in metres"
