@@ -1,6 +1,7 @@
 """Coordinate reference systems, and the local frame in true metres that plans are made in."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,14 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from loiternet.errors import InputError
-from loiternet.formats.sensors.points import WGS84, quoted
 from loiternet.model.arrays import ComplexArray, FloatArray
 
+WGS84 = "EPSG:4326"
 LOCAL: Any = object()  # bare metres, said outright
 _METRES_PER_DEGREE = 111_195.0
 
 
+@lru_cache(maxsize=64)
 def parse_crs(text: Any) -> Any:
     """Return a CRS, LOCAL, or None if none is named."""
     if text is None:
@@ -31,7 +33,7 @@ def parse_crs(text: Any) -> Any:
     except ProjError:
         pass
     raise InputError(
-        f"{quoted(str(text))} is not a geographic or projected CRS on Earth. "
+        f"{str(text)[:60]!r} is not a geographic or projected CRS on Earth. "
         "Give --crs a code such as EPSG:32633, or `local` for bare metres."
     )
 

@@ -193,7 +193,7 @@ def test_degrees_win_over_utm_unless_the_two_mirror_each_other(read, rng):
     rows = "\n".join(",".join(map(str, row)) for row in np.hstack([points, utm]))
     field = read("lat,lon,easting,northing\n" + rows)
     assert latlon(field) == pytest.approx(points)
-    assert "Latitude and longitude are used, not 'easting' and 'northing'." in field.notes
+    assert "not 'easting' and 'northing'. The two agree" in " ".join(field.notes)
     with pytest.raises(InputError, match="x=easting,y=northing"):
         read("lon,lat,easting,northing\n" + rows)
 

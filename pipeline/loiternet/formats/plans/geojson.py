@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from loiternet.formats.frames import transform
+from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.plans.plan_json import sensor_ids
-from loiternet.formats.sensors.points import WGS84
 from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import Plan
 

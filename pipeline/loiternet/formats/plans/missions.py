@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.formats.frames import transform
-from loiternet.formats.sensors.points import WGS84
+from loiternet.formats.frames import WGS84, transform
 from loiternet.model.plan import Plan
 
 # From the MAVLink common message set.

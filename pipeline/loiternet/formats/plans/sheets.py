@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from loiternet.formats.frames import transform
+from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.plans.plan_json import sensor_ids
-from loiternet.formats.sensors.points import WGS84
 from loiternet.model.plan import SINK, Plan
 
 # A spreadsheet runs a cell that starts with one of these as a formula.

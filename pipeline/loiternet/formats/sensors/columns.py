@@ -1,31 +1,28 @@
 """How a table is laid out, and the columns that hold positions."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from loiternet.formats.sensors import coordinates
-from loiternet.formats.sensors.points import quoted
+from loiternet.formats.sensors.cells import holds_position
+from loiternet.formats.sensors.points import is_missing, quoted
 from loiternet.formats.sensors.tables import SPACES, Table
 
 SAMPLE_ROWS = 40
-ROLES = {
-    "lat": {"lat", "latitude", "latitud", "latitudine", "latdd"},
-    "lon": {"lon", "long", "lng", "longitude", "longitud", "longitudine", "londd", "longdd"},
-    "x": {"x", "east", "easting", "eastings", "rechtswert", "xcoord", "utmx", "utme"},
-    "y": {"y", "north", "northing", "northings", "hochwert", "ycoord", "utmy", "utmn"},
-}  # fmt: skip
 FORMS = ("lat lon", "x y", "latlon", "lonlat", "xy", "wkt")
 USAGE = (
     "Name them with --columns lat=A,lon=B or --columns x=A,y=B, by name or by number from 1. "
     "For both in one column, use latlon=A, lonlat=A, xy=A or wkt=A."
 )
 
+Cells = dict[int, list[str]]  # whole columns, by their index
+
 
 class Source(NamedTuple):
     """One place where a table gives positions."""
 
+    # "wkt" stands for every notation that says for itself how to read it.
     form: str  # one of FORMS, or "pair" for one column in an unknown order
     columns: tuple[int, ...]  # in the order of the form
 
@@ -39,7 +36,7 @@ class Source(NamedTuple):
     def reads(self, row: Sequence[str]) -> bool:
         cells = self.cells(row)
         if len(cells) == 1:
-            return coordinates.position(cells[0]) is not None
+            return holds_position(cells[0])
         return all(map(coordinates.is_number, cells))
 
     def option(self, names: Sequence[str]) -> str:
@@ -55,9 +52,6 @@ class Source(NamedTuple):
             f"{k}={label(i)}" for k, i in zip(keys, self.columns, strict=True)
         )
 
-    def describe(self, names: Sequence[str]) -> str:
-        return " and ".join(quoted(names[i].strip()) for i in self.columns)
-
 
 class Layout(NamedTuple):
     table: Table
@@ -66,6 +60,18 @@ class Layout(NamedTuple):
     has_header: bool
     sources: list[Source]
     sample: list[list[str]]  # the first rows of data
+    titles: list[str]  # the text above the header
+
+    def values(self, i: int) -> list[str]:
+        """Return the first cells of a column that are not blank."""
+        return [row[i].strip() for row in self.sample if i < len(row) and not is_missing(row[i])]
+
+    def describe(self, columns: Sequence[int]) -> str:
+        names = (
+            quoted(self.names[i].strip()) if self.names[i].strip() else f"column {i + 1}"
+            for i in columns
+        )
+        return " and ".join(names)
 
     def fits(self, row: Sequence[str]) -> bool:
         """Whether the row's cells can be trusted to stand under their own names."""
@@ -82,11 +88,3 @@ class Layout(NamedTuple):
         readable = [s for s in self.sources if any(map(s.reads, self.sample))]
         split = max((len(source.columns) for source in readable), default=0)
         return good > 0, self.has_header, round(100 * good / max(len(self.sample), 1)), split
-
-
-def words(name: str) -> list[str]:
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    parts = re.findall(r"[a-z]+", plain.casefold())
-    if any(part in known for part in parts for known in ROLES.values()):
-        return parts
-    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())

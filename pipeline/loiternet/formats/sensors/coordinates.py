@@ -1,9 +1,8 @@
-"""Numbers, angles and positions as people write them. Whatever is not one gives NaN or None."""
+"""Numbers and angles as people write them. Whatever is not one gives NaN."""
 
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,13 +29,35 @@ _ANGLE = re.compile(
     rf"([NSEW]?) *([+-]?){_PART}"
     rf"(?:(?: *[°:D] *| +){_PART}(?:(?: *[':] *| +){_PART} *(?:\"|'')?| *')?| *°)? *([NSEW]?)"
 )
-_WKT = re.compile(r"(?:SRID=(\d+);)?POINT *(?:Z|M|ZM)? *\( *(\S+) +([^\s)]+)(?: +[^\s)]+){0,2} *\)")
+_WORDS = {
+    "DEGREES": "°",
+    "DEG": "°",
+    "MIN": "'",
+    "SEC": '"',
+    "NORTH": "N",
+    "SOUTH": "S",
+    "EAST": "E",
+    "WEST": "W",
+}
+_WORD = re.compile(" ?(" + "|".join(_WORDS) + ")")
+_CAUSES = {
+    r"-?\d{1,3}([.,]\d{3}){2,}|-?\d{7,}(\.0)?": "A spreadsheet seems to have lost the decimal point, or "
+    "these are degrees times a power of ten. Export it again, with the coordinates as text or in degrees.",
+    r"-?\d{1,3}[0-5]\d[0-5]\d([.,]\d+)?[NSEW]?": "That may be packed degrees, minutes and seconds, "
+    "ddmmss. Put spaces between the three, or if these are metres use --columns x=A,y=B.",
+    r"-?\d{2,3}[0-5]\d[.,]\d+": "That may be a GPS receiver's degrees and minutes, ddmm.mmmm. If so, "
+    "add (ddmm) to the names of both columns.",
+    r"O|O *\d.*|.*[\d°'\" ]O": "The letter O is west in Spanish and French, and east in German. Write W or E.",
+    r"-?\d+,\d+, *-?\d+,\d+(,.*)?": "These are decimal commas, among commas that part the numbers. "
+    "Export it again with decimal points.",
+}
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     if len(text) > _LONGEST_CELL:
         return ""
-    return text.translate(_ALIKE).strip().removeprefix("'").upper()
+    text = text.translate(_ALIKE).strip().removeprefix("'").upper()
+    return _WORD.sub(lambda word: _WORDS[word[1]], text)
 
 
 def _plain(text: str) -> float:
@@ -45,7 +66,7 @@ def _plain(text: str) -> float:
 
 def angle(text: str, hemispheres: str = "NSEW") -> float:
     """Read decimal degrees, or degrees, minutes and seconds, in one of the given hemispheres."""
-    text = _tidy(text)
+    text = tidy(text)
     if not math.isnan(value := _plain(text)):
         return value
     if not (match := _ANGLE.fullmatch(text)):
@@ -56,7 +77,7 @@ def angle(text: str, hemispheres: str = "NSEW") -> float:
         (before and after)
         or letter not in hemispheres
         or (sign == "-" and letter in ("N", "E"))
-        or any(part >= 60 for part in parts[1:])
+        or any(part > 60 for part in parts[1:])  # 59.999 is often rounded up to 60
         or any(part % 1 for part in parts[:-1])
     ):
         return math.nan
@@ -67,36 +88,21 @@ def angle(text: str, hemispheres: str = "NSEW") -> float:
 
 def hemisphere(text: str) -> str:
     """Return "lat" or "lon" for an angle whose letter tells which it is, else ""."""
-    match = _ANGLE.fullmatch(_tidy(text))
+    match = _ANGLE.fullmatch(tidy(text))
     letter = match[1] + match[6] if match else ""
     return {"N": "lat", "S": "lat", "E": "lon", "W": "lon"}.get(letter, "")
 
 
 def is_number(text: str) -> bool:
-    return not math.isnan(angle(text)) or bool(_GROUPED.fullmatch(_tidy(text)))
+    return not math.isnan(angle(text)) or bool(_GROUPED.fullmatch(tidy(text)))
 
 
-class Position(NamedTuple):
-    first: str
-    second: str
-    order: str  # "latlon" or "lonlat" if letters tell, "wkt" for x then y, else ""
-    srid: str = ""
-
-
-def position(text: str) -> Position | None:
-    """Split a cell that holds both coordinates."""
-    text = _tidy(text)
-    if wkt := _WKT.fullmatch(text):
-        return Position(wkt[2], wkt[3], "wkt", wkt[1] or "")
-    inner = text.strip("()[] ")
-    if inner == text and (_DECIMAL.fullmatch(text) or _GROUPED.fullmatch(text)):
-        return None  # 47,1234 is one number
-    for between in (r" *[;/] *", r" *, +", r",", r"(?<=[NSEW]) +", r" +(?=[NSEW])", r"\s+"):
-        parts = re.split(between, inner)
-        if len(parts) == 2 and all(map(is_number, parts)):
-            order = hemisphere(parts[0]) + hemisphere(parts[1])
-            return Position(parts[0], parts[1], order if order in ("latlon", "lonlat") else "")
-    return None
+def why_unreadable(text: str) -> str:
+    """Name the cause, and its remedy, where a cell that is no coordinate shows one."""
+    for pattern, cause in _CAUSES.items():
+        if re.fullmatch(pattern, tidy(text)):
+            return cause
+    return ""
 
 
 def _quickly(cells: Sequence[str]) -> FloatArray | None:
@@ -115,7 +121,7 @@ def lengths(cells: Sequence[str], decimal: str | None, semicolons: bool) -> Floa
     """Read planar coordinates, in which a mark may be a decimal one or group thousands."""
     if not semicolons and decimal != "comma" and (values := _quickly(cells)) is not None:
         return values
-    texts = [_tidy(cell).removesuffix("M").strip() for cell in cells]
+    texts = [tidy(cell).removesuffix("M").strip() for cell in cells]
     marks = {"point": ".", "comma": ","}[decimal] if decimal else _decimal_marks(texts, semicolons)
 
     def length(text: str) -> float:

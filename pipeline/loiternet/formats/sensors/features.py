@@ -1,29 +1,28 @@
-"""Read points from GeoJSON, KML, GPX, Shapefile and GeoPackage.
+"""Read points from GeoJSON, Shapefile, GeoPackage and FlatGeobuf.
 
-The three text formats go through the standard JSON and XML parsers, not GDAL: those follow no
-link out of the file, and leave a bad coordinate as bad where GDAL would read 0.
+GeoJSON goes through the standard parser, not GDAL: it follows no link out of the file, and leaves
+a bad coordinate as bad where GDAL would read 0.
 """
 
 import json
 import math
 import warnings
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
 
 import numpy as np
 
 from loiternet.errors import InputError
+from loiternet.formats.frames import LOCAL, WGS84, parse_crs, rough_metres, transform
+from loiternet.formats.sensors.choice import AGREE_M
+from loiternet.formats.sensors.coordinates import angles, why_unreadable
+from loiternet.formats.sensors.names import Name
 from loiternet.formats.sensors.points import (
-    WGS84,
     Points,
     ReadOptions,
     as_text,
     check_count,
-    check_size,
     choose_ids,
     find_name,
     id_candidates,
@@ -31,15 +30,16 @@ from loiternet.formats.sensors.points import (
     some,
 )
 
-_NOWHERE = (math.nan, math.nan)
+NOWHERE = (math.nan, math.nan)
 
 
 class Feature(NamedTuple):
     points: Sequence[tuple[float, float]]  # empty for a line or an area
     properties: dict[str, Any]
+    written: Any = None  # the position as the file has it, for a message
 
 
-def _collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOptions) -> Points:
+def collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOptions) -> Points:
     rows = [(i + 1, feature) for i, feature in enumerate(features) for _ in feature.points]
     check_count(len(rows))
     if not rows:
@@ -54,17 +54,49 @@ def _collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOpti
     ids, id_note = choose_ids(columns, len(rows))
     others = sum(not feature.points for feature in features)
     notes = [id_note, *([f"Passed over {others} {word}(s) that are not points."] if others else [])]
-    xy = np.array([point for feature in features for point in feature.points], float)
-    return Points(xy, ids, [number for number, _ in rows], word, crs, notes)
+    xy = np.array([one for feature in features for one in feature.points], float)
+    notes += _against_attributes(xy, parse_crs(options.crs or crs), names, rows, word)
+    bad = [rows[k] for k in np.flatnonzero(~np.isfinite(xy).all(axis=1))[:200]]
+    flaws = {
+        number: f"holds {quoted(str(one.written))}" if one.written else "has no position"
+        for number, one in bad
+    }
+    advice = next(filter(None, (why_unreadable(str(one.written)) for _, one in bad)), "")
+    return Points(xy, ids, [number for number, _ in rows], word, crs, False, notes, flaws, advice)
 
 
-def _point(values: Any) -> tuple[float, float]:
+def _against_attributes(
+    xy: Any, crs: Any, names: list[str], rows: list[tuple[int, Feature]], word: str
+) -> list[str]:
+    """Warn where attributes named as latitude and longitude contradict the geometry."""
+    plain = {
+        one.role: name for name in names if (one := Name.of(name)).is_coordinate and not one.label
+    }
+    if crs in (None, LOCAL) or not {"lat", "lon"} <= plain.keys():
+        return []
+    said = [
+        angles([as_text(one.properties.get(plain[role])) for _, one in rows], "NSEW")
+        for role in ("lon", "lat")
+    ]
+    apart = np.abs(rough_metres(np.column_stack(said), transform(xy, crs, WGS84))) > AGREE_M
+    where, both = (
+        some([rows[k][0] for k in np.flatnonzero(apart)]),
+        f"{quoted(plain['lat'])} and {quoted(plain['lon'])}",
+    )
+    return (
+        [f"Warning: {both} disagree with the geometry, which is used, in {word}(s) {where}."]
+        if where
+        else []
+    )
+
+
+def point(values: Any) -> tuple[float, float]:
     try:
         if isinstance(values, str) or any(isinstance(value, bool) for value in values):
-            return _NOWHERE
+            return NOWHERE
         return float(values[0]), float(values[1])
     except (TypeError, ValueError, LookupError, OverflowError):
-        return _NOWHERE
+        return NOWHERE
 
 
 def read_geojson(text: str, options: ReadOptions) -> Points:
@@ -78,6 +110,7 @@ def read_geojson(text: str, options: ReadOptions) -> Points:
             Feature(
                 list(_geojson_points(member.get("geometry"))),
                 {"id": member.get("id")} | (member.get("properties") or {}),
+                (member.get("geometry") or {}).get("coordinates"),
             )
             for member in members
         ]
@@ -91,76 +124,24 @@ def read_geojson(text: str, options: ReadOptions) -> Points:
         ) from None
     if crs is None and options.crs is None:
         raise InputError("its crs is a link, which is not followed. Name the CRS with --crs.")
-    return _collect(features, crs, "feature", options)
+    return collect(features, crs, "feature", options)
 
 
 def _geojson_points(geometry: Any) -> Iterator[tuple[float, float]]:
     kind = geometry["type"].strip().lower() if geometry else None
     if kind == "point":
-        yield _point(geometry.get("coordinates"))
+        yield point(geometry.get("coordinates"))
     elif kind == "multipoint":
-        yield from map(_point, geometry.get("coordinates") or [None])
+        yield from map(point, geometry.get("coordinates") or [None])
     elif kind == "geometrycollection":
         for part in geometry["geometries"]:
             yield from _geojson_points(part)
     elif kind not in ("linestring", "multilinestring", "polygon", "multipolygon"):
-        yield _NOWHERE
-
-
-def read_xml(text: str, options: ReadOptions) -> Points:
-    if "<!ENTITY" in text:
-        raise InputError("it declares XML entities, which are not expanded. Export it again.")
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"it is not valid XML: {error}. Mend it, or export it again.") from None
-    kind = root.tag.rpartition("}")[2]
-    if kind == "gpx":
-        features = [
-            Feature(
-                [_point((mark.get("lon"), mark.get("lat")))], {"name": mark.findtext("{*}name")}
-            )
-            for mark in root.iterfind("{*}wpt")
-        ]
-        if not features:
-            raise InputError(
-                "it has no waypoints. Tracks and routes are not sensors: export waypoints."
-            )
-        return _collect(features, WGS84, "waypoint", options)
-    if kind not in ("kml", "Document", "Folder"):
-        raise InputError(
-            f"it is XML ({quoted(kind)}), but neither KML nor GPX. Export one of those."
-        )
-    return _collect(
-        list(map(_placemark, root.iterfind(".//{*}Placemark"))), WGS84, "placemark", options
-    )
-
-
-def _placemark(mark: ElementTree.Element) -> Feature:
-    """Only a Point is a sensor. LookAt and Camera are viewpoints."""
-    points = []
-    for point in mark.iterfind(".//{*}Point"):
-        values = (point.findtext("{*}coordinates") or "").split(",")
-        points.append(_point(values) if len(values) <= 3 else _NOWHERE)
-    data = {one.get("name", ""): one.findtext("{*}value") for one in mark.iterfind(".//{*}Data")}
-    data |= {one.get("name", ""): one.text for one in mark.iterfind(".//{*}SimpleData")}
-    return Feature(points, {"name": mark.findtext("{*}name")} | data)
-
-
-def kml_in(path: Path) -> bytes:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            part = next(p for p in archive.infolist() if p.filename.lower().endswith(".kml"))
-            check_size(part.file_size)
-            return archive.read(part)
-    except (zipfile.BadZipFile, zlib.error, StopIteration, RuntimeError, EOFError):
-        raise InputError(
-            "it is not a KMZ archive with a KML file in it. Export it again."
-        ) from None
+        yield NOWHERE
 
 
 def read_with_gdal(path: Path, options: ReadOptions) -> Points:
-    """Read a file already known, by its first bytes, to be a Shapefile or a GeoPackage."""
+    """Read a file already known, by its first bytes, to be a Shapefile, GeoPackage or FlatGeobuf."""
     import pyogrio
     import shapely
     from pyogrio.errors import DataLayerError, DataSourceError
@@ -184,16 +165,22 @@ def read_with_gdal(path: Path, options: ReadOptions) -> Points:
         ) from None
 
     names = meta["fields"].tolist()
-    kept = {names[i]: values[i].tolist() for i in id_candidates(names, options)}
+    wanted = [
+        *id_candidates(names, options),
+        *(i for i, one in enumerate(names) if Name.of(one).role in ("lat", "lon")),
+    ]
+    kept = {names[i]: values[i].tolist() for i in wanted}
     is_point = np.isin(shapely.get_type_id(shapes), (0, 4))
     blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
-    points: list[list[Any]] = [[_NOWHERE] if one else [] for one in blank]
+    points: list[list[Any]] = [[NOWHERE] if one else [] for one in blank]
     xy, owner = shapely.get_coordinates(np.where(is_point, shapes, None), return_index=True)
-    for point, i in zip(xy.tolist(), owner.tolist(), strict=True):
-        points[i].append(point)
+    for at, i in zip(xy.tolist(), owner.tolist(), strict=True):
+        points[i].append(at)
     features = [Feature(one, {k: v[i] for k, v in kept.items()}) for i, one in enumerate(points)]
-    chosen = ReadOptions(id_column=None if options.id_column is None else next(iter(kept)))
-    found = _collect(features, meta["crs"], "feature", chosen)
+    chosen = ReadOptions(
+        options.crs, id_column=None if options.id_column is None else next(iter(kept))
+    )
+    found = collect(features, meta["crs"], "feature", chosen)
     found.notes.insert(0, f"Layer: {quoted(layer)}.")
     return found
 

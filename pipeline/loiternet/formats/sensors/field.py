@@ -9,26 +9,20 @@ import numpy as np
 
 from loiternet.config.schema import FileField
 from loiternet.errors import InputError
-from loiternet.formats.decoding import decode
-from loiternet.formats.frames import LOCAL, Frame, parse_crs, transform
-from loiternet.formats.sensors import features
+from loiternet.formats.frames import LOCAL, WGS84, Frame, parse_crs, transform
+from loiternet.formats.sensors.containers import read_points
 from loiternet.formats.sensors.coordinates import looks_like_degrees
 from loiternet.formats.sensors.points import (
-    WGS84,
     Points,
     ReadOptions,
     check_count,
-    check_size,
     some,
 )
-from loiternet.formats.sensors.table_reader import read_text_table, read_workbook
-from loiternet.model.arrays import FloatArray
+from loiternet.model.arrays import FloatArray, as_complex
 
 MAX_EXTENT_M = 100_000.0
 _LARGEST_COORDINATE = 1e9
 _PLACEHOLDERS = (0, -999, -9999)
-_SHAPEFILE, _GEOPACKAGE, _ZIP = b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"PK\x03\x04"
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -58,7 +52,11 @@ class Field:
 
 def read_sensors(path: Path, options: ReadOptions) -> Field:
     try:
-        return _field(_read_points(path, options), options)
+        if not path.is_file():
+            raise InputError("there is no such file. Give the path of a file on this machine.")
+        if options.decimal not in (None, "point", "comma"):
+            raise InputError("--decimal is `point` or `comma`.")
+        return _field(read_points(path, options), options)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -100,38 +98,12 @@ def _numbers(values: Any, message: str) -> FloatArray:
         raise InputError(message) from None
 
 
-def _read_points(path: Path, options: ReadOptions) -> Points:
-    if not path.is_file():
-        raise InputError("there is no such file. Give the path of a file on this machine.")
-    if options.decimal not in (None, "point", "comma"):
-        raise InputError("--decimal is `point` or `comma`.")
-    check_size(path.stat().st_size)
-    with path.open("rb") as stream:
-        magic = stream.read(16)
-    suffix = path.suffix.lower()
-    # The content decides, since files are often misnamed.
-    if magic.startswith((_SHAPEFILE, _GEOPACKAGE)):
-        return features.read_with_gdal(path, options)
-    if magic.startswith(_OLD_EXCEL) or suffix in (".zip", ".ods", ".gz"):
-        raise InputError("this kind of file is not read. Unpack it, or save it as CSV or xlsx.")
-    if magic.startswith(_ZIP) and suffix != ".kmz":
-        return read_workbook(path, options)
-    data = features.kml_in(path) if magic.startswith(_ZIP) else path.read_bytes()
-    text, notes = decode(data, options.encoding)
-    start = text[:1000].lstrip()[:1]
-    if start == "{" or suffix in (".json", ".geojson"):
-        points = features.read_geojson(text, options)
-    elif start == "<":
-        points = features.read_xml(text, options)
-    else:
-        points = read_text_table(text, options)
-    points.notes += notes
-    return points
-
-
 def _field(points: Points, options: ReadOptions) -> Field:
     check_count(len(points.xy))
-    crs, notes = parse_crs(options.crs or points.crs), points.notes
+    crs, notes = (
+        points.crs if points.settled else parse_crs(options.crs or points.crs),
+        points.notes,
+    )
     xy = np.where(np.abs(points.xy) < _LARGEST_COORDINATE, points.xy, np.nan)
     bad = np.isnan(xy).any(axis=1)
     if crs is None and looks_like_degrees(*xy[~bad][:1000].T.tolist()):
@@ -150,8 +122,11 @@ def _field(points: Points, options: ReadOptions) -> Field:
             x, y = xy[off_earth][0]
             a, b = ("longitude", "latitude") if crs.is_geographic else ("x", "y")
             raise InputError(
-                f"{a} {x:g}, {b} {y:g} is no place on Earth in {crs.name}. {points.swap_advice} "
-                "If the CRS is another, name it with --crs."
+                f"{a} {x:.10g}, {b} {y:.10g} is no place on Earth in {crs.name}. "
+                + (
+                    points.advice
+                    or f"{points.swap_advice} If the CRS is another, name it with --crs."
+                )
             )
         problems["a position off the Earth"] = off_earth
         bad |= off_earth
@@ -164,6 +139,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
         problems |= _strays(xy, real, placeholder & ~bad, frame)
     keep = _skip_or_refuse(problems, points, options, notes)
 
+    notes += _too_coarse(points.xy[keep], crs, points.settled)
     points_m = xy[keep]
     extent_m = np.ptp(points_m, axis=0)
     if extent_m.max() > MAX_EXTENT_M:
@@ -174,6 +150,32 @@ def _field(points: Points, options: ReadOptions) -> Field:
     count = f"Read {len(points_m):,} sensor(s), over {extent_m[0]:,.0f} by {extent_m[1]:,.0f} m."
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
     return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)])
+
+
+def _too_coarse(xy: FloatArray, crs: Any, from_table: bool) -> list[str]:
+    """Catch what is left when minutes, or the sensors' own positions, have gone missing."""
+    notes, sample = [], xy[:: 1 + len(xy) // 100_000]
+    if (
+        crs not in (None, LOCAL)
+        and crs.is_geographic
+        and (whole := ~(sample % 1).any(axis=0)).any()
+    ):
+        where = f"such as latitude {xy[0, 1]:g}, longitude {xy[0, 0]:g}"
+        if whole.all() and len(xy) > 1 and from_table:
+            raise InputError(
+                f"all its positions are whole degrees, {where}, which is to the nearest 100 km. If other "
+                "columns hold the minutes and seconds, name them lat_min, lat_sec, lon_min and lon_sec."
+            )
+        if whole.all() or len(xy) > 2:
+            notes.append(
+                f"Warning: its positions have whole degrees, {where}. Check that no minutes are missing."
+            )
+    most = np.unique(as_complex(sample), return_counts=True)[1].max()
+    if most == len(sample) > 1 or most >= max(3, len(sample) / 3):
+        notes.append(
+            f"Warning: {most / len(sample):.0%} of the sensors lie on one spot. Check that these are their own positions, in full."
+        )
+    return notes
 
 
 def _strays(xy: FloatArray, real: Any, placeholder: Any, frame: Frame) -> dict[str, Any]:
@@ -208,9 +210,14 @@ def _skip_or_refuse(
             lines.append(f"{points.row_word}(s) {some(rows, 12)}: {problem}{detail}")
     keep = ~np.any(list(problems.values()), axis=0)
     if not keep.any():
-        raise InputError(f"{'; '.join(lines)}. None is left: check the delimiter and --columns.")
+        advice = points.advice or (
+            "Check --columns." if points.row_word == "row" else "Export it again."
+        )
+        raise InputError(f"{'; '.join(lines)}. None is left. {advice}")
     if lines and not options.skip_bad_rows:
-        raise InputError(f"{'; '.join(lines)}. Mend them, or leave them out with --skip-bad-rows.")
+        raise InputError(
+            f"{'; '.join(lines)}. {points.advice or 'Mend them,'} {'Or' if points.advice else 'or'} leave them out with --skip-bad-rows."
+        )
     notes += [f"Skipped {line}." for line in lines]
     return keep
 

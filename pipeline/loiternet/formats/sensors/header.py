@@ -1,31 +1,25 @@
 """Find a table's delimiter and header, and the positions that the header names."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors import coordinates
-from loiternet.formats.sensors.columns import (
-    FORMS,
-    ROLES,
-    SAMPLE_ROWS,
-    USAGE,
-    Layout,
-    Source,
-    words,
-)
-from loiternet.formats.sensors.headerless import by_content, numeric_share
-from loiternet.formats.sensors.points import find_name, quoted
+from loiternet.formats.sensors.cells import holds_position
+from loiternet.formats.sensors.columns import FORMS, SAMPLE_ROWS, USAGE, Layout, Source
+from loiternet.formats.sensors.headerless import by_content, plausibility
+from loiternet.formats.sensors.names import PARTS, PLAIN, Name, words
+from loiternet.formats.sensors.points import find_name, is_missing, quoted
+from loiternet.formats.sensors.references import stated_in
+from loiternet.formats.sensors.sources import named_pairs, single_columns
 from loiternet.formats.sensors.tables import SPACES, Row, Table
 
 _HEAD_ROWS, _TITLE_ROWS = 260, 200
-_FILLER = {
-    "m", "metres", "meters", "ft", "feet", "km", "coord", "coordinate", "point", "pos", "position",
-    "utm", "sensor", "local",
-}  # fmt: skip
-_NOT_POSITIONS = {"err", "error", "sd", "std", "sigma", "accuracy", "uncertainty", "precision"}
-_POSITION_NAME = re.compile(r"gps|coord|locat|posit|geo|point|lat|wkt|xy|x y")
+_UNITS_ROW = PLAIN.union(
+    *PARTS.values(), {"north", "east", "rad", "radians", "ddmm", "dddmm", "mmmm"}
+)
 
 
 def find_layout(tables: Sequence[Table], columns: str | None) -> Layout:
@@ -39,7 +33,9 @@ def find_layout(tables: Sequence[Table], columns: str | None) -> Layout:
         except InputError as problem:
             problems.append(problem)
             continue
-        heads += [(table, head)] if head else []
+        if not head or (table.delimiter == SPACES and _has_another_delimiter(head)):
+            continue
+        heads.append((table, head))
         layouts += _with_header(table, head, wanted)
     best = max(layouts, key=lambda layout: layout.merit, default=None)
     if best is not None and (best.merit[0] or not problems):
@@ -48,9 +44,21 @@ def find_layout(tables: Sequence[Table], columns: str | None) -> Layout:
         raise problems[0]
     if not heads:
         raise InputError("it is empty. It needs one row for each sensor.")
-    # Spaces before commas, or "47,1 8,5" would split in the wrong places.
-    heads.sort(key=lambda pair: pair[0].delimiter == ",")
-    return by_content(*max(heads, key=lambda pair: numeric_share(pair[1])), wanted)
+    return by_content(*max(heads, key=lambda one: plausibility(*one)), wanted)
+
+
+def _has_another_delimiter(head: list[Row]) -> bool:
+    """Whether lines that were split at spaces are really split by some other mark."""
+    lines = [" ".join(cells) for _, cells in head]
+    for mark, telling in ((",", r"(?<!\d),|,(?!\d)"), (";", ";"), ("|", r"\|")):
+        count, rows = Counter(line.count(mark) for line in lines).most_common(1)[0]
+        if (
+            count
+            and 2 * rows > len(lines)
+            and any(line.count(mark) == count and re.search(telling, line) for line in lines)
+        ):
+            return True
+    return False
 
 
 def _parse_option(text: str) -> tuple[str, list[str]]:
@@ -69,70 +77,61 @@ def _with_header(
     for i, names in enumerate(rows[:_TITLE_ROWS]):
         if table.delimiter == SPACES and names[0] in ("#", "%"):
             names = names[1:]
-        sample = rows[i + 1 : i + 1 + SAMPLE_ROWS]
+        below = rows[i + 1] if i + 1 < len(rows) and _continues(names, rows[i + 1], table) else None
+        names, start = (_merged(names, below), i + 2) if below else (names, i + 1)
+        titles = [" ".join(row) for row in rows[:i]]
+        layout = Layout(table, start, names, True, [], rows[start : start + SAMPLE_ROWS], titles)
         if wanted is None:
-            sources = _named_pairs(names)
-            if i < SAMPLE_ROWS and not any(map(coordinates.position, names)):
-                sources += _single_columns(names, sample)
+            sources = named_pairs(layout)
+            if i < SAMPLE_ROWS and not any(map(holds_position, names)):
+                sources += single_columns(layout)
         else:
             form, labels = wanted
             if all(label.strip().isdigit() for label in labels):
                 continue
             try:
-                sources = [Source(form, tuple(find_name(names, label, "") for label in labels))]
+                sources = [Source(form, tuple(_column(rows[i], names, label) for label in labels))]
             except InputError:
                 continue
         if sources:
-            layout = Layout(table, i + 1, names, True, sources, sample)
             # A header below rows that it could read would drop them silently.
             if any(s.reads(row) and layout.fits(row) for s in sources for row in rows[:i]):
                 return
-            yield layout
+            yield layout._replace(sources=sources)
 
 
-def _named_pairs(names: Sequence[str]) -> list[Source]:
-    found: dict[str, list[tuple[int, set[str]]]] = {role: [] for role in ROLES}
-    for i, name in enumerate(names):
-        parts = set(words(name[:80]))
-        roles = [role for role, known in ROLES.items() if parts & known]
-        roles = [role for role in roles if role in ("lat", "lon")] or roles
-        if len(roles) == 1 and not parts & _NOT_POSITIONS:
-            found[roles[0]].append((i, parts - ROLES[roles[0]] - _FILLER))
-    sources = []
-    for first, second in (("lat", "lon"), ("x", "y")):
-        a, b = found[first], found[second]
-        if first == "x" and all(any(not rest for _, rest in side) for side in (a, b)):
-            a, b = ([one for one in side if not one[1]] for side in (a, b))  # not accel_x
-        sources += [
-            Source(f"{first} {second}", (i, j)) for (i, _), (j, _) in zip(a, b, strict=False)
-        ]
-    return sources
+def _column(upper: list[str], names: list[str], label: str) -> int:
+    """Find a column by its whole name or, under a header of two rows, by its upper half."""
+    try:
+        return find_name(names, label, "")
+    except InputError:
+        return find_name(upper[-len(names) :], label, "")
 
 
-def _single_columns(names: Sequence[str], sample: list[list[str]]) -> list[Source]:
-    sources = []
-    for i, name in enumerate(names):
-        cells = [row[i].strip() for row in sample if i < len(row) and row[i].strip()]
-        # Most columns are ruled out by their first cells.
-        if coordinates.is_number(name) or not any(map(coordinates.position, cells[:3])):
-            continue
-        found = [one for one in map(coordinates.position, cells) if one]
-        if 2 * len(found) < len(cells):
-            continue
-        label = " ".join(words(name))
-        lat, lon = label.find("lat"), max(label.find("lon"), label.find("lng"))
-        precise = re.search(r"\.\d{3}.*\.\d{3}", cells[0]) and (
-            len(names) > 1 or cells[0][0] == "("
+def _continues(names: list[str], below: list[str], table: Table) -> bool:
+    """Whether the row below a header holds its units, or the parts of its angles."""
+    if table.delimiter == SPACES and len(names) != len(below):
+        return False
+    under = [(Name.of(name), cell) for name, cell in zip(names, below, strict=False)]
+    under = [(name, cell) for name, cell in under if name.is_coordinate]
+    return len(under) > 1 and all(
+        not is_missing(cell)
+        and not coordinates.is_number(cell)
+        and not cell.lstrip()[:1].isdigit()
+        and (
+            set(words(cell)) <= _UNITS_ROW
+            or any(stated_in(cell))
+            or (name.role in "xy" and Name.of(cell).role != name.role)
         )
-        if found[0].order:
-            form = found[0].order
-        elif lat >= 0 and lon >= 0:
-            form = "latlon" if lat < lon else "lonlat"
-        elif label in ("xy", "x y"):
-            form = "xy"
-        elif _POSITION_NAME.search(label) or precise:
-            form = "pair"
-        else:
-            continue
-        sources.append(Source(form, (i,)))
-    return sources
+        and bool(words(cell))
+        for name, cell in under
+    )
+
+
+def _merged(upper: list[str], lower: list[str]) -> list[str]:
+    """Join two rows of a header. A merged cell has its text in the first of its columns."""
+    names, above = [], ""
+    for name, unit in zip_longest(upper, lower, fillvalue=""):
+        above = name.strip() or above
+        names.append(f"{above} ({unit.strip().strip('()[]')})" if unit.strip() else name)
+    return names

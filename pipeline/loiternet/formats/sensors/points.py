@@ -10,7 +10,6 @@ from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray
 
 MAX_FILE_BYTES = 300_000_000
-WGS84 = "EPSG:4326"
 _BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "-"})
 _ID_NAMES = re.compile(r"(^|[^a-z])(name|label|number|no|nr|code|sensor|station|node|site)$|id\d*$")
 _NOT_IDS = re.compile(r"(acid|humid|valid|grid|solid|liquid|centroid)$")
@@ -38,8 +37,10 @@ class Points:
     rows: Sequence[int]  # where each point stands in the file
     row_word: str
     crs: Any = None  # as the file states or implies it
+    settled: bool = False  # whether --crs has been taken into account already
     notes: list[str] = field(default_factory=list)
     flaws: dict[int, str] = field(default_factory=dict)  # what some bad rows hold
+    advice: str = ""  # on those rows, if their cause can be told
     swap_advice: str = "Swap the two coordinates in the file."
 
 
@@ -102,6 +103,10 @@ def choose_ids(columns: dict[str, list[str]], count: int) -> tuple[list[str], st
     name = next(name for name in columns if distinct[name] >= 0.9 * max(distinct.values()))
     ids = [value or f"#{i + 1}" for i, value in enumerate(columns[name])]
     return ids, f"Ids: {name}."
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().casefold() in _BLANKS
 
 
 def as_text(value: Any) -> str:

@@ -1,110 +1,149 @@
 """Turn the cells of one source of positions into coordinates."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.frames import LOCAL, parse_crs
-from loiternet.formats.sensors import coordinates
-from loiternet.formats.sensors.columns import Layout, Source, words
-from loiternet.formats.sensors.coordinates import looks_like_degrees
-from loiternet.formats.sensors.points import (
-    WGS84,
-    ReadOptions,
-    some,
-)
+from loiternet.formats.frames import LOCAL, WGS84, parse_crs, transform
+from loiternet.formats.sensors import angles, coordinates
+from loiternet.formats.sensors.cells import notation, pair, read_notation
+from loiternet.formats.sensors.columns import Cells, Layout, Source
+from loiternet.formats.sensors.names import PARTS, words
+from loiternet.formats.sensors.points import ReadOptions
+from loiternet.formats.sensors.referencing import Referencing, qualifiers
 from loiternet.model.arrays import FloatArray
-
-_METRES_PER = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0}
 
 
 class Reading(NamedTuple):
     source: Source
-    xy: FloatArray
-    crs: str | None
-    note: str
+    xy: FloatArray  # NaN where a row is not readable
+    crs: Any  # a CRS; LOCAL or None for bare metres
+    notes: list[str]
+
+    @property
+    def placed(self) -> bool:
+        return self.crs not in (None, LOCAL)
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.placed and bool(self.crs.is_geographic)
+
+    @property
+    def readable(self) -> Any:
+        return np.isfinite(self.xy).all(axis=1)
 
 
-def read_source(
-    source: Source, layout: Layout, cells: dict[int, list[str]], options: ReadOptions
-) -> Reading:
-    names, crs = layout.names, None
-    what = source.describe(names)
-    if len(source.columns) == 2:
-        first, second = (cells[i] for i in source.columns)
-    else:
-        found = [coordinates.position(cell) for cell in cells[source.columns[0]]]
-        first, second = ([one[side] if one else "" for one in found] for side in (0, 1))
-        srids = {one.srid for one in found if one and one.srid}
-        if len(srids) > 1:
-            raise InputError(f"{what} mixes the SRIDs {some(sorted(srids))}. Convert it to one.")
-        crs = f"EPSG:{srids.pop()}" if srids else None
+def columns_of(source: Source, layout: Layout) -> list[int]:
+    """Return every column that bears on a source, its own first."""
+    if not source.geographic:
+        return list(dict.fromkeys([*source.columns, *qualifiers(layout).values()]))
+    lat, lon = angles.find_angles(layout, source.columns[0], source.columns[-1])
+    return list(dict.fromkeys([*lat.columns, *lon.columns, *qualifiers(layout).values()]))
+
+
+def read_source(source: Source, layout: Layout, cells: Cells, options: ReadOptions) -> Reading:
+    referencing = Referencing(layout, source.columns, cells, options.crs)
+    what, texts = layout.describe(source.columns), [cells[i] for i in source.columns]
+    if source.form == "wkt":
+        return _notated(source, what, texts[0], referencing)
+    if len(texts) == 1:
+        pairs = list(map(pair, texts[0]))
+        texts = [[one[side] if one else "" for one in pairs] for side in (0, 1)]
         if source.form == "pair":
-            _require_order(source, layout, cells[source.columns[0]], first)
+            _require_order(source, layout, texts[0])
 
-    if source.geographic:
-        lat, lon = (second, first) if source.form == "lonlat" else (first, second)
-        xy = np.column_stack(
-            [
-                _degrees(lon, "EW", layout, source.columns[-1], cells),
-                _degrees(lat, "NS", layout, source.columns[0], cells),
-            ]
+    stated = parse_crs(options.crs or referencing.common.crs)
+    named_degrees = PARTS["degrees"].intersection(words(layout.names[source.columns[0]])) - {"d"}
+    if (
+        source.geographic
+        or (stated is None and named_degrees)
+        or (stated not in (None, LOCAL) and stated.is_geographic)
+    ):
+        step = 1 if source.form in ("lat lon", "latlon", "pair") else -1
+        found = angles.find_angles(layout, *(source.columns[0], source.columns[-1])[::step])
+        if not source.geographic:
+            found = tuple(
+                one._replace(parts=one.parts[:1], hemisphere=None, notes=[]) for one in found
+            )  # type: ignore[assignment]
+        lat, lon = (
+            angles.read_angle(a, layout, cells, t)
+            for a, t in zip(found, texts[::step], strict=True)
         )
-        order = "longitude, latitude" if source.form == "lonlat" else "latitude, longitude"
-        return Reading(source, xy, WGS84, f"Coordinates: {what}, as {order}.")
+        xy, crs = referencing.degrees(np.column_stack([lon, lat]))
+        order = ", ".join(("latitude", "longitude")[::step])
+        notes = [f"Coordinates: {what}, as {order}.", *found[0].notes, *found[1].notes]
+        return Reading(source, xy, crs, notes + referencing.notes)
 
-    given = parse_crs(options.crs or crs)
-    if given not in (None, LOCAL) and given.is_geographic:
-        xy = np.column_stack([coordinates.angles(first, "EW"), coordinates.angles(second, "NS")])
-        return Reading(source, xy, crs, f"Coordinates: {what}, as longitude, latitude.")
-    if source.form == "wkt" and given is None:
-        xy = np.column_stack([coordinates.angles(first, "EW"), coordinates.angles(second, "NS")])
-        if degree_like(xy):
-            return Reading(source, xy, WGS84, f"Coordinates: {what}, as longitude, latitude.")
     decimal = options.decimal or (None if layout.table.delimiter else "point")
-    xy = coordinates.lengths([*first, *second], decimal, layout.table.delimiter == ";")
-    xy, unit = xy.reshape(2, -1).T.copy(), ""
-    if given in (None, LOCAL):
-        unit = next((w for w in words(names[source.columns[0]]) if w in _METRES_PER), "")
-        xy *= _METRES_PER.get(unit, 1.0)
-    return Reading(source, xy, crs, f"Coordinates: {what}, as x, y{unit and f' in {unit}'}.")
+    xy = coordinates.lengths([*texts[0], *texts[1]], decimal, layout.table.delimiter == ";")
+    xy, crs = referencing.lengths(xy.reshape(2, -1).T.copy())
+    notes = [f"Coordinates: {what}, as x, y.", *referencing.notes]
+    reading = Reading(source, xy, crs, notes)
+    return reading if options.columns else _in_the_order_of_its_crs(reading, layout)
 
 
-def letters_follow(layout: Layout, i: int) -> bool:
-    """Whether the next column holds this one's hemisphere."""
-    letters = {row[i + 1].strip().upper() for row in layout.sample if i + 1 < len(row)} - {""}
-    return bool(letters) and (letters <= {"N", "S"} or letters <= {"E", "W"})
+def _notated(source: Source, what: str, texts: list[str], referencing: Referencing) -> Reading:
+    name = next(filter(None, map(notation, texts)), "WKT")
+    xy, own_crs, width_m = read_notation(name, texts)
+    xy, crs = referencing.lengths(xy, own_crs)
+    if crs is None and degree_like(xy):
+        xy, crs = referencing.degrees(xy)
+    notes = [f"Coordinates: {what}, as {name}.", *referencing.notes]
+    if width_m > 1:
+        notes.append(
+            f"Warning: a reference there names a square of {width_m:g} m, and its middle is used."
+        )
+    return Reading(source, xy, crs, notes)
 
 
-def _degrees(
-    texts: Sequence[str], hemispheres: str, layout: Layout, i: int, cells: dict[int, list[str]]
-) -> FloatArray:
-    if letters_follow(layout, i) and {row.upper() for row in cells[i + 1][:40]} & set(hemispheres):
-        texts = [f"{text} {letter}" for text, letter in zip(texts, cells[i + 1], strict=True)]
-    degrees = coordinates.angles(texts, hemispheres)
-    # A header such as "Longitude (°W)" gives the sign that the cells leave out.
-    negative = {"w", "west"} if hemispheres == "EW" else {"s", "south"}
-    name = set(words(layout.names[i]))
-    return (
-        -np.abs(degrees) if name & negative and not name & {"e", "east", "n", "north"} else degrees
+def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
+    """Some national grids call the northing X. Surveyors follow that, and a GIS does not."""
+    names = [
+        layout.names[i].partition("(")[0].partition("[")[0].strip().lower()
+        for i in reading.source.columns
+    ]
+    compass = {"north", "east", "n", "e"}.intersection(
+        words(layout.names[reading.source.columns[0]])
     )
+    if not reading.placed or names != ["x", "y"] or compass or not reading.readable.any():
+        return reading
+    x_axis = next((axis for axis in reading.crs.axis_info if axis.abbrev.lower() == "x"), None)
+    if x_axis is None or x_axis.direction != "north":
+        return reading
+    middle, area = np.median(reading.xy[reading.readable], axis=0), reading.crs.area_of_use
+    as_gis, as_defined = (
+        area is None
+        or (area.west - 0.5 < lon < area.east + 0.5 and area.south - 0.5 < lat < area.north + 0.5)
+        for lon, lat in transform(np.array([middle, middle[::-1]]), reading.crs, WGS84)
+    )
+    if not as_defined:
+        return reading
+    note = f"{reading.crs.name} defines X as the northing, and so it is read."
+    if as_gis:
+        note = f"Warning: {note} If X is the easting here, as a GIS writes it, add {reading.source.option(layout.names)}."
+    source = Source("x y", reading.source.columns[::-1])
+    return Reading(source, reading.xy[:, ::-1].copy(), reading.crs, [*reading.notes, note])
 
 
-def _require_order(source: Source, layout: Layout, cells: list[str], first: list[str]) -> None:
+def _require_order(source: Source, layout: Layout, first: list[str]) -> None:
     """Two bare numbers are latitude then longitude, unless something speaks against it."""
     beyond = np.abs(coordinates.angles(first[:1000], "NSEW")) > 90
-    if beyond.mean() > 0.5 or any(cell.startswith("[") for cell in cells[:10]):
+    # Brackets are GeoJSON's, and three numbers with commas are KML's. Both put longitude first.
+    theirs = any(
+        cell.startswith("[") or (cell.count(",") == 2 and "." in cell)
+        for cell in layout.values(source.columns[0])
+    )
+    if beyond.mean() > 0.5 or theirs:
         choices = [
             Source(form, source.columns).option(layout.names) for form in ("latlon", "lonlat", "xy")
         ]
         raise InputError(
-            f"the order of the two numbers in {source.describe(layout.names)} is not certain. "
+            f"the order of the two numbers in {layout.describe(source.columns)} is not certain. "
             f"Use {' or '.join(choices)}."
         )
 
 
 def degree_like(xy: FloatArray) -> bool:
     sample = xy[np.isfinite(xy).all(axis=1)][:1000]
-    return looks_like_degrees(sample[:, 0].tolist(), sample[:, 1].tolist())
+    return coordinates.looks_like_degrees(sample[:, 0].tolist(), sample[:, 1].tolist())

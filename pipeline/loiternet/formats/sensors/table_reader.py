@@ -7,8 +7,10 @@ import numpy as np
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors import coordinates
-from loiternet.formats.sensors.columns import Layout, Source
+from loiternet.formats.sensors.choice import choose_reading
+from loiternet.formats.sensors.columns import Cells, Layout, Source
 from loiternet.formats.sensors.header import find_layout
+from loiternet.formats.sensors.names import Name
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
@@ -19,11 +21,11 @@ from loiternet.formats.sensors.points import (
     quoted,
     some,
 )
-from loiternet.formats.sensors.readings import letters_follow, read_source
-from loiternet.formats.sensors.rivals import choose_reading
+from loiternet.formats.sensors.readings import Reading, columns_of, read_source
+from loiternet.formats.sensors.referencing import qualifiers
 from loiternet.formats.sensors.tables import text_tables, workbook_tables
 
-_FLAWS_KEPT = 20
+_FLAWS_KEPT = 200
 
 
 def read_text_table(text: str, options: ReadOptions) -> Points:
@@ -55,15 +57,16 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     names = layout.names
     placed = {i for source in layout.sources for i in source.columns}
     id_columns = id_candidates(names, options) or _telling_column(layout, placed)
-    wanted = {*placed, *id_columns, *(i + 1 for i in placed if letters_follow(layout, i))}
-    cells: dict[int, list[str]] = {i: [] for i in wanted}
+    bearing = {source: columns_of(source, layout) for source in layout.sources}
+    wanted = {*id_columns}.union(*bearing.values())
+    cells: Cells = {i: [] for i in wanted}
     rows: list[int] = []
     flaws, shifted = {}, []
     for number, row in islice(layout.table.rows(), layout.start, None):
         comment = row[0].lstrip().startswith("#") and not (
             layout.fits(row) and any(source.reads(row) for source in layout.sources)
         )
-        if comment or row == names:
+        if comment or (row[0] == names[0] and row == names):
             continue
         if not layout.fits(row):
             shifted.append(len(rows))
@@ -76,18 +79,61 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     if not rows:
         raise InputError("it has a header but no rows. It needs one row for each sensor.")
 
-    readings = [read_source(source, layout, cells, options) for source in layout.sources]
+    readings = _readings(layout, cells, options)
     for reading in readings:
         reading.xy[shifted] = np.nan
-    chosen, notes = choose_reading(readings, layout, rows, options)
-    for k in np.flatnonzero(~np.isfinite(chosen.xy).all(axis=1))[:_FLAWS_KEPT]:
-        shown = " and ".join(quoted(cells[i][k]) for i in chosen.source.columns)
-        flaws.setdefault(rows[k], f"holds {shown}")
+    chosen = choose_reading(readings, layout, rows, options)
+    shown = [
+        i
+        for i in columns_of(chosen.source, layout)
+        if i in cells and i not in qualifiers(layout).values()
+    ]
+    with np.errstate(invalid="ignore"):
+        off = ~chosen.readable | (chosen.in_degrees & ~(np.abs(chosen.xy) <= (360, 90)).all(axis=1))
+    advice = ""
+    for k in np.flatnonzero(off)[:_FLAWS_KEPT]:
+        flaws.setdefault(rows[k], "holds " + " and ".join(quoted(cells[i][k]) for i in shown))
+        advice = advice or next(
+            filter(None, (coordinates.why_unreadable(cells[i][k]) for i in shown)), ""
+        )
     ids, id_note = choose_ids({quoted(names[i].strip()): cells[i] for i in id_columns}, len(rows))
-    if titles := layout.start - layout.has_header:
-        notes.append(f"Passed over {titles} row(s) of title above the table.")
+    notes = [*chosen.notes, id_note]
+    if unused := [
+        i
+        for i, name in enumerate(names)
+        if i not in wanted and _names_an_angle(name) and layout.values(i)
+    ]:
+        notes.append(f"Not used: {layout.describe(unused)}.")
+    if layout.titles:
+        notes.append(f"Passed over {len(layout.titles)} row(s) of title above the table.")
     swap = f"If the two are swapped, use {_swapped(chosen.source).option(names)}."
-    return Points(chosen.xy, ids, rows, "row", chosen.crs, [*notes, id_note], flaws, swap)
+    return Points(chosen.xy, ids, rows, "row", chosen.crs, True, notes, flaws, advice, swap)
+
+
+def _readings(layout: Layout, cells: Cells, options: ReadOptions) -> list[Reading]:
+    """Read each source. Beside degrees, x and y that cannot be read need not stop the reading."""
+    readings, problems = [], []
+    for source in layout.sources:
+        try:
+            readings.append(read_source(source, layout, cells, options))
+        except InputError as problem:
+            problems.append((source, problem))
+    for source, refusal in problems:
+        degrees = [
+            one
+            for one in readings
+            if one.source.geographic
+            and one.readable.any()
+            and not Name.of(layout.names[one.source.columns[0]]).label
+        ]
+        if source.geographic or not degrees or options.crs:
+            raise refusal
+        degrees[0].notes.append(f"Not compared with {layout.describe(source.columns)}: {refusal}")
+    return readings
+
+
+def _names_an_angle(name: str) -> bool:
+    return (one := Name.of(name)).role in ("lat", "lon") or one.hemisphere
 
 
 def _telling_column(layout: Layout, placed: set[int]) -> list[int]:

@@ -66,26 +66,47 @@ def _workbook_errors() -> Iterator[None]:
         yield
     except (InputError, OSError):
         raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
+    except Exception as error:  # the libraries pass on whatever their parsers raise
         raise InputError(
-            f"it is no whole xlsx workbook ({error}). Save it again, or as CSV."
+            f"it is no whole xlsx, xls or ods workbook ({error}). Save it again, or as CSV."
         ) from None
 
 
 @contextmanager
 def workbook_tables(path: Path) -> Iterator[list[Table]]:
     """Yield one table for each visible sheet."""
-    from openpyxl import load_workbook
+    with _workbook_errors():
+        parts = zipfile.ZipFile(path).infolist() if zipfile.is_zipfile(path) else []
+    check_size(sum(part.file_size for part in parts) // _XML_OVERHEAD)
+    if not any(part.filename == "xl/workbook.xml" for part in parts):
+        yield _other_sheets(path)
+        return
+    from openpyxl import load_workbook  # unlike calamine, it tells that the id 7 shows as 007
 
     with warnings.catch_warnings(), path.open("rb") as stream:
         warnings.filterwarnings("ignore", module="openpyxl")
         with _workbook_errors():
-            check_size(
-                sum(part.file_size for part in zipfile.ZipFile(stream).infolist()) // _XML_OVERHEAD
-            )
             book = load_workbook(stream, read_only=True, data_only=True)
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         yield [Table(partial(_sheet_rows, sheet), name=sheet.title) for sheet in visible]
+
+
+def _other_sheets(path: Path) -> list[Table]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+    def numbered(rows: list[list[Any]]) -> Iterator[Row]:
+        texts = ((number, list(map(as_text, row))) for number, row in enumerate(rows, 1))
+        return (row for row in texts if any(row[1]))
+
+    with _workbook_errors(), path.open("rb") as stream:
+        book = CalamineWorkbook.from_filelike(stream)
+        names = [
+            one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible
+        ]
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
+        }
+    return [Table(partial(numbered, rows), name=name) for name, rows in sheets.items()]
 
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:

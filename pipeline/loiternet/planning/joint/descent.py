@@ -71,7 +71,9 @@ class Landscape:
         """Return the landscape in which power hardly counts, and keeping the rules is all."""
         other = self.aimed_at("power")
         # A penalty lets a rule be broken by a little, and with radii at their limit that is fatal.
-        ranges = {name: getattr(self.rules, name) * 0.99 for name in ("coverage", "link", "sink_link")}
+        ranges = {
+            name: getattr(self.rules, name) * 0.99 for name in ("coverage", "link", "sink_link")
+        }
         curve = PowerCurve(*(_POWER_WEIGHT * term for term in self.rules.curve))
         other.rules, other.thrifty = other.rules._replace(curve=curve, **ranges), False
         return other

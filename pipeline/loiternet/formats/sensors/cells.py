@@ -1,0 +1,115 @@
+"""A whole position in one cell: two numbers, a geometry, or a grid reference."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from loiternet.formats.frames import WGS84
+from loiternet.formats.sensors import coordinates
+from loiternet.formats.sensors.references import utm_crs
+from loiternet.model.arrays import FloatArray
+
+# Each is only recognized here. A library reads it.
+_NOTATIONS = {
+    "WKT": r"(SRID=\d+;)? *(MULTI)?POINT *(Z|M|ZM)? *\(.*\)",
+    "WKB": r"(\\X|0X)?(0101[0-9A-F]{38,}|00[0-9A-F]{6}01[0-9A-F]{32,})",
+    "GeoJSON": r"\{.*\"COORDINATES\".*\}",
+    "MGRS": r"\d{1,2} ?[C-X] ?[A-Z]{2} ?\d{2,5} ?\d{2,5}",
+    "OS grid references": r"[HNOST][A-HJ-Z] ?\d{3,5} ?\d{3,5}",
+    "UTM": r"(\d{1,2} ?[C-X]),? +(\d{6}(?:\.\d+)?) ?M?E?,? +(\d{4,8}(?:\.\d+)?) ?M?N?",
+}
+_NOTATION = re.compile("|".join(f"(?P<n{i}>{one})" for i, one in enumerate(_NOTATIONS.values())))
+# Latitude, longitude, and then a height and perhaps an accuracy, as survey apps write them.
+_WITH_HEIGHT = re.compile(r"(-?\d+\.\d+)([ ,]+)(-?\d+\.\d+)(?:\2-?\d+(?:\.\d+)?){1,2}")
+
+
+def notation(text: str) -> str:
+    """Name the notation of a cell that says for itself how to read it, or return ""."""
+    match = _NOTATION.fullmatch(text.strip().upper()) if len(text) < 2000 else None
+    return list(_NOTATIONS)[int(str(match.lastgroup)[1:])] if match else ""
+
+
+class Pair(NamedTuple):
+    first: str
+    second: str
+    order: str  # "latlon" or "lonlat" if letters tell, else ""
+
+
+def pair(text: str) -> Pair | None:
+    """Split a cell that holds two numbers or angles."""
+    text = coordinates.tidy(text)
+    inner = text.strip("()[] ")
+    if inner == text and coordinates.is_number(text) and (" " not in text or text.count(" ") > 1):
+        return None  # 47,1234 is one number
+    if tall := _WITH_HEIGHT.fullmatch(inner):
+        return Pair(tall[1], tall[3], "")
+    for between in (r" *[;/] *", r" *, +", r",", r"(?<=[NSEW]) +", r" +(?=[NSEW])", r"\s+"):
+        parts = re.split(between, inner)
+        if len(parts) == 2 and all(map(coordinates.is_number, parts)):
+            order = coordinates.hemisphere(parts[0]) + coordinates.hemisphere(parts[1])
+            return Pair(parts[0], parts[1], order if order in ("latlon", "lonlat") else "")
+    return None
+
+
+def holds_position(text: str) -> bool:
+    return bool(notation(text) or pair(text))
+
+
+def read_notation(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[str | None], float]:
+    """Return x and y, each cell's CRS where it has one, and the width in metres of what it names."""
+    if name in ("WKT", "WKB", "GeoJSON"):
+        return (*_geometries(name, texts), 0.0)
+    x, y, width_m, crs = zip(*(_grid_reference(name, text.upper()) for text in texts), strict=True)
+    return np.column_stack([x, y]), list(crs), max(width_m)
+
+
+def _geometries(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[str | None]]:
+    import shapely
+
+    if name == "GeoJSON":
+        shapes = shapely.from_geojson(np.array(texts, object), on_invalid="ignore")
+        srids = np.full(len(texts), 4326)
+    elif name == "WKB":
+        digits = [re.sub(r"(?i)^(\\x|0x)", "", text) for text in texts]
+        shapes = shapely.from_wkb(np.array(digits, object), on_invalid="ignore")
+        srids = shapely.get_srid(shapes)
+    else:
+        stated, _, shape = zip(*(text.rpartition(";") for text in texts), strict=True)
+        shapes = shapely.from_wkt(np.array(shape, object), on_invalid="ignore")
+        srids = np.array(
+            [int(one[5:]) if re.fullmatch(r"(?i)SRID=\d{1,9}", one) else 0 for one in stated]
+        )
+    single = shapely.get_num_coordinates(shapes) == 1
+    xy = np.full((len(texts), 2), np.nan)
+    xy[single] = shapely.get_coordinates(shapes[single])
+    return xy, [
+        WGS84 if srid == 4326 else f"EPSG:{srid}" if srid > 0 else None for srid in srids.tolist()
+    ]
+
+
+def _grid_reference(name: str, text: str) -> tuple[float, float, float, str | None]:
+    """A reference names a square. One that is wider than a metre is read as its middle."""
+    import pygeodesy
+
+    try:
+        if name == "UTM" and (parts := re.fullmatch(_NOTATIONS["UTM"], text)):
+            return float(parts[2]), float(parts[3]), 0.0, utm_crs(parts[1], float(parts[3]))
+        if name == "MGRS" and notation(text) == name:
+            square = pygeodesy.parseMGRS(text)
+            at = square.toUtm(center=True)
+            return (
+                at.easting,
+                at.northing,
+                square.resolution,
+                utm_crs(f"{at.zone} {at.hemisphere}H", 0),
+            )
+        if name != "UTM" and notation(text) == name:
+            square = pygeodesy.parseOSGR(text)
+            half = square.resolution / 2
+            return square.easting + half, square.northing + half, square.resolution, "EPSG:27700"
+    except (pygeodesy.MGRSError, pygeodesy.OSGRError, pygeodesy.UTMError, KeyError, IndexError):
+        pass
+    return math.nan, math.nan, 0.0, None

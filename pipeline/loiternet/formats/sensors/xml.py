@@ -1,0 +1,89 @@
+"""Read points from KML and GPX.
+
+They go through the standard XML parser, not GDAL: it follows no link out of the file, and leaves
+a bad coordinate as bad where GDAL would read 0.
+"""
+
+from collections.abc import Mapping
+from pathlib import PurePosixPath
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from loiternet.errors import InputError
+from loiternet.formats.frames import WGS84
+from loiternet.formats.sensors.features import NOWHERE, Feature, collect, point
+from loiternet.formats.sensors.points import Points, ReadOptions, quoted, some
+
+_SHAPES = {"LineString", "LinearRing", "Polygon", "Model", "Track", "MultiTrack"}
+
+
+def read_xml(documents: Mapping[str, str], options: ReadOptions) -> Points:
+    """Read one file, or all the KML files of an archive, by their names."""
+    roots = list(map(_parse, documents.values()))
+    if roots[0].tag == "gpx":
+        return _waypoints(roots[0], options)
+    if roots[0].tag not in ("kml", "Document", "Folder"):
+        raise InputError(
+            f"it is XML ({quoted(roots[0].tag)}), but neither KML nor GPX. Export one of those."
+        )
+    held = {PurePosixPath(name).name for name in documents}
+    links = [
+        (link.findtext(".//href") or "").strip()
+        for root in roots
+        for link in root.iter("NetworkLink")
+    ]
+    links = [quoted(link) for link in links if PurePosixPath(link).name not in held]
+    elsewhere = f"it links to {some(links)}, whose points are not read. Save those into the file."
+    marks = [
+        mark for root in roots for mark in root.iter() if mark.tag in ("Placemark", "PhotoOverlay")
+    ]
+    if links and not marks:
+        raise InputError(elsewhere)
+    points = collect(list(map(_placemark, marks)), WGS84, "placemark", options)
+    points.notes += [f"Warning: {elsewhere}"] if links else []
+    return points
+
+
+def _parse(text: str) -> Element:
+    """Parse without namespaces, since many programs use a prefix that they never declare."""
+    if "<!ENTITY" in text:
+        raise InputError("it declares XML entities, which are not expanded. Export it again.")
+    tree, parser = TreeBuilder(), expat.ParserCreate()
+    parser.StartElementHandler = lambda tag, given: tree.start(tag.rpartition(":")[2], given)
+    parser.EndElementHandler = lambda tag: tree.end(tag.rpartition(":")[2])
+    parser.CharacterDataHandler = tree.data
+    try:
+        parser.Parse(text.lstrip(), True)
+    except expat.ExpatError as error:
+        raise InputError(f"it is not valid XML: {error}. Mend it, or export it again.") from None
+    return tree.close()
+
+
+def _waypoints(root: Element, options: ReadOptions) -> Points:
+    features = [
+        Feature(
+            [point(at := (mark.get("lon"), mark.get("lat")))],
+            {"name": mark.findtext("name")},
+            at[::-1],
+        )
+        for mark in root.iterfind("wpt")
+    ]
+    if not features:
+        raise InputError(
+            "it has no waypoints. Tracks and routes are not sensors: export waypoints."
+        )
+    points = collect(features, WGS84, "waypoint", options)
+    if passed := sum(one.tag in ("trkpt", "rtept") for one in root.iter()):
+        points.notes.append(f"Passed over {passed} point(s) of tracks and routes.")
+    return points
+
+
+def _placemark(mark: Element) -> Feature:
+    """Only a Point is a sensor. LookAt and Camera are viewpoints."""
+    texts = [(one.findtext("coordinates") or "").strip() for one in mark.iter("Point")]
+    points = [point(values) if len(values := text.split(",")) <= 3 else NOWHERE for text in texts]
+    if not texts and not _SHAPES.intersection(one.tag for one in mark.iter()):
+        points = [NOWHERE]
+    data = {one.get("name", ""): one.findtext("value") for one in mark.iter("Data")}
+    data |= {one.get("name", ""): one.text for one in mark.iter("SimpleData")}
+    return Feature(points, {"name": mark.findtext("name")} | data, " ".join(texts))
