@@ -103,11 +103,18 @@ def _warn_only(line: str) -> None:
         warnings.warn(line.removeprefix("Warning: "), stacklevel=3)
 
 
-def save(plan: Plan, folder: StrPath, *, title: str = "Plan") -> list[str]:
+def save(
+    plan: Plan,
+    folder: StrPath,
+    *,
+    title: str = "Plan",
+    progress: Callable[[str], None] | None = None,
+) -> list[str]:
     """Write plan.json, report.html, the tables and, with a georeference, GeoJSON and missions.
 
     The files of an earlier plan are replaced all together or not at all. Returns a note on each
-    that had been edited, and so was kept.
+    that had been edited, and so was kept. `progress` is told what the operator should know of the
+    missions, or why there are none. Without it, what deserves a warning is issued as one.
     """
     from loiternet.formats.plans import geojson, missions, sheets
     from loiternet.verifier.operations import uav_table
@@ -119,19 +126,21 @@ def save(plan: Plan, folder: StrPath, *, title: str = "Plan") -> list[str]:
     files = {
         "plan.json": plan_json.plan_text(plan),
         "plan.schema.json": plan_json.schema_text(),
-        "report.html": plan_page(plan, uavs, plan_json.sensor_ids(plan), title),
         **sheets.plan_sheets(plan, uavs),
     }
+    notes: list[str] = []
     if plan.crs is not None:
-        if (plan.orbits.radius_m % 1).any():
-            raise InputError("an autopilot would cut these radii to whole metres. Plan them again.")
-        files |= {"plan.geojson": geojson.plan_geojson(plan, uavs), **missions.plan_missions(plan)}
+        flown, notes = missions.plan_missions(plan)
+        files |= {"plan.geojson": geojson.plan_geojson(plan, uavs), **flown}
+    files["report.html"] = plan_page(plan, uavs, plan_json.sensor_ids(plan), title, notes)
+    for note in notes:
+        (progress or _warn_only)(note)
     return replace_files(Path(folder), files)
 
 
 def load(path: StrPath) -> Plan:
     """Read a plan.json. It is not verified: call `verify` for that."""
-    return plan_json.read_plan(Path(path))
+    return plan_json.read_plan(Path(path))[0]
 
 
 def stored_plan(

@@ -18,7 +18,8 @@ common settings (docs/configuration.md lists them all):
   mission.deadline_s=120        time for data to reach the sink
   radio.link_range_m=300        range between aircraft, and to the sink
   radio.coverage_radius_m=200   range to the sensors
-  radio.link_margin_m=20        range held in reserve; also radio.coverage_margin_m
+  tolerance=flight              hold with errors of 0.5 s and 5 m, in a wind of 3 m/s
+  flight.autopilot=px4          missions for PX4, which cannot keep the schedule
   joint.min_separation_m=50     least distance between any two aircraft
   joint.effort=4                search four times as long
 
@@ -56,7 +57,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     plan.set_defaults(run=run.plan)
     add = plan.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, text, xlsx, GeoJSON, KML, KMZ, GPX, shp or gpkg")
+    add(
+        "file",
+        metavar="FILE",
+        help="a table, a workbook, GeoJSON, KML, GPX, a GIS layer, or a zip of one",
+    )
     add("overrides", nargs="*", metavar="key=value", default=[], help="settings, as below")
     add("--out", metavar="DIR", help="where to write (default: ./<name of FILE>-plan)")
     add("--uavs", type=int, metavar="N", help="fleet size (default: the smallest found)")
@@ -92,6 +97,26 @@ def _parser() -> argparse.ArgumentParser:
     verify = commands.add_parser("verify", help=about, description=about, epilog=_EXIT_CODES)
     verify.set_defaults(run=run.verify)
     verify.add_argument("file", metavar="PLAN.json")
+    verify.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="key=value",
+        help="other tolerances, such as tolerance.timing_s=1",
+    )
+
+    about = "compare the logs of a flight with its plan"
+    flight = commands.add_parser(
+        "check-flight",
+        help=about,
+        description=about,
+        epilog="exit codes: 0 within the tolerances, 1 outside them, 2 bad input",
+    )
+    flight.set_defaults(run=run.check_flight)
+    flight.add_argument("file", metavar="PLAN.json")
+    flight.add_argument("logs", nargs="+", metavar="LOG", help="each aircraft's .bin or .tlog")
+    flight.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="default: flight.png beside the plan"
+    )
 
     about = "lay out a study in which `dvc repro` runs"
     init = commands.add_parser("init", help=about, description=about)

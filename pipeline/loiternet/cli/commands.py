@@ -1,5 +1,6 @@
 """What each command does and prints. Each returns its exit code."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ DONE, NO_PLAN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 def plan(file: str, out: str | None, **options: Any) -> int:
     from loiternet.formats.plans.folder import written_earlier
-    from loiternet.verifier.operations import CAVEAT, cautions
+    from loiternet.verifier.operations import CAVEAT, cautions, lifetime_in_wind_s, stands
 
     folder = Path(out or f"{Path(file).stem}-plan")
     written_earlier(folder)  # refuse a bad folder before the work, not after it
@@ -26,11 +27,18 @@ def plan(file: str, out: str | None, **options: Any) -> int:
         f"Power: {plan.mean_power_w:.1f} W per UAV, {plan.floor_gap_pct:.1f}% above the floor of "
         f"{p.floor_w:.1f} W.\nLifetime: {plan.lifetime_s:.0f} s."
     )
-    if options["uavs"] is None and plan.floor_gap_pct > 10:
-        say("The smallest fleet flies wide circles. A few more UAVs (--uavs) would last longer.")
+    if p.wind_tolerance_m_s:
+        say(f"In a wind of {p.wind_tolerance_m_s:g} m/s: {lifetime_in_wind_s(plan).min():.0f} s.")
+    say(stands(plan))
+    if len(plan.fleets) > 1:
+        say("\nThe smallest fleet is not always the best buy. Choose another with --uavs:")
+        say("  UAVs  Endurance (min)  Total power (W)")
+        for fleet in plan.fleets:
+            say(f"  {fleet.n_uavs:4}  {fleet.lifetime_s / 60:15.1f}  {fleet.total_power_w:15.0f}")
+        say()
     for caution in cautions(plan):
         say(f"Warning: {caution}")
-    for note in loiternet.save(plan, folder, title=Path(file).name):
+    for note in loiternet.save(plan, folder, title=Path(file).name, progress=say):
         say(note)
     if plan.crs:
         say(CAVEAT)
@@ -38,13 +46,31 @@ def plan(file: str, out: str | None, **options: Any) -> int:
     return DONE
 
 
-def verify(file: str) -> int:
-    plan = loiternet.load(file)
+def verify(file: str, overrides: list[str]) -> int:
+    from loiternet.formats.plans.plan_json import read_plan
+    from loiternet.verifier.operations import rules_applied
+
+    plan, unknown = read_plan(Path(file))
+    if overrides:
+        from loiternet.config.convert import tolerances_named
+
+        plan = replace(plan, parameters=replace(plan.parameters, **tolerances_named(overrides)))
+    if unknown:
+        print(
+            f"Keys that are not known, and were passed over: {', '.join(map(ascii, unknown[:20]))}."
+        )
+    print("Rules:", *rules_applied(plan), sep="\n  ")
     if violations := loiternet.verify(plan):
         print(f"{file} fails verification:", *violations, sep="\n  ")
         return NO_PLAN
     print(f"{file} holds: {plan.n_uavs} UAV(s), {len(plan.sensors_m):,} sensor(s).")
     return DONE
+
+
+def check_flight(file: str, logs: list[str], plot: Path | None) -> int:
+    from loiternet.cli import flight
+
+    return DONE if flight.check_flight(file, logs, plot) else NO_PLAN
 
 
 def init(folder: Path) -> int:
@@ -69,9 +95,9 @@ def export(study: str, out: str, overrides: list[str], **cell: Any) -> int:
         raise InputError(f"{' '.join(overrides)}: give each as dimension=number.") from None
     if twice := sorted(labels.keys() & {"study", "n_uavs", *cell}):
         raise InputError(f"{twice[0]} has an option of its own. See `loiternet export --help`.")
-    stored = loiternet.stored_plan(study, **cell, **labels)
+    stored = loiternet.stored_plan(study, **(cell | labels))
     title = "{scheme}, realization {realization}, {uavs} UAVs".format(**cell)
-    for note in loiternet.save(stored, out, title=title):
+    for note in loiternet.save(stored, out, title=title, progress=print):
         print(note)
     print(f"Wrote {out}. Open {Path(out, 'report.html')} for the map.")
     return DONE

@@ -40,9 +40,13 @@ def parse_crs(text: Any) -> Any:
 
 def transform(xy: FloatArray, source: Any, target: Any) -> FloatArray:
     """Convert (point, 2) coordinates, with x or longitude first on both sides."""
-    transformer = Transformer.from_crs(source, target, always_xy=True)
-    x, y = transformer.transform(xy[:, 0].tolist(), xy[:, 1].tolist())
+    x, y = _transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist())
     return np.column_stack([x, y])
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: Any, target: Any) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
 
 
 def rough_metres(lonlat: FloatArray, origin: FloatArray) -> ComplexArray:

@@ -1,5 +1,10 @@
-"""plan.json: its schema, and plans to and from it. Keys that are not known are passed over."""
+"""plan.json: its schema, and plans to and from it.
 
+Version 2 adds the tolerances, so that a release that would ignore them refuses the file. A plan
+that has none is written as version 1.
+"""
+
+import difflib
 import json
 from dataclasses import asdict
 from pathlib import Path
@@ -11,9 +16,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, SINK, Parameters, Plan, Routes
+from loiternet.model.plan import MAX_FLEET, SINK, TOLERANCES, Parameters, Plan, Routes
 
-FORMAT, VERSION = "loiternet-plan", 1
+FORMAT, VERSION = "loiternet-plan", 2
 _MAX_BYTES = 1_000_000_000
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
@@ -25,11 +30,13 @@ Index = Annotated[int, Field(ge=0, le=10**9), _WHOLE]
 
 
 class _Part(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="allow")
 
 
-class Rules(_Part):
+class PlanRules(_Part):
     """The rules that the plan keeps. A limit that is left out does not apply."""
+
+    model_config = ConfigDict(extra="forbid")  # or a mistyped limit would not apply
 
     period_s: Positive
     slot_s: Positive
@@ -43,6 +50,10 @@ class Rules(_Part):
     min_speed_m_s: NonNegative = 0.0
     max_speed_m_s: Positive | None = None
     max_bank_deg: Positive | None = None
+    timing_tolerance_s: NonNegative = Field(0.0, description="Needs version 2.")
+    position_tolerance_m: NonNegative = Field(0.0, description="Needs version 2.")
+    wind_tolerance_m_s: NonNegative = Field(0.0, description="Needs version 2.")
+    interference_range_m: Positive | None = Field(None, description="Needs version 2.")
 
 
 class Place(_Part):
@@ -83,9 +94,9 @@ class PlanFile(_Part):
     """A loiternet plan. It holds all that is needed to check it."""
 
     format: Literal["loiternet-plan"]
-    version: Literal[1]
+    version: Literal[1, 2]
     crs: str | None = Field(description="PROJ string of the metric frame, or null for bare metres.")
-    parameters: Rules
+    parameters: PlanRules
     sink: Place
     sensors: list[Sensor]
     uavs: Annotated[list[Uav], Field(min_length=1, max_length=MAX_FLEET)]
@@ -103,6 +114,8 @@ def sensor_ids(plan: Plan) -> list[str]:
 def plan_text(plan: Plan) -> str:
     rules = asdict(plan.parameters)
     altitude_m = rules.pop("altitude_m")
+    tolerant = any(rules[name] for name in TOLERANCES)
+    rules = {name: value for name, value in rules.items() if tolerant or name not in TOLERANCES}
     uavs: list[dict[str, Any]] = [
         {
             "x_m": x_m,
@@ -132,7 +145,7 @@ def plan_text(plan: Plan) -> str:
     sink = dict(zip(("x_m", "y_m"), plan.sink_m.tolist(), strict=True))
     head = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if tolerant else 1,
         "crs": plan.crs,
         "parameters": rules,
         "sink": sink,
@@ -144,9 +157,11 @@ def plan_text(plan: Plan) -> str:
     return "{\n" + ",\n".join(parts) + "\n}\n"
 
 
-def read_plan(path: Path) -> Plan:
+def read_plan(path: Path) -> tuple[Plan, list[str]]:
+    """Return the plan, and the keys in the file that mean nothing here."""
     try:
-        return _plan(_document(path))
+        file = _document(path)
+        return _plan(file), _unknown_keys(file)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
@@ -173,15 +188,57 @@ def _document(path: Path) -> PlanFile:
     except ValidationError as error:
         first = error.errors()[0]
         where, hop, _ = ".".join(map(str, first["loc"])).partition(".to.")
+        if first["type"] == "extra_forbidden":
+            raise InputError(
+                f"{where[:80]!r} is not a rule that is known, so it cannot be checked. "
+                f"{_meant(str(first['loc'][-1]), PlanRules) or 'Remove it.'}"
+            ) from None
         if hop:
             raise InputError(f'{where}.to must be the index of a UAV, or "sink".') from None
         raise InputError(f"{where}: {first['msg'].lower()}. See plan.schema.json.") from None
+
+
+def _meant(key: str, part: type[BaseModel]) -> str:
+    close = difflib.get_close_matches(key, list(part.model_fields), n=1, cutoff=0.75)
+    return f"Did you mean {close[0]}?" if close else ""
+
+
+def _unknown_keys(file: PlanFile) -> list[str]:
+    """Another tool may add keys of its own. One that looks like a rule is taken for a slip."""
+    hops = [hop for uav in file.uavs for hop in uav.route]
+    places: dict[str, Any] = {
+        "": [file],
+        "sink.": [file.sink],
+        "uavs.": file.uavs,
+        "uavs.route.": hops,
+        "sensors.": file.sensors,
+    }
+    found = {
+        prefix + key: key
+        for prefix, parts in places.items()
+        for part in parts
+        for key in part.model_extra
+    }
+    for where, key in found.items():
+        if where in (key, f"uavs.{key}") and (
+            key in PlanRules.model_fields or _meant(key, PlanRules) or "tolerance" in key
+        ):
+            raise InputError(
+                f"{where[:80]!r} looks like a rule, but none that is known there, so it cannot be "
+                "checked. Rules go under `parameters`. "
+                f"{_meant(key, Uav if where != key else PlanRules)}"
+            )
+    return list(found)
 
 
 def _plan(file: PlanFile) -> Plan:
     def column(name: str) -> Any:
         return np.array([getattr(uav, name) for uav in file.uavs])
 
+    if file.version == 1 and any(getattr(file.parameters, name) for name in TOLERANCES):
+        raise InputError(
+            'it has tolerances, which older releases would ignore. Set "version" to 2.'
+        )
     if np.ptp(column("altitude_m")):
         raise InputError("its UAVs differ in altitude_m. The model has one altitude for all.")
     hops = [

@@ -1,0 +1,254 @@
+-- Keeps one aircraft on its circle and its schedule. For stock ArduPlane, in APM/scripts/.
+-- loiternet writes a copy for each UAV, with its own values here:
+local UAV = 0
+local LATITUDE_E7, LONGITUDE_E7 = 0, 0 -- the centre of the circle
+local RADIUS_M = 50
+local DIRECTION = 1 -- 1 is counter-clockwise
+local PERIOD_MS = 20000
+local PHASE_RAD = 0.0 -- the angle from east at the GPS epoch, and at every whole period since
+local MIN_SPEED_M_S, MAX_SPEED_M_S, MAX_BANK_DEG = 11.0, 20.0, 40.0
+local TIMING_S, POSITION_M, WIND_M_S = 0.5, 5.0, 3.0 -- the plan's tolerances
+-- End of the values.
+--
+-- It holds the phase by airspeed, and trims the loiter until the circle flown is the plan's.
+-- It acts only in AUTO, on this loiter, near this circle, with a good GPS fix. It never arms,
+-- changes mode or sets a parameter. Numbers here have 32 bits, so times stay in whole milliseconds
+-- until they are within one period.
+
+local STEP_MS = 250
+local GAIN, INTEGRAL_GAIN = 0.15, 0.002 -- shares of the airspeed, for each second late
+local SETTLED_S, SWING_LAPS = 1.5, 2
+local MOST_SPEED_SHARE, LEAST_ROOM = 0.25, 0.1
+-- The autopilot announces every change of speed, so small and frequent ones are held back.
+local SPEED_STEP_M_S, SPEED_EVERY_S = 0.15, 2
+local TRIM_GAIN, MOST_TRIM, MOST_SHIFT = 0.6, 0.4, 0.25 -- of the error in a lap; of the radius
+local WIDENS_WITH_SPEED = 0.7
+local NEAR, ARRIVED_S = 0.6, 6 -- of the radius either side of the circle; longer than a crossing
+local WIND_SMOOTHING_S, QUIET_S, STALE_FIX_MS = 15, 30, 1000
+
+local AUTO, FIX_3D, LOITER_UNLIM, DO_CHANGE_SPEED, DEFAULT_SPEED = 10, 3, 17, 178, -2
+local WARNING, INFO = 4, 6
+local TAU, WEEK_MS = 2 * math.pi, 604800000
+local STEP_S, PERIOD_S = STEP_MS / 1000, PERIOD_MS / 1000
+local LOCK_S = 2 * PERIOD_S -- a swing through the tolerance can take one lap
+local CALM_M_S = TAU * RADIUS_M / PERIOD_S
+
+local centre = Location()
+centre:lat(LATITUDE_E7)
+centre:lng(LONGITUDE_E7)
+
+local held = nil -- the state of the control, or nil while the script has let go
+local status, told, quiet_s, until_look_s, near_s = nil, nil, 0, 0, 0
+
+local function clamp(value, low, high)
+  return math.max(low, math.min(value, high))
+end
+
+-- Tell the ground station of a new status, but of no more than one in QUIET_S.
+local function report()
+  quiet_s = math.max(quiet_s - STEP_S, 0)
+  if status and status ~= told and quiet_s == 0 then
+    local calm = status == "on schedule" or status == "joining the schedule" or status == "mission found"
+    gcs:send_text(calm and INFO or WARNING, string.format("loiternet %d: %s", UAV, status))
+    told, quiet_s = status, QUIET_S
+  end
+end
+
+local function is_ours(item)
+  return item ~= nil and item:command() == LOITER_UNLIM and item:x() == LATITUDE_E7
+    and item:y() == LONGITUDE_E7 and item:param3() == -DIRECTION * RADIUS_M
+end
+
+local function mission_is_ours()
+  for index = 1, math.min(mission:num_commands() - 1, 100) do
+    if is_ours(mission:get_item(index)) then return true end
+  end
+  return false
+end
+
+-- Seconds into the period by the GPS clock, or nil without a good fix.
+local function time_in_period_s()
+  local sensor = gps:primary_sensor()
+  if gps:status(sensor) < FIX_3D then return nil end
+  local week = gps:time_week(sensor)
+  local in_week_ms = gps:time_week_ms(sensor):toint()
+  local age_ms = (millis() - gps:last_fix_time_ms(sensor)):toint()
+  if week == 0 or age_ms < 0 or age_ms > STALE_FIX_MS then return nil end
+  if week ~= gps:time_week(sensor) then return time_in_period_s() end -- it has just turned
+  -- A week is not a whole number of periods.
+  local weeks_ms = week * (WEEK_MS % PERIOD_MS) % PERIOD_MS
+  return (weeks_ms + in_week_ms + age_ms) % PERIOD_MS / 1000
+end
+
+-- Fly the loiter with a trim. The autopilot keeps its own copy of the command that it runs, so the
+-- stored mission is put back at once, and no trim can outlast the flight or add to another.
+local function fly_loiter(index, trim_m, east_m, north_m)
+  local stored, trimmed, moved = mission:get_item(index), mission:get_item(index), centre:copy()
+  moved:offset(north_m, east_m)
+  trimmed:param3(-DIRECTION * math.max(RADIUS_M + trim_m, 2))
+  trimmed:x(moved:lat())
+  trimmed:y(moved:lng())
+  if mission:set_item(index, trimmed) then
+    mission:set_current_cmd(index)
+    if not mission:set_item(index, stored) then
+      gcs:send_text(WARNING, "loiternet: mission altered, load it again")
+    end
+  end
+end
+
+-- The equivalent airspeeds that both the plan and the autopilot allow.
+local function speed_limits()
+  local slowest = param:get("AIRSPEED_MIN") or param:get("ARSPD_FBW_MIN")
+  local fastest = param:get("AIRSPEED_MAX") or param:get("ARSPD_FBW_MAX")
+  return math.max(slowest, MIN_SPEED_M_S), math.min(fastest, MAX_SPEED_M_S / ahrs:get_EAS2TAS())
+end
+
+local function set_speed(speed_m_s)
+  gcs:run_command_int(DO_CHANGE_SPEED, { p1 = 0, p2 = speed_m_s, p3 = -1 })
+end
+
+-- Undo the trim and the speed. Leaving AUTO has done both already.
+local function let_go(why, index)
+  if held and vehicle:get_mode() == AUTO then
+    local slowest, fastest = speed_limits()
+    local calm_m_s = clamp(CALM_M_S / ahrs:get_EAS2TAS(), slowest, fastest)
+    if index then fly_loiter(index, 0, 0, 0) end
+    set_speed(index and slowest <= fastest and calm_m_s or DEFAULT_SPEED)
+  end
+  if held then
+    status, quiet_s = "let go, " .. why, 0
+  elseif index then
+    status = "waiting, " .. why
+  end
+  held = nil
+end
+
+-- The schedule in wind: the true airspeed that laps in one period, and how late the aircraft is.
+local function schedule(angle, time_s)
+  local wind = math.min(math.sqrt(held.wind_east ^ 2 + held.wind_north ^ 2) / CALM_M_S, 0.7)
+  local ratio = 1 + 0.75 * wind ^ 2 / (1 + 0.7 * wind ^ 2)
+  local track = DIRECTION * (angle - math.atan(held.wind_north, held.wind_east)) + TAU / 4
+  local lag = (wind / ratio) ^ 2 / 8 * math.sin(2 * track) - wind / (ratio ^ 2 - wind ^ 2) * math.sin(track)
+  local behind = time_s / PERIOD_S - (DIRECTION * (angle - PHASE_RAD) + lag) / TAU
+  return ratio * CALM_M_S, ((behind + 0.5) % 1 - 0.5) * PERIOD_S, wind * CALM_M_S
+end
+
+-- An autopilot's airspeed swings once a lap in a wind. Chasing that swing would only feed it.
+local function without_swing(late_s, angle)
+  if math.abs(late_s) > SETTLED_S then return late_s end
+  local east, north, rate = math.cos(angle), math.sin(angle), 2 * STEP_S / (SWING_LAPS * PERIOD_S)
+  local steady_s = late_s - held.swing_east * east - held.swing_north * north
+  held.swing_east = held.swing_east + rate * steady_s * east
+  held.swing_north = held.swing_north + rate * steady_s * north
+  return steady_s
+end
+
+local function hold_phase(true_m_s, late_s, wind_m_s)
+  local to_true = ahrs:get_EAS2TAS()
+  local nominal, slowest, fastest = true_m_s / to_true, speed_limits()
+  local downwind = math.sqrt(9.8 * RADIUS_M * math.tan(math.rad(MAX_BANK_DEG))) - wind_m_s
+  local top = clamp(downwind / to_true, nominal * (1 + LEAST_ROOM), nominal * (1 + MOST_SPEED_SHARE))
+  local high, low = clamp(top, slowest, fastest), clamp(nominal * (1 - MOST_SPEED_SHARE), slowest, fastest)
+  -- Far off, it may be quicker to lose the rest of a lap than to gain this much, or the reverse.
+  if math.abs(late_s) > PERIOD_S / 8 then
+    local gain_s = late_s % PERIOD_S
+    local by_gaining = gain_s * (nominal - low) < (PERIOD_S - gain_s) * (high - nominal)
+    late_s = by_gaining and gain_s or gain_s - PERIOD_S
+  end
+  local wanted = nominal * (1 + GAIN * late_s + held.integral)
+  -- While the circle is too wide the aircraft is late for that reason, which the trim will remove.
+  if held.true_to_size and low < wanted and wanted < high and math.abs(late_s) <= SETTLED_S then
+    held.integral = clamp(held.integral + INTEGRAL_GAIN * late_s * STEP_S, -0.15, 0.15)
+  end
+  wanted, held.speed_age_s = clamp(wanted, low, high), held.speed_age_s + STEP_S
+  -- Catching up widens the circle for a while. To trim that away would leave it too tight after.
+  held.hurry_m = WIDENS_WITH_SPEED * RADIUS_M * math.max(wanted / nominal - 1 - held.integral, 0)
+  if held.speed_age_s >= SPEED_EVERY_S and math.abs(wanted - held.speed) >= SPEED_STEP_M_S then
+    set_speed(wanted)
+    held.speed, held.speed_age_s = wanted, 0
+  end
+  return slowest <= nominal and nominal <= fastest
+end
+
+-- The loiter law has no integrator, so the circle comes out wide, and in a wind off centre.
+-- Once a lap, take off a share of the mean error and of its swing around the circle.
+local function hold_circle(index, angle, out_m, settled)
+  local lap = held.lap
+  local turned = math.abs((angle - (lap.angle or angle) + TAU / 2) % TAU - TAU / 2) / TAU
+  lap.angle, lap.turned, lap.out = angle, lap.turned + turned, lap.out + (out_m - held.hurry_m) * turned
+  lap.east = lap.east + 2 * out_m * math.cos(angle) * turned
+  lap.north = lap.north + 2 * out_m * math.sin(angle) * turned
+  if lap.turned < 1 then return end
+  local most_m, was_m = MOST_SHIFT * RADIUS_M, held.trim_m
+  held.true_to_size = math.abs(lap.out) < 0.035 * RADIUS_M + 0.3
+  if math.abs(lap.out) > 0.8 then -- the autopilot keeps whole metres
+    local step_m = math.max(math.floor(TRIM_GAIN * math.abs(lap.out) + 0.5), 1)
+    local limit_m = math.floor(MOST_TRIM * RADIUS_M)
+    held.trim_m = clamp(was_m - (lap.out > 0 and step_m or -step_m), -limit_m, limit_m)
+  end
+  local off_centre = settled and math.abs(lap.out) < 0.1 * RADIUS_M and lap.east ^ 2 + lap.north ^ 2 > 0.5
+  if off_centre then
+    held.east_m = clamp(held.east_m - TRIM_GAIN * lap.east, -most_m, most_m)
+    held.north_m = clamp(held.north_m - TRIM_GAIN * lap.north, -most_m, most_m)
+  end
+  if off_centre or held.trim_m ~= was_m then fly_loiter(index, held.trim_m, held.east_m, held.north_m) end
+  held.lap = { angle = angle, turned = 0, out = 0, east = 0, north = 0 }
+end
+
+local function take_hold(index, wind)
+  held = {
+    index = index, wind_east = wind:y(), wind_north = wind:x(), integral = 0, speed = 0,
+    speed_age_s = SPEED_EVERY_S, trim_m = 0, east_m = 0, north_m = 0, good_s = 0, locked = false,
+    swing_east = 0, swing_north = 0, lap = { turned = 0, out = 0, east = 0, north = 0 },
+  }
+  fly_loiter(index, 0, 0, 0) -- an earlier run of the script may have left a trim running
+  status = "joining the schedule"
+end
+
+local function step()
+  local index = mission:get_current_nav_index()
+  if vehicle:get_mode() ~= AUTO or not arming:is_armed() or not is_ours(mission:get_item(index)) then
+    let_go(vehicle:get_mode() == AUTO and "off its loiter" or "not in AUTO")
+    until_look_s, near_s = until_look_s - STEP_S, 0
+    if until_look_s <= 0 then
+      until_look_s = 5
+      local ours, foreign = mission_is_ours(), "not my mission, idle"
+      status = not ours and foreign or (status == nil or status == foreign) and "mission found" or status
+    end
+    return
+  end
+  local time_s, here, wind = time_in_period_s(), ahrs:get_location(), ahrs:wind_estimate()
+  if not time_s or not here or not ahrs:healthy() then return let_go("no good GPS fix", index) end
+  local offset = centre:get_distance_NE(here)
+  local angle, out_m = math.atan(offset:x(), offset:y()), offset:length() - RADIUS_M
+  near_s = math.abs(out_m) < NEAR * RADIUS_M and math.min(near_s + STEP_S, ARRIVED_S) or 0
+  if near_s < ARRIVED_S then return held and let_go("off its circle", index) end
+  local slowest, fastest = speed_limits()
+  if slowest > fastest then return let_go("no airspeed allowed", index) end
+
+  if not held or held.index ~= index then take_hold(index, wind) end
+  held.wind_east = held.wind_east + (wind:y() - held.wind_east) * STEP_S / WIND_SMOOTHING_S
+  held.wind_north = held.wind_north + (wind:x() - held.wind_north) * STEP_S / WIND_SMOOTHING_S
+  local true_m_s, late_s, wind_m_s = schedule(angle, time_s)
+  local can_fly = hold_phase(true_m_s, without_swing(late_s, angle), wind_m_s)
+  hold_circle(index, angle, out_m, math.abs(late_s) <= SETTLED_S)
+
+  local good = math.abs(late_s) <= TIMING_S and math.abs(out_m) <= POSITION_M
+  held.good_s = good and math.min(held.good_s + STEP_S, LOCK_S) or 0
+  held.locked = held.locked or held.good_s >= LOCK_S
+  if not can_fly then
+    status = "needs airspeed beyond limits"
+  elseif held.good_s >= LOCK_S then
+    status = wind_m_s > WIND_M_S + 1 and "wind outside tolerance" or "on schedule"
+  elseif held.locked then
+    status = "outside tolerance"
+  end
+end
+
+local function update()
+  step()
+  report()
+  return update, STEP_MS
+end
+
+return update, STEP_MS

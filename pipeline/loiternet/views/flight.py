@@ -1,0 +1,40 @@
+"""A flight's errors against the plan's tolerances."""
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from loiternet.verifier.flown import Flight
+from loiternet.views.style import RC
+
+
+def flight_figure(flight: Flight, period_s: float, timing_s: float, position_m: float) -> Figure:
+    """Draw each UAV's errors lap by lap: faintly while it joins, and solid where it is judged."""
+    with mpl.rc_context(RC):
+        figure = Figure(figsize=(10, 6.5))
+        timing, position = figure.subplots(2, sharex=True)
+        for ax, limit, label in (
+            (timing, timing_s, "Late (s)"),
+            (position, position_m, "Outside its circle (m)"),
+        ):
+            ax.axhspan(-limit, limit, color="#009E73", alpha=0.12, linewidth=0)
+            worst = max(one.worst[ax is position] for one in flight.aircraft)
+            ax.set(ylabel=label, ylim=(-(top := max(2.5 * limit, 1.2 * worst)), top))
+        for one in flight.aircraft:
+            laps, colour = (
+                (one.track.time_s - one.track.time_s[0]) / period_s,
+                mpl.colormaps["tab20"](one.uav % 20),
+            )
+            for ax, values in ((timing, one.late_s), (position, one.out_m)):
+                ax.plot(laps, values, color=colour, linewidth=0.6, alpha=0.35)
+                ax.plot(
+                    laps[one.judged],
+                    values[one.judged],
+                    color=colour,
+                    linewidth=1,
+                    label=f"UAV {one.uav}",
+                )
+        position.set_xlabel("Laps since reaching the circle")
+        timing.set_title("The shaded band is the tolerance")
+        if len(flight.aircraft) <= 20:
+            figure.legend(*timing.get_legend_handles_labels(), loc="outside right upper")
+    return figure

@@ -1,0 +1,85 @@
+"""Fly one UAV's exported files in ArduPlane's simulator: simulator.py PLAN UAV WIND FOLDER.
+
+LOITERNET_ARDUPLANE names the simulator, and LOITERNET_ARDUPLANE_DEFAULTS its stock plane.parm.
+The simulator listens on every address, so this must run in a network namespace of its own.
+"""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from pymavlink import mavutil, mavwp
+
+START = 1_797_724_500  # 23:55 UTC on a Saturday, so the GPS week turns during the flight
+FLIGHT_S = 660
+# ArduPlane's own default limits, which the simulator's file widens. No gain is changed.
+LIMITS = {"AIRSPEED_MIN": 9, "AIRSPEED_MAX": 22, "AIRSPEED_CRUISE": 15, "ROLL_LIMIT_DEG": 45}
+AUTO = 10
+
+
+def fly(plan, uav, wind_m_s, folder):
+    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
+    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    stem, mission = plan / f"uav-{uav:03}", mavwp.MAVWPLoader()
+    mission.load(f"{stem}.waypoints")
+    (folder / "scripts").mkdir(parents=True)
+    shutil.copy(f"{stem}.lua", folder / "scripts")
+    world = {"SIM_WIND_SPD": wind_m_s, "SIM_WIND_DIR": 250, "SIM_WIND_T": 1, "LOG_BITMASK": 2031}
+    (folder / "world.parm").write_text("".join(f"{k} {v}\n" for k, v in (LIMITS | world).items()))
+    home = mission.wp(0)
+    command = [
+        os.environ["LOITERNET_ARDUPLANE"], "--model", "plane", "--wipe", "--speedup", "100",
+        "--home", f"{home.x},{home.y},{home.z},250", "--start-time", str(START),
+        "--defaults", f"{os.environ['LOITERNET_ARDUPLANE_DEFAULTS']},world.parm,{stem}.param",
+        *(f"--serial{i}=none" for i in (1, 2, 5, 6, 7, 8)),
+    ]  # fmt: skip
+    with (folder / "simulator.txt").open("w") as out:
+        simulator = subprocess.Popen(command, cwd=folder, stdout=out, stderr=out)
+    try:
+        link = mavutil.mavlink_connection("tcp:127.0.0.1:5760", retries=50)
+        link.setup_logfile(str(folder / "flight.tlog"))
+        link.wait_heartbeat(timeout=30)
+        # Each UAV is launched at a time of its own, and so reaches its circle at any phase.
+        _ground_station(link, mission, 45 + 1.7 * uav, folder)
+        link.logfile.close()
+    finally:
+        simulator.kill()
+        simulator.wait()
+
+
+def _ground_station(link, mission, launch_s, folder):
+    target, mav = (link.target_system, link.target_component), link.mav
+    now_s, asked_s, loaded, give_up = 0, 0, False, time.monotonic() + 400
+    with (folder / "messages.txt").open("w") as messages:
+        while now_s < FLIGHT_S:
+            assert time.monotonic() < give_up
+            m = link.recv_match(blocking=True, timeout=1)
+            kind, now_s = m and m.get_type(), max(now_s, getattr(m, "time_boot_ms", 0) / 1000)
+            if kind == "HEARTBEAT" and not now_s:
+                mav.request_data_stream_send(*target, 0, 1, 1)
+            elif kind == "STATUSTEXT":
+                print(f"{now_s:.0f} {m.text}", file=messages, flush=True)
+            elif kind in ("MISSION_REQUEST", "MISSION_REQUEST_INT"):
+                w = mission.wp(m.seq)
+                own = (w.param1, w.param2, w.param3, w.param4, round(w.x * 1e7), round(w.y * 1e7))
+                mav.mission_item_int_send(*target, m.seq, w.frame, w.command, 0, 1, *own, w.z)
+            elif kind == "MISSION_ACK":
+                loaded = loaded or m.type == 0
+            elif now_s > max(asked_s + 10, 15) and not loaded:
+                asked_s = now_s
+                mav.request_data_stream_send(
+                    *target, mavutil.mavlink.MAV_DATA_STREAM_POSITION, 3, 1
+                )
+                mav.mission_count_send(*target, mission.count())
+            elif loaded and now_s > max(asked_s + 5, launch_s) and not link.motors_armed():
+                asked_s = now_s
+                link.set_mode(AUTO)
+                link.arducopter_arm()
+
+
+if __name__ == "__main__":
+    fly(Path(sys.argv[1]).absolute(), int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))
