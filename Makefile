@@ -21,6 +21,7 @@ lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/dev-installed
 	$(BIN)/python benchmarks/run.py $(ONLY)
@@ -38,7 +39,7 @@ setup: .venv/installed
 	touch $@
 
 .venv/dev-installed: .venv/installed
-	$(INSTALL) ".[dev,slurm]"
+	$(INSTALL) ".[dev,slurm,flight,dashboard]"
 	touch $@
 
 constraints: setup

@@ -52,6 +52,7 @@ stages:
       - mission.period_s
       - mission.deadline_s
       - radio
+      - tolerance
       - aircraft.c1
       - aircraft.c2
       - aircraft.airframe
@@ -91,6 +92,7 @@ stages:
       - seed
       - mission.period_s
       - radio
+      - tolerance
       - aircraft
       - solver.backend
       - solver.ltmax
@@ -113,6 +115,7 @@ stages:
       - seed
       - mission.period_s
       - radio
+      - tolerance
       - aircraft
       - solver.backend
       - solver.ltmax
@@ -137,11 +140,33 @@ stages:
       - mission.period_s
       - mission.deadline_s
       - radio
+      - tolerance
       - aircraft
       - joint
       - study.schemes
     outs:
       - data/joint.zarr
+
+  robust:
+    cmd: sh stages/python.sh stages/robust.py
+    deps:
+      - stages/robust.py
+      - data/fingerprints/robust.json
+      - data/sensors.zarr
+      - data/sink.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - joint
+      - robust
+      - study.schemes
+    outs:
+      - data/robust.zarr
 
   planners:
     desc: Run each planners/NAME.py. List here any data file that one of them reads.
@@ -157,10 +182,35 @@ stages:
       - mission.period_s
       - mission.deadline_s
       - radio
+      - tolerance
       - aircraft
       - planners
     outs:
       - data/planners
+
+  stress:
+    cmd: sh stages/python.sh stages/stress.py
+    deps:
+      - stages/stress.py
+      - data/fingerprints/stress.json
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+      - data/radius.zarr
+      - data/phase_iteration.zarr
+      - data/joint.zarr
+      - data/robust.zarr
+      - data/planners
+    params:
+      - seed
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - robust.interference_range_m
+    outs:
+      - data/stress
 
   metrics:
     cmd: sh stages/python.sh stages/metrics.py
@@ -171,7 +221,9 @@ stages:
       - data/radius.zarr
       - data/phase_iteration.zarr
       - data/joint.zarr
+      - data/robust.zarr
       - data/planners
+      - data/stress
     params:
       - study.headline_n_uavs
       - mission.deadline_s
@@ -200,6 +252,7 @@ stages:
       - mission.period_s
       - mission.deadline_s
       - radio
+      - tolerance
       - aircraft
     outs:
       - reports/README.md:

@@ -20,13 +20,13 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
+from loiternet.study.engine.execution import Runner
 
 from cases import BATTERY_J, JOINT
 from loiternet.config.schema import LocalCluster
 from loiternet.model.plan import Scenario
 from loiternet.planning.joint.planner import plan_joint
 from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.execution import Runner
 from loiternet.study.scaffold import lay_out
 from measure import fact, row, seconds, timed
 from studies import STAGES, new_study

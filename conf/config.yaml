@@ -30,7 +30,7 @@ robust:  # the rules of the study's robust_ schemes
 flight:  # for the missions that `loiternet plan` writes
   autopilot: ardupilot
   site_elevation_m: null
-  height_step_m: 15.0
+  height_step_m: 20.0
 
 study:
   schemes:  # docs/stores.md says how a name is built

@@ -105,17 +105,13 @@ class Request:
         if not isinstance(self.method, str):
             return self.method
         s = self.config.solver
-        solver, steps = (
-            Solver(s.backend, s.ltmax, s.slot_treatment),
-            Steps(s.alpha, s.max_iterations, s.tolerance),
-        )
+        solver = Solver(s.backend, s.ltmax, s.slot_treatment)
+        steps = Steps(s.alpha, s.max_iterations, s.tolerance)
         return partial(plan_paper, solver=solver, steps=steps, max_draws=s.max_draws)
 
     def _resuming(self, georeferenced: bool) -> Resuming:
-        joint, to_be_flown = (
-            self.config.joint,
-            georeferenced and any(dict(self.config.tolerance).values()),
-        )
+        joint = self.config.joint
+        to_be_flown = georeferenced and any(dict(self.config.tolerance).values())
         disjoint = to_be_flown if joint.disjoint_circles is None else joint.disjoint_circles
 
         def planner(near: Orbits | None, effort: float, best: bool) -> Planner:

@@ -67,7 +67,12 @@ def reached_from_outside(names: Iterable[str]) -> set[Path]:
 
 
 def listing(files: Iterable[Path]) -> dict[str, str]:
-    """Map files of the package to their hashes, alike wherever the package is installed."""
+    """Map files of the package to their hashes, alike wherever the package is installed.
+
+    A template counts as part of the modules beside it.
+    """
+    files = set(files)
+    files |= {template for file in files for template in file.parent.glob("*.j2")}
     hashes = {
         file.relative_to(PACKAGE.parent).as_posix(): digest(file.read_text("utf-8"))
         for file in files

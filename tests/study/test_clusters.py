@@ -13,12 +13,12 @@ from functools import partial
 import psutil
 import pytest
 from distributed import Client, Security
+from loiternet.study.engine.execution import Runner, _if_same_code
 
 from loiternet import sources
 from loiternet.config.schema import LocalCluster, RemoteCluster
 from loiternet.errors import ClusterError
 from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.execution import Runner, _if_same_code
 from studies import STAGES, computed, configure, contents, environment, run, stage
 
 pytestmark = pytest.mark.xdist_group("smoke")

@@ -1,13 +1,23 @@
 """From settings to the objects that the model and the planners take."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
+from typing import Any
 
+from loiternet.config.compose import compose, template_folder, validate
 from loiternet.config.schema import Config, Radio, Tolerance
 from loiternet.errors import InputError
 from loiternet.model.channel import best_coverage, coverage_radius_m
 from loiternet.model.plan import Parameters
 from loiternet.model.power import airframe_coefficients
 
+TOLERANCE_KEYS = {
+    "timing_tolerance_s": "tolerance.timing_s",
+    "position_tolerance_m": "tolerance.position_m",
+    "wind_tolerance_m_s": "tolerance.wind_m_s",
+    "interference_range_m": "radio.interference_range_m",
+}
 _PAPERS_CHANNEL = ("suburban", 85.0, 2.5e9)
 
 
@@ -36,8 +46,9 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
     )
     if p.coverage_radius_m < 1:
         raise InputError(
-            f"at {p.altitude_m:.3g} m the channel reaches no sensor within radio.max_path_loss_db = "
-            f"{radio.max_path_loss_db:g}. Raise that, or lower radio.altitude_m."
+            f"at {p.altitude_m:.3g} m the channel reaches no sensor within "
+            f"radio.max_path_loss_db = {radio.max_path_loss_db:g}. Raise that, or lower "
+            "radio.altitude_m."
         )
     return with_tolerance(p, config.tolerance)
 
@@ -61,8 +72,8 @@ def warnings_about(config: Config) -> list[str]:
     if not (changed and radio.coverage_radius_m) or abs(radio.coverage_radius_m - modelled_m) < 0.5:
         return []
     return [
-        f"radio.coverage_radius_m is {radio.coverage_radius_m:g} m, which is used, but this channel and "
-        f"altitude give {modelled_m:.1f} m. Set it to null to use that."
+        f"radio.coverage_radius_m is {radio.coverage_radius_m:g} m, which is used, but this "
+        f"channel and altitude give {modelled_m:.1f} m. Set it to null to use that."
     ]
 
 
@@ -89,13 +100,15 @@ def require_flyable(p: Parameters, key: str = "mission.period_s") -> None:
         )
     if p.flyable_radii_m[0] > p.flyable_radii_m[1]:
         raise InputError(
-            f"the aircraft can fly no circle in {p.period_s:g} s in a wind of {p.wind_tolerance_m_s:g} m/s, "
-            f"within its speed and its bank downwind. Lower tolerance.wind_m_s, or raise {key}."
+            f"the aircraft can fly no circle in {p.period_s:g} s in a wind of "
+            f"{p.wind_tolerance_m_s:g} m/s, within its speed and its bank downwind. Lower "
+            f"tolerance.wind_m_s, or raise {key}."
         )
     if min(p.coverage_radius_m, p.link_range_m / 2) - 2 < p.position_tolerance_m > 0:
         raise InputError(
-            f"a position tolerance of {p.position_tolerance_m:g} m leaves no range, with a coverage radius of "
-            f"{p.coverage_radius_m:.4g} m and a link range of {p.link_range_m:g} m. Lower tolerance.position_m, or raise those."
+            f"a position tolerance of {p.position_tolerance_m:g} m leaves no range, with a "
+            f"coverage radius of {p.coverage_radius_m:.4g} m and a link range of "
+            f"{p.link_range_m:g} m. Lower tolerance.position_m, or raise those."
         )
 
 
@@ -124,6 +137,25 @@ def with_tolerance(p: Parameters, tolerance: Tolerance) -> Parameters:
         position_tolerance_m=tolerance.position_m,
         wind_tolerance_m_s=tolerance.wind_m_s,
     )
+
+
+def tolerances_named(overrides: Sequence[str]) -> dict[str, Any]:
+    """Return the parameters that overrides of `loiternet verify` set. The rest stay the plan's."""
+    config = validate(compose(template_folder() / "conf", overrides))
+    found: dict[str, float | None] = {}
+    for key in (override.lstrip("+").partition("=")[0] for override in overrides):
+        names = [
+            name
+            for name, setting in TOLERANCE_KEYS.items()
+            if key in (setting, setting.partition(".")[0]) and key != "radio"
+        ]
+        if not names:
+            raise InputError(
+                f"{key} is the plan's own. Only {', '.join(TOLERANCE_KEYS.values())} can be "
+                "given here."
+            )
+        found |= {name: attrgetter(TOLERANCE_KEYS[name])(config) for name in names}
+    return found
 
 
 def usable_battery_j(config: Config) -> float:

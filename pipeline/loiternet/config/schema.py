@@ -126,7 +126,7 @@ class Robust(Tolerance):
 class Flight(Section):
     autopilot: Literal["ardupilot", "px4"] = "ardupilot"
     site_elevation_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
-    height_step_m: Annotated[float, Field(ge=5, le=200)] = 15.0
+    height_step_m: Annotated[float, Field(ge=5, le=200)] = 20.0
 
 
 class Solver(Section):

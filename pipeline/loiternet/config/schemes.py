@@ -40,14 +40,15 @@ class Scheme(NamedTuple):
 
 
 def scheme_of(name: str) -> Scheme:
-    parts: Any
     if name == "fixed":
         return Scheme("paper", None, routing="eat")
-    if parts := _PAPER.fullmatch(name):
+    parts: Any = _PAPER.fullmatch(name)
+    if parts:
         objective: Objective = "power" if parts[2] == "tpmin" else "lifetime"
         return Scheme("paper", objective, parts[3] or "equal", parts[1], bool(parts[4]))
-    if (parts := _PLANNER.fullmatch(name)) and parts[1] != "paper":
-        return Scheme(parts[1], parts[2], parts[3] or "equal")
+    words: Any = _PLANNER.fullmatch(name)
+    if words and words[1] != "paper":
+        return Scheme(words[1], words[2], words[3] or "equal")
     raise ValueError(
         f"{name!r} is not the name of a scheme. Names are like pe_tpmin, excess_ltmax_phases or "
         "joint_lifetime: docs/stores.md has them all"

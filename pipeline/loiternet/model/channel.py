@@ -40,7 +40,7 @@ class Coverage(NamedTuple):
 
 
 def _edge_m(environment: str, max_path_loss_db: float, carrier_hz: float) -> ComplexArray:
-    """Return where the mean path loss is just allowed, as distance + i·height, at each elevation."""
+    """Return where the mean path loss is just allowed, as distance + i·height, by elevation."""
     free_space_db = max_path_loss_db - ENVIRONMENTS[environment].excess_loss_db(_ELEVATIONS_DEG)
     slant_m = LIGHT_M_S / (4 * math.pi * carrier_hz) * 10 ** (free_space_db / 20)
     return slant_m * np.exp(1j * np.radians(_ELEVATIONS_DEG))

@@ -38,9 +38,8 @@ def flyable_radii_m(
 
     # The bank downwind is least at some middle radius, so the flyable ones are an interval.
     tightest = max(min_radius_m, min_speed_m_s / (1 - wind.CATCH_UP) / rate, 1.0)
-    if not (
-        good := within(radii := np.geomspace(tightest, max(min(widest, 1e6), tightest), 1000))
-    ).any():
+    radii = np.geomspace(tightest, max(min(widest, 1e6), tightest), 1000)
+    if not (good := within(radii)).any():
         return tightest, 0.0
     first, last = np.flatnonzero(good)[[0, -1]]
     below = np.linspace(radii[first], radii[max(first - 1, 0)], 1000)

@@ -132,7 +132,7 @@ class Site(NamedTuple):
 
     autopilot: Literal["ardupilot", "px4"] = "ardupilot"
     site_elevation_m: float | None = None
-    height_step_m: float = 15.0
+    height_step_m: float = 20.0
 
 
 class Fleet(NamedTuple):
@@ -200,7 +200,7 @@ class Scenario:
         parameters: The rules.
         sensors_m: (sensor, 2), the positions of the sensors.
         sink_m: (2,), the position of the sink.
-        battery_j: (uav,), usable energy. The fleet has one UAV per battery, and UAV i has battery i.
+        battery_j: (uav,), the usable energy of each UAV. Its length is the size of the fleet.
     """
 
     parameters: Parameters

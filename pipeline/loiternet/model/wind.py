@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 # The share of its airspeed that an aircraft in wind must be able to gain or shed, to catch up.
-CATCH_UP = 0.05
+CATCH_UP = 0.1
 
 
 def airspeed_ratio(wind_ratio: Any) -> Any:
@@ -32,20 +32,26 @@ def airspeed_ratio(wind_ratio: Any) -> Any:
     return ratio
 
 
+def lag_rad(track: Any, wind_ratio: Any, airspeed: Any = None) -> Any:
+    """Return how far the uniform schedule is ahead of an aircraft that is really at ψ = `track`."""
+    from scipy.special import ellipeinc
+
+    airspeed = airspeed_ratio(wind_ratio) if airspeed is None else airspeed
+    flown = airspeed * ellipeinc(track, (wind_ratio / airspeed) ** 2) - wind_ratio * np.sin(track)
+    return flown / (airspeed**2 - wind_ratio**2) - track
+
+
 def lead_rad(uniform_rad: Any, wind_ratio: Any) -> Any:
     """Return how far along its circle an aircraft is ahead of the uniform schedule.
 
     `uniform_rad` is ψ on the uniform schedule: `track_rad`.
     """
-    from scipy.special import ellipeinc
-
     airspeed = airspeed_ratio(wind_ratio)
-    m, scale = (wind_ratio / airspeed) ** 2, airspeed**2 - wind_ratio**2
     # Newton's method on an increasing function, kept within a bracket.
     track = uniform_rad + np.minimum(wind_ratio, 1.0) * np.sin(uniform_rad)
     low, high = uniform_rad - np.pi, uniform_rad + np.pi
     for _ in range(100):
-        late = (airspeed * ellipeinc(track, m) - wind_ratio * np.sin(track)) / scale - uniform_rad
+        late = track + lag_rad(track, wind_ratio, airspeed) - uniform_rad
         step = late * ground_speed_ratio(track, wind_ratio, airspeed)
         if np.all(np.abs(step) < 1e-9):
             break

@@ -26,8 +26,8 @@ def run_planner(
         raise Unplanned(Status.NOT_FOUND, error) from None
     if not isinstance(plan, Plan):
         raise TypeError(
-            f"a planner must return a Plan or raise NoPlanError, and not return {type(plan).__name__}. "
-            "loiternet.planners.complete makes a Plan of Orbits."
+            "a planner must return a Plan or raise NoPlanError, and not return "
+            f"{type(plan).__name__}. loiternet.planners.complete makes a Plan of Orbits."
         )
     for name, given in vars(scenario).items():
         if not np.array_equal(getattr(lent, name), given):

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     BATTERIES = 3
     JOINT = 4
     PLANNER = 5
+    STRESS = 6
 
 
 def generator(seed: int, stream: Stream, *coordinates: int) -> np.random.Generator:

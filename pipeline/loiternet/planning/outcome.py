@@ -21,7 +21,9 @@ class Status(IntEnum):
 
 REASONS = {
     Status.NOT_RUN: "the cell was not run",
-    Status.EMPTY_INTERVAL: "a cluster is too wide for any circle that the aircraft can fly, eq. (4)",
+    Status.EMPTY_INTERVAL: (
+        "a cluster is too wide for any circle that the aircraft can fly, eq. (4)"
+    ),
     Status.NO_ROUTE: "some UAV cannot reach the sink by the deadline",
     Status.INFEASIBLE: "no radii keep all the routes",
     Status.SOLVER_FAILED: "the solver did not converge",

@@ -40,7 +40,7 @@ def configure() -> None:
         )
     notes = warnings_about(config)
     if "planners" in entries:
-        tree["planners"] = planner_settings(config.planners)
+        tree["planners"] = planner_settings(tree.get("planners") or {})
     elif planner_files():
         notes.append("planners/ is not run, since dvc.yaml has no such stage. See docs/study.md.")
     declared = [*_UNREAD, *(key for entry in entries.values() for key in declared_keys(entry))]
@@ -52,7 +52,8 @@ def configure() -> None:
     if short := [f"{one:g}" for one in sweep.deadlines_s if one < sweep.start_within_s]:
         notes.append(
             f"the deadline sweep's start need only route within {sweep.start_within_s:g} s, so at "
-            f"{', '.join(short)} s few fields will have a plan. Lower study.deadline_sweep.start_within_s."
+            f"{', '.join(short)} s few fields will have a plan. Lower "
+            "study.deadline_sweep.start_within_s."
         )
     for note in [*notes, *([] if experiment else _experiment_left_behind(params, tree))]:
         print(f"warning: {note}", file=sys.stderr)
@@ -85,10 +86,10 @@ def _merged(base: Any, ours: Any, theirs: Any, key: str) -> Any:
     if not isinstance(ours, dict) or not isinstance(theirs, dict):
         raise InputError(f"{key[1:]} is set by both -S and {OVERRIDES}. Keep one of them.")
     sides = (base if isinstance(base, dict) else {}, ours, theirs)
-    merged = {
-        name: _merged(*(side.get(name, _ABSENT) for side in sides), key=f"{key}.{name}")
-        for name in {**theirs, **ours}
-    }
+    merged = {}
+    for name in {**theirs, **ours}:
+        before, by_us, by_them = (side.get(name, _ABSENT) for side in sides)
+        merged[name] = _merged(before, by_us, by_them, f"{key}.{name}")
     return {name: value for name, value in merged.items() if value is not _ABSENT}
 
 

@@ -22,7 +22,8 @@ def explain(stage: str, store: str, at: Mapping[str, Any], traceback: str) -> st
     cell = [f"{dim}={label}" for dim, label in at.items()]
     return (
         f"{traceback}\nerror: that was in the cell {' '.join(cell)} of {store}. Finished cells are "
-        f"kept. To run just this one in the debugger:\n  {command_line('debug', stage, f'store={store}', *cell)}"
+        "kept. To run just this one in the debugger:\n  "
+        f"{command_line('debug', stage, f'store={store}', *cell)}"
     )
 
 
@@ -45,19 +46,14 @@ def run_if_named(work: Work) -> None:
     if work.name != _named["store"]:
         return
     layout, at = work.layout, {}
-    for dim, labels in {
-        "realization": range(layout.realizations),
-        **layout.swept,
-        **layout.inner,
-    }.items():
+    grid = {"realization": range(layout.realizations), **layout.swept, **layout.inner}
+    for dim, labels in grid.items():
         typed = {str(label): label for label in labels}
         if _named.get(dim) not in typed:
             raise InputError(f"give {dim}=VALUE, with one of {', '.join(list(typed)[:12])}.")
         at[dim] = typed[_named[dim]]
-    point, row = (
-        {dim: at[dim] for dim in layout.swept},
-        range(at["realization"], at["realization"] + 1),
-    )
+    point = {dim: at[dim] for dim in layout.swept}
+    row = range(at["realization"], at["realization"] + 1)
     slabs = {name: store.slab(row, point) for name, store in work.inputs.items()}
     inputs = Inputs({name: (s.axes, work.inputs[name].load(s)) for name, s in slabs.items()}, 0)
     with importable(program_of(work.function, work.modules).code):

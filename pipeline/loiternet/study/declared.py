@@ -114,8 +114,8 @@ class Declared:
             changed.append("a file among the stage's deps")
         if changed:
             raise InputError(
-                f"{', '.join(changed[:4])} changed after this run began, so `{self._stage}` publishes "
-                "nothing. Run the study again, from `configure`: finished cells are kept."
+                f"{', '.join(changed[:4])} changed after this run began, so `{self._stage}` "
+                "publishes nothing. Run the study again, from `configure`: finished cells are kept."
             )
 
     def _files_digest(self) -> str:

@@ -21,9 +21,10 @@ loiternet run               # the full study
 Then read `reports/README.md`. `dvc repro` does the same, and each reruns only what has changed.
 
 - **Settings** are in `conf/`. A list in place of a number sweeps it.
-- **Your planner** is one file, `planners/NAME.py`, with a function `plan(scenario, objective, rng)`.
-  loiternet's `docs/your-planner.md` has an example.
-- **A stored plan**, with its map: `loiternet export --realization 0 --uavs 18 --scheme joint_power --out plan`.
+- **Your planner** is one file, `planners/NAME.py`, with a function
+  `plan(scenario, objective, rng)`. loiternet's `docs/your-planner.md` has an example.
+- **A stored plan**, with its map:
+  `loiternet export --realization 0 --uavs 18 --scheme joint_power --out plan`.
 """
 _WRITTEN = {
     "README.md": _README,
@@ -52,12 +53,9 @@ def lay_out(folder: Path) -> bool:
             (draft / name).write_bytes(text.encode())
         write_params(draft / "params.yaml", compose(draft / "conf"))
 
-        git = shutil.which("git")
-        in_git = (
-            bool(git)
-            and subprocess.run([str(git), "init", "-q"], cwd=folder, capture_output=True).returncode
-            == 0
-        )
+        in_git = shutil.which("git") is not None
+        if in_git:
+            in_git = not subprocess.run(["git", "init"], cwd=folder, capture_output=True).returncode
         if not in_git:
             (draft / ".dvc/config.local").write_text("[core]\n    no_scm = true\n")
         for path in list(draft.iterdir()):

@@ -94,7 +94,8 @@ class Stage:
         counts = sorted(one for one in filled.statuses.items() if one[0] != Status.NOT_RUN)
         listed = ", ".join(f"{n} {Status(code).name.lower()}" for code, n in counts) or "none"
         print(
-            f"{DATA / name}.zarr: {filled.reused} cells reused, {filled.computed} computed; {listed}"
+            f"{DATA / name}.zarr: {filled.reused} cells reused, {filled.computed} computed; "
+            f"{listed}"
         )
 
     def lineage(self, inputs: Mapping[str, Store], ignoring: Sequence[str] = ()) -> dict[str, Any]:

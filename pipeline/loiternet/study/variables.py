@@ -1,8 +1,9 @@
 """Every variable of the stores: its own dimensions, after those of the grid, and its units."""
 
+from loiternet.model.disturbances import DISTURBANCES
 from loiternet.study.engine.store import Variable
 
-LABELLED = {"axis": ["x", "y"], "disturbance": ["none"]}
+LABELLED = {"axis": ["x", "y"], "disturbance": DISTURBANCES}
 # Chunk lengths of the dimensions whose size is known only once results arrive.
 RAGGED = {"sensor": 20_000, "uav": 24, "edge": 2048, "hop": 160, "iteration": 32}
 _UNITS = {"s": "s", "m": "m", "j": "J", "deg": "degree", "db": "dB", "hz": "Hz", "kg": "kg"}

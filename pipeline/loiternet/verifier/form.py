@@ -48,6 +48,7 @@ def _parameters(p: Parameters) -> Iterator[str]:
 def _shapes(plan: Plan) -> Iterator[str]:
     n, sensors, hops = (np.size(a) for a in (plan.orbits.radius_m, plan.assignment, plan.routes.to))
     per_uav = {name: getattr(plan, name) for name in ("battery_j", "link_range_m", "power_w")}
+    arrays: dict[str, tuple[object, tuple[int, ...]]]
     arrays = {name: (values, (n,)) for name, values in (per_uav | plan.orbits._asdict()).items()}
     arrays |= {name: (values, (hops,)) for name, values in plan.routes._asdict().items()}
     arrays |= {

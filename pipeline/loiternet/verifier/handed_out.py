@@ -14,7 +14,7 @@ _LOWER_LIMITS = ("min_separation_m", "min_radius_m", "min_speed_m_s", *TOLERANCE
 
 
 def verify_against(scenario: Scenario, plan: Plan) -> list[Violation]:
-    """Return what `plan` has changed of `scenario` or, if nothing, the rules of it that it breaks."""
+    """Return what `plan` has changed of `scenario` or, if nothing, the rules that it breaks."""
     changed = [Violation("scenario", what, 0.0, "") for what in _changes(scenario, plan)]
     return changed or verify(replace(_held_to(scenario, plan), power_w=plan.power_w))
 

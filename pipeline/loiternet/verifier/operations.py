@@ -1,20 +1,26 @@
 """What an operator needs to know of each UAV in a plan."""
 
+from dataclasses import asdict, replace
+from itertools import takewhile
+
 import numpy as np
 
 from loiternet.model.arrays import FloatArray
+from loiternet.model.envelope import power_in_wind_w
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Plan
+from loiternet.model.plan import SINK, TOLERANCES, Plan
 from loiternet.verifier.distance import closest_approach_m, distance_range_m
+from loiternet.verifier.rules import verify
 
 CAVEAT = (
-    "A mission file gives the circle only. Keeping the phases, on which the links and the "
-    "separation rest, is the operator's task, as are terrain, landing and airspace. "
-    "Nothing here has been flown."
+    "The links rest on the phases, which on ArduPlane the script uav-NNN.lua keeps. It has been "
+    "flown in the simulator only, and no real aircraft has flown it. Launch, landing, terrain and "
+    "airspace are the operator's."
 )
 # Default limits: least and greatest airspeed in m/s, and bank in degrees.
 _AUTOPILOTS = {"ArduPlane": (9, 22, 45), "PX4": (10, 20, 50)}
 _SLACK_STEP_S = 0.01
+_TRIED = (0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)  # seconds, metres or metres a second
 
 
 def timing_slack_s(plan: Plan, late: bool) -> FloatArray:
@@ -56,8 +62,48 @@ def timing_slack_s(plan: Plan, late: bool) -> FloatArray:
     return slack_s
 
 
+def stands(plan: Plan) -> str:
+    """Say in one line what a plan can stand, and how to ask for more."""
+    p = plan.parameters
+    if p.timing_tolerance_s or p.position_tolerance_m or p.wind_tolerance_m_s:
+        return (
+            f"It holds with each UAV up to {p.timing_tolerance_s:g} s early or late and "
+            f"{p.position_tolerance_m:g} m off course, in a wind of up to {p.wind_tolerance_m_s:g} "
+            "m/s. For more, raise tolerance.timing_s, position_m or wind_m_s."
+        )
+    most = {}
+    for name in TOLERANCES[:3]:
+        tried = (replace(plan, parameters=replace(p, **{name: value})) for value in _TRIED)
+        holding = takewhile(lambda one: not verify(one), tried)
+        most[name] = max((getattr(one.parameters, name) for one in holding), default=0.0)
+    what = "no error in timing or position, and no wind"
+    if any(most.values()):
+        what = "{:g} s of error in timing, or {:g} m in position, or a wind of {:g} m/s"
+    return f"It stands {what.format(*most.values())}. For real aircraft, add tolerance=flight."
+
+
+def rules_applied(plan: Plan) -> list[str]:
+    """List the rules that the verifier holds a plan to, by their names in plan.json."""
+    rules = {name: value for name, value in asdict(plan.parameters).items() if name != "altitude_m"}
+    own = np.flatnonzero(plan.link_range_m != plan.parameters.link_range_m)
+    return [
+        *(f"{name} = {value:g}" for name, value in rules.items() if value),
+        *(f"link_range_m of UAV {u} = {plan.link_range_m[u]:g}" for u in own),
+        f"not applied: {', '.join(name for name, value in rules.items() if not value) or 'none'}",
+    ]
+
+
+def lifetime_in_wind_s(plan: Plan) -> FloatArray:
+    """Return each UAV's endurance in the strongest wind that the plan allows."""
+    p = plan.parameters
+    return plan.battery_j / power_in_wind_w(
+        p.c1, p.c2, plan.orbits.radius_m, p.period_s, p.wind_tolerance_m_s
+    )
+
+
 def uav_table(plan: Plan) -> dict[str, np.ndarray]:
     p, orbits, routes = plan.parameters, plan.orbits, plan.routes
+    windy = {"endurance_in_wind_s": lifetime_in_wind_s(plan)} if p.wind_tolerance_m_s else {}
     return {
         "uav": np.arange(plan.n_uavs),
         "x_m": orbits.centre_m[:, 0],
@@ -74,6 +120,7 @@ def uav_table(plan: Plan) -> dict[str, np.ndarray]:
         "delay_s": (routes.slot[routes.to == SINK] + 1) * p.slot_s,
         "early_s": timing_slack_s(plan, late=False),
         "late_s": timing_slack_s(plan, late=True),
+        **windy,
     }
 
 

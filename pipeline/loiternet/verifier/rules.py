@@ -41,13 +41,8 @@ def verify(plan: Plan) -> list[Violation]:
     """
     if wrong := malformed(plan):
         return [Violation("form", message, 0.0, "") for message in wrong]
-    return [*_coverage(plan), *_routes(plan), *in_the_air(plan)]
-
-
-def in_the_air(plan: Plan) -> Iterator[Violation]:
-    """Yield the broken rules of the aircraft and the links, for a plan of sound form."""
-    for check in (_flight, _links, _separation, _interference):
-        yield from check(plan)
+    checks = (_coverage, _flight, _routes, _links, _separation, _interference)
+    return [violation for check in checks for violation in check(plan)]
 
 
 def _worst(
@@ -127,16 +122,8 @@ def _hops(plan: Plan) -> tuple[IntArray, IntArray, IntArray]:
     """Return each distinct link: its sender, its receiver, and its slot within the period."""
     source, to, slot = plan.routes
     sender = np.where(np.diff(source, prepend=-1) != 0, source, np.roll(to, 1))
-    links = sorted(
-        set(
-            zip(
-                (slot % plan.parameters.slots_per_period).tolist(),
-                sender.tolist(),
-                to.tolist(),
-                strict=True,
-            )
-        )
-    )
+    slot = slot % plan.parameters.slots_per_period
+    links = sorted(set(zip(slot.tolist(), sender.tolist(), to.tolist(), strict=True)))
     slot, sender, to = np.array(links, np.int64).reshape(-1, 3).T
     return sender, to, slot
 

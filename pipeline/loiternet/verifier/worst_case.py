@@ -54,9 +54,9 @@ def excess_m(nodes: Orbits, pairs: Pairs, sign: int, p: Parameters) -> FloatArra
     worst_m, reached_m = np.full((2, count), -np.inf)
     while len(pair):
         ends = [(side[pair], half * rates[side[pair]]) for side in pairs[:2]]
-        arcs = [_arc(nodes, node, middle, half[:, 0], moves, p) for node, moves in ends]
-        bound_m = sign * (_extreme_m(*arcs, sign) - limit_m[pair])
-        spread_m = sum(nodes.radius_m[node, None] * moves for node, moves in ends)
+        one, other = (_arc(nodes, node, middle, half[:, 0], moves, p) for node, moves in ends)
+        bound_m = sign * (_extreme_m(one, other, sign) - limit_m[pair])
+        spread_m: Any = sum(nodes.radius_m[node, None] * moves for node, moves in ends)
         np.maximum.at(reached_m, pair, bound_m - spread_m.sum(axis=1))
         settled = ~(bound_m > np.maximum(reached_m[pair] + caution_m, 0))
         settled |= len(pair) > _MOST_BOXES

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from loiternet.model.disturbances import DISTURBANCES, ERRORS
 from loiternet.model.plan import Parameters
 from loiternet.views.style import AXIS_LABELS, BLUE, GREEN, ORANGE, VERMILION, legend_rank, style_of
 
@@ -44,6 +45,9 @@ def draw(ax: Any, table: pd.DataFrame, x: str, counts: bool = True) -> None:
     ax.set_ylabel(AXIS_LABELS.get(table.quantity.iloc[0], table.quantity.iloc[0]))
     for scheme, rows in table.groupby("scheme", sort=True):
         ax.errorbar(rows[x], rows["mean"], rows.ci95, **style_of(str(scheme)).line())
+    low, high = ax.get_ylim()
+    if 0 < high - low < 0.01 * high:  # a nearly flat curve is drawn as one
+        ax.set_ylim((low + high) / 2 * 0.995, (low + high) / 2 * 1.005)
     if counts:
         spans = table.groupby(x).planned.agg(["min", "max"])
         labels = [
@@ -59,7 +63,7 @@ def add_legend(figure: Figure) -> Figure:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        columns = 3 if len(figure.axes) == 1 else 5
+        columns = 2 if len(figure.axes) == 1 else 4
         labels = sorted(entries, key=legend_rank)
         figure.legend(
             [entries[label] for label in labels], labels, loc="outside lower center", ncols=columns
@@ -76,6 +80,56 @@ def lines(tables: Sequence[pd.DataFrame], x: str, limits: Sequence[float | None]
             ax.locator_params(axis="x", integer=True)
     for ax, limit in zip(axes, limits, strict=False):
         ax.axhline(limit, color="black", linestyle=":", label="Physical limit")
+    return add_legend(figure)
+
+
+def differences(table: pd.DataFrame) -> Figure:
+    """Draw paired gains: a panel for each quantity, and a line for each baseline."""
+    by_baseline = table.assign(scheme=table.baseline)
+    panels_ = [
+        rows for _, rows in by_baseline.groupby("quantity", sort=False) if rows.planned.any()
+    ]
+    figure = lines(panels_, "n_uavs")
+    figure.legends[0].set_title("Against")
+    for ax in figure.axes:
+        ax.axhline(0, color="black", linewidth=0.8)
+    return figure
+
+
+def share_planned(table: pd.DataFrame) -> Figure:
+    figure, (ax,) = panels(1)
+    for scheme, rows in table.groupby("scheme"):
+        ax.plot(rows.n_uavs, 100 * rows.planned / rows.realizations, **style_of(str(scheme)).line())
+    ax.set(xlabel=AXIS_LABELS["n_uavs"], ylabel="Realizations planned (%)", ylim=(-4, 104))
+    ax.set_xticks(sorted(set(table.n_uavs)))
+    return add_legend(figure)
+
+
+def delivery(table: pd.DataFrame) -> Figure:
+    """Draw the share delivered as the errors grow, on the planned routes and on the best."""
+    figure, axes = panels(2)
+    levels = DISTURBANCES[: 1 + len(ERRORS)]
+    for ax, routes, title in zip(
+        axes,
+        ("planned", "best"),
+        ("On the planned routes", "On the best routes that exist"),
+        strict=True,
+    ):
+        for scheme, rows in table[table.quantity == f"delivered_{routes}"].groupby("scheme"):
+            rows = rows.set_index("disturbance").loc[levels]
+            ax.errorbar(
+                range(len(levels)),
+                100 * rows["mean"],
+                100 * rows.ci95,
+                **style_of(str(scheme)).line(),
+            )
+        ax.set(
+            title=title,
+            xlabel="Largest error of each UAV",
+            ylabel="Sensors delivered in time (%)",
+            ylim=(0, 104),
+        )
+        ax.set_xticks(range(len(levels)), ["none", *(f"{s:g} s\n{m:g} m" for s, m in ERRORS)])
     return add_legend(figure)
 
 

@@ -1,17 +1,19 @@
 """A plan as one HTML file that works offline."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from loiternet.model.plan import Plan
-from loiternet.verifier.operations import CAVEAT, cautions
+from loiternet.verifier.operations import CAVEAT, cautions, stands
 
 _MOST_SENSORS_DRAWN = 50_000
 
 
-def plan_page(plan: Plan, uavs: Mapping[str, Any], ids: list[str], title: str) -> str:
+def plan_page(
+    plan: Plan, uavs: Mapping[str, Any], ids: list[str], title: str, notes: Sequence[str]
+) -> str:
     p = plan.parameters
     shown = slice(None, None, 1 + (len(plan.sensors_m) - 1) // _MOST_SENSORS_DRAWN)
     rows = [
@@ -28,6 +30,7 @@ def plan_page(plan: Plan, uavs: Mapping[str, Any], ids: list[str], title: str) -
         "period_s": p.period_s,
         "slot_s": p.slot_s,
         "coverage_m": p.coverage_radius_m,
+        "range_m": plan.link_range_m.tolist(),
         "sink": plan.sink_m.tolist(),
         "uavs": rows,
         "hops": hops,
@@ -49,6 +52,10 @@ def plan_page(plan: Plan, uavs: Mapping[str, Any], ids: list[str], title: str) -
         p=p,
         data=data,
         schedule=sorted(hops, key=lambda hop: hop["start_s"]),
-        cautions=cautions(plan),
+        cautions=[
+            *cautions(plan),
+            *(note.removeprefix("Warning: ") for note in notes if note.startswith("Warning: ")),
+        ],
+        stands=stands(plan),
         caveat=CAVEAT,
     )

@@ -3,10 +3,14 @@
 Markers and dashes tell the schemes apart without colour too.
 """
 
+import zlib
 from typing import Any, NamedTuple
+
+from loiternet.config.schemes import scheme_of
 
 GREY, ORANGE, BLUE, GREEN = "#666666", "#E69F00", "#0072B2", "#009E73"
 VERMILION, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
+_SPARE = ("#882255", "#332288", "#999933", "#117733", "#8C510A")
 
 
 class Style(NamedTuple):
@@ -33,8 +37,13 @@ _STYLES = {
     "pe_tpmin_phases": Style("PE + TPMin + phases", BLUE, "o", True),
     "pe_ltmax": Style("PE + LTMax", GREEN, "^", False),
     "pe_ltmax_phases": Style("PE + LTMax + phases", GREEN, "^", True),
+    "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", SKY, "v", True),
+    "excess_tpmin_phases": Style("Excess + TPMin + phases", SKY, "v", True),
+    "excess_ltmax_phases": Style("Excess + LTMax + phases", ORANGE, "v", True),
     "joint_power": Style("Joint, least power", VERMILION, "D", True),
     "joint_lifetime": Style("Joint, longest life", PURPLE, "P", True),
+    "robust_power": Style("With tolerances, least power", "black", "D", False),
+    "robust_lifetime": Style("With tolerances, longest life", GREY, "P", False),
 }
 
 AXIS_LABELS = {
@@ -50,9 +59,15 @@ AXIS_LABELS = {
     "power_w": "Mean power per UAV (W)",
     "lifetime_s": "Network lifetime (s)",
     "lifetime_unequal_s": "Network lifetime, unequal batteries (s)",
+    "gain_power_w": "Power saved per UAV (W)",
+    "gain_lifetime_s": "Lifetime gained (s)",
+    "gain_lifetime_unequal_s": "Lifetime gained, unequal batteries (s)",
+    "price_power_w": "More power per UAV (W)",
+    "price_lifetime_s": "Lifetime lost (s)",
 }
 
 RC: Any = {
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.spines.top": False,
@@ -72,4 +87,14 @@ def legend_rank(label: str) -> int:
 
 
 def style_of(scheme: str) -> Style:
-    return _STYLES[scheme.replace("_unequal", "")]
+    """A scheme with no look of its own gets one that follows from its name."""
+    if style := _STYLES.get(scheme.replace("_unequal", "")):
+        return style
+    planner, objective, *_ = scheme_of(scheme)
+    label = (
+        scheme
+        if planner == "paper"
+        else f"{planner}, {'least power' if objective == 'power' else 'longest life'}"
+    )
+    number = zlib.crc32(scheme.encode() if planner == "paper" else planner.encode())
+    return Style(label, _SPARE[number % len(_SPARE)], "*X<>hp"[number // 7 % 6], True)

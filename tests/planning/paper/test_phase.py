@@ -3,11 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from loiternet.planning.paper.iteration import Steps
 
 from cases import small_case
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Routes
-from loiternet.planning.paper.iteration import Steps
 from loiternet.planning.paper.phase import meeting_phase, readjust_phases, spanning_tree
 from loiternet.verifier.rules import verify
 from oracles import sampled_distance

@@ -74,8 +74,8 @@ def find_angles(layout: Layout, lat: int, lon: int) -> tuple[Angle, Angle]:
             )
         elif near:
             notes.append(
-                f"{layout.describe(near[:1])} holds compass letters, and is not taken for a hemisphere. "
-                f"If it is one, name it {role}_hemisphere."
+                f"{layout.describe(near[:1])} holds compass letters, and is not taken for a "
+                f"hemisphere. If it is one, name it {role}_hemisphere."
             )
         found.append(Angle(role, own, column, notes))
     return found[0], found[1]
@@ -151,7 +151,8 @@ def read_angle(angle: Angle, layout: Layout, cells: Cells, texts: Sequence[str])
         re.search("[ :°]", t) for t in texts[:40]
     ):
         raise InputError(
-            f"{quoted(name)} is in packed degrees, minutes and seconds, or in gons. Convert it to decimal degrees."
+            f"{quoted(name)} is in packed degrees, minutes and seconds, or in gons. Convert it to "
+            "decimal degrees."
         )
     if angle.parts[1:]:
         texts = list(map(_joined, texts, *(cells[i] for i in angle.parts[1:])))

@@ -59,7 +59,7 @@ def holds_position(text: str) -> bool:
 
 
 def read_notation(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[str | None], float]:
-    """Return x and y, each cell's CRS where it has one, and the width in metres of what it names."""
+    """Return x and y, each cell's CRS if it has one, and the width in metres of what it names."""
     if name in ("WKT", "WKB", "GeoJSON"):
         return (*_geometries(name, texts), 0.0)
     x, y, width_m, crs = zip(*(_grid_reference(name, text.upper()) for text in texts), strict=True)

@@ -1,7 +1,8 @@
-"""Choose which of a table's sources of positions is the sensors', and check the others against it."""
+"""Choose which of a table's positions are the sensors', and check the others against them."""
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -80,8 +81,8 @@ def _whose(readings: list[Reading], layout: Layout) -> tuple[list[Reading], list
     what = layout.describe(first.source.columns)
     if _spots(first) < min(first.readable.sum(), 10_000):
         raise InputError(
-            f"its only positions are {what}, which rows share, as they would a base station's or a site's. "
-            f"If the sensors really lie there, add {first.source.option(layout.names)}."
+            f"its only positions are {what}, which rows share, as they would a base station's or a "
+            f"site's. If the sensors really lie there, add {first.source.option(layout.names)}."
         )
     first.notes.append(f"{what} differ in every row, and so are taken for the sensors'.")
     return [first], [one for one in others if one is not first]
@@ -90,7 +91,10 @@ def _whose(readings: list[Reading], layout: Layout) -> tuple[list[Reading], list
 def _checked(chosen: Reading, other: Reading, layout: Layout, rows: Sequence[int]) -> str:
     """Refuse a second source that contradicts the one chosen. Return a note on it otherwise."""
     both = np.flatnonzero(chosen.readable & other.readable)
-    note = f"{layout.describe(chosen.source.columns)} are used, not {layout.describe(other.source.columns)}"
+    note = (
+        f"{layout.describe(chosen.source.columns)} are used, not "
+        f"{layout.describe(other.source.columns)}"
+    )
     if chosen.crs is not None and not other.placed and degree_like(other.xy):
         other = other._replace(crs=parse_crs(WGS84))
     a, b = _lonlat(chosen)[both], _lonlat(other)[both]
@@ -140,7 +144,7 @@ def _misfit_m(true_m: ComplexArray, planar: FloatArray) -> FloatArray:
     """
     anchors = np.unique(np.linspace(0, len(true_m) - 1, 12).astype(int))
     sample = np.unique(np.linspace(0, len(true_m) - 1, 500).astype(int))
-    fits = []
+    fits: list[Any] = []
     for shape in (as_complex(planar), as_complex(planar).conj()):
         for i, j in itertools.combinations(anchors, 2):
             if shape[i] != shape[j]:
@@ -159,7 +163,10 @@ def _offer(reading: Reading, layout: Layout) -> str:
     x, y = np.median(_lonlat(reading)[reading.readable], axis=0)
     where = f"latitude {y:.4f}, longitude {x:.4f}" if reading.placed else f"x {x:.0f}, y {y:.0f}"
     source = reading.source
-    return f"\n  {source.option(layout.names)}  reads {layout.describe(source.columns)}: around {where}"
+    return (
+        f"\n  {source.option(layout.names)}  reads {layout.describe(source.columns)}: "
+        f"around {where}"
+    )
 
 
 def _placed_by(chosen: Reading, others: list[Reading], layout: Layout) -> Reading:
@@ -171,6 +178,9 @@ def _placed_by(chosen: Reading, others: list[Reading], layout: Layout) -> Readin
         crs = parse_crs(f"EPSG:{(32701 if lat < 0 else 32601) + int((lon + 180) % 360 // 6)}")
         middle = transform(np.median(chosen.xy[chosen.readable], axis=0)[None], crs, WGS84)
         if abs(rough_metres(middle, at[None])[0]) < 30_000:
-            note = f"In {crs.name} they lie near {layout.describe(base.source.columns)}, so that is their CRS. If not, use --crs."
+            note = (
+                f"In {crs.name} they lie near {layout.describe(base.source.columns)}, so that is "
+                "their CRS. If not, use --crs."
+            )
             return chosen._replace(crs=crs, notes=[*chosen.notes, note])
     return chosen

@@ -1,4 +1,4 @@
-"""Tell what kind of file it is, by its content since files are often misnamed, and open archives."""
+"""Tell a file's kind by its content, since files are often misnamed, and open archives."""
 
 import tempfile
 import zipfile

@@ -41,13 +41,19 @@ _WORDS = {
 }
 _WORD = re.compile(" ?(" + "|".join(_WORDS) + ")")
 _CAUSES = {
-    r"-?\d{1,3}([.,]\d{3}){2,}|-?\d{7,}(\.0)?": "A spreadsheet seems to have lost the decimal point, or "
-    "these are degrees times a power of ten. Export it again, with the coordinates as text or in degrees.",
+    r"-?\d{1,3}([.,]\d{3}){2,}|-?\d{7,}(\.0)?": (
+        "A spreadsheet seems to have lost the decimal point, or these are degrees times a power of "
+        "ten. Export it again, with the coordinates as text or in degrees."
+    ),
     r"-?\d{1,3}[0-5]\d[0-5]\d([.,]\d+)?[NSEW]?": "That may be packed degrees, minutes and seconds, "
     "ddmmss. Put spaces between the three, or if these are metres use --columns x=A,y=B.",
-    r"-?\d{2,3}[0-5]\d[.,]\d+": "That may be a GPS receiver's degrees and minutes, ddmm.mmmm. If so, "
-    "add (ddmm) to the names of both columns.",
-    r"O|O *\d.*|.*[\d°'\" ]O": "The letter O is west in Spanish and French, and east in German. Write W or E.",
+    r"-?\d{2,3}[0-5]\d[.,]\d+": (
+        "That may be a GPS receiver's degrees and minutes, ddmm.mmmm. If so, add (ddmm) to the "
+        "names of both columns."
+    ),
+    r"O|O *\d.*|.*[\d°'\" ]O": (
+        "The letter O is west in Spanish and French, and east in German. Write W or E."
+    ),
     r"-?\d+,\d+, *-?\d+,\d+(,.*)?": "These are decimal commas, among commas that part the numbers. "
     "Export it again with decimal points.",
 }

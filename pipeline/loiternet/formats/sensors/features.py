@@ -141,7 +141,7 @@ def _geojson_points(geometry: Any) -> Iterator[tuple[float, float]]:
 
 
 def read_with_gdal(path: Path, options: ReadOptions) -> Points:
-    """Read a file already known, by its first bytes, to be a Shapefile, GeoPackage or FlatGeobuf."""
+    """Read a file known by its first bytes to be a Shapefile, GeoPackage or FlatGeobuf."""
     import pyogrio
     import shapely
     from pyogrio.errors import DataLayerError, DataSourceError

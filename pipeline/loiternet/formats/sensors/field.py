@@ -163,17 +163,20 @@ def _too_coarse(xy: FloatArray, crs: Any, from_table: bool) -> list[str]:
         where = f"such as latitude {xy[0, 1]:g}, longitude {xy[0, 0]:g}"
         if whole.all() and len(xy) > 1 and from_table:
             raise InputError(
-                f"all its positions are whole degrees, {where}, which is to the nearest 100 km. If other "
-                "columns hold the minutes and seconds, name them lat_min, lat_sec, lon_min and lon_sec."
+                f"all its positions are whole degrees, {where}, which is to the nearest 100 km. "
+                "If other columns hold the minutes and seconds, name them lat_min, lat_sec, "
+                "lon_min and lon_sec."
             )
         if whole.all() or len(xy) > 2:
             notes.append(
-                f"Warning: its positions have whole degrees, {where}. Check that no minutes are missing."
+                f"Warning: its positions have whole degrees, {where}. Check that no minutes are "
+                "missing."
             )
     most = np.unique(as_complex(sample), return_counts=True)[1].max()
     if most == len(sample) > 1 or most >= max(3, len(sample) / 3):
         notes.append(
-            f"Warning: {most / len(sample):.0%} of the sensors lie on one spot. Check that these are their own positions, in full."
+            f"Warning: {most / len(sample):.0%} of the sensors lie on one spot. Check that these "
+            "are their own positions, in full."
         )
     return notes
 
@@ -216,7 +219,8 @@ def _skip_or_refuse(
         raise InputError(f"{'; '.join(lines)}. None is left. {advice}")
     if lines and not options.skip_bad_rows:
         raise InputError(
-            f"{'; '.join(lines)}. {points.advice or 'Mend them,'} {'Or' if points.advice else 'or'} leave them out with --skip-bad-rows."
+            f"{'; '.join(lines)}. {points.advice or 'Mend them,'} "
+            f"{'Or' if points.advice else 'or'} leave them out with --skip-bad-rows."
         )
     notes += [f"Skipped {line}." for line in lines]
     return keep

@@ -32,7 +32,8 @@ PARTS = {
 # Words that say nothing of whose position it is.
 PLAIN = PARTS["degrees"] | {
     "coord", "coords", "coordinate", "coordinates", "point", "pos", "position", "utm", "sensor",
-    "local", "dec", "decimal", "dd", "va", "gps", "wgs", "in", "m", "metres", "meters", "ft", "feet",
+    "local", "dec", "decimal", "dd", "va", "gps", "wgs", "in", "m", "metres", "meters", "ft",
+    "feet",
     "km", "n", "e", "s", "w", "south", "west", "grid", "projected", "map",
 }  # fmt: skip
 _OTHERS = {

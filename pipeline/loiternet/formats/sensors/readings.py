@@ -121,7 +121,10 @@ def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
         return reading
     note = f"{reading.crs.name} defines X as the northing, and so it is read."
     if as_gis:
-        note = f"Warning: {note} If X is the easting here, as a GIS writes it, add {reading.source.option(layout.names)}."
+        note = (
+            f"Warning: {note} If X is the easting here, as a GIS writes it, add "
+            f"{reading.source.option(layout.names)}."
+        )
     source = Source("x y", reading.source.columns[::-1])
     return Reading(source, reading.xy[:, ::-1].copy(), reading.crs, [*reading.notes, note])
 

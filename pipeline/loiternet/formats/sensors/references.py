@@ -1,4 +1,4 @@
-"""What coordinates are measured in and from: units, zones and datums, wherever a file states them."""
+"""What coordinates are measured in and from: units, zones and datums."""
 
 import re
 from functools import cache
@@ -110,8 +110,9 @@ def utm_crs(text: str, northing_m: float, south: bool | None = None) -> str | No
     if letter == "S" and 3.5e6 < northing_m < 4.5e6:  # the band S, north of the equator, lies here
         if south is None:
             raise InputError(
-                f"in the zone {quoted(text)}, S may be the southern hemisphere or the band from 32° to 40° north. "
-                f"Add --crs EPSG:{32700 + int(zone[1])} for the first, or --crs EPSG:{32600 + int(zone[1])}."
+                f"in the zone {quoted(text)}, S may be the southern hemisphere or the band from "
+                f"32° to 40° north. Add --crs EPSG:{32700 + int(zone[1])} for the first, or --crs "
+                f"EPSG:{32600 + int(zone[1])}."
             )
     elif letter:
         south = letter in ("S", "SH", "SOUTH") or letter < "N"

@@ -127,18 +127,18 @@ class Referencing:
         for text in unknown:
             if text == text.lower():
                 raise InputError(
-                    f"{quoted(name)} is in {quoted(text)}, which is not a unit that is known. If it is a "
-                    "length, convert the column to metres; if not, take it out of the name."
+                    f"{quoted(name)} is in {quoted(text)}, which is not a unit that is known. If "
+                    "it is a length, convert the column to metres; if not, take it out of the name."
                 )
             if self.given is None:
                 raise InputError(
-                    f"{quoted(name)} names {quoted(text)}, which is not a unit, zone or datum that is known. "
-                    "Give its CRS with --crs, or --crs local if these are metres."
+                    f"{quoted(name)} names {quoted(text)}, which is not a unit, zone or datum that "
+                    "is known. Give its CRS with --crs, or --crs local if these are metres."
                 )
         return None
 
     def _zones_are_utm(self, xy: FloatArray) -> bool:
-        """A farm has zones too. Those of UTM are neighbours, and their coordinates show the seam."""
+        """A farm has zones too. UTM's are neighbours, and their coordinates show the seam."""
         if (i := self.stating.get("zone")) is None:
             return False
         numbers = {
@@ -149,7 +149,9 @@ class Referencing:
         on_grid = len(east_m) > 0 and 1e5 < np.median(east_m) < 9e5
         if None in numbers and "utm" in words(self.layout.names[i]):
             raise InputError(
-                f"{self.layout.describe([i])} holds {some(sorted(map(quoted, set(self.cells[i]))))}, not UTM zones such as 14N. Mend it."
+                f"{self.layout.describe([i])} holds "
+                f"{some(sorted(map(quoted, set(self.cells[i]))))}, not UTM zones such as 14N. "
+                "Mend it."
             )
         if on_grid and None not in numbers and (len(numbers) == 1 or np.ptp(east_m) > 1e5):
             return True
@@ -174,7 +176,8 @@ class Referencing:
             return True
         if lengths - {None, 1.0}:
             self.notes.append(
-                f"Warning: {self.layout.describe([i])} is not taken for the unit of the coordinates. If it is, name it coordinate_units."
+                f"Warning: {self.layout.describe([i])} is not taken for the unit of the "
+                "coordinates. If it is, name it coordinate_units."
             )
         return False
 
@@ -278,13 +281,16 @@ class Referencing:
         ):
             if given or not zone.isdecimal():
                 raise InputError(
-                    f"it states the zone {quoted(zone)}, and --crs is {crs.name}. Correct --crs or leave it "
-                    "out; or, if that is no UTM zone, rename its column."
+                    f"it states the zone {quoted(zone)}, and --crs is {crs.name}. Correct --crs or "
+                    "leave it out; or, if that is no UTM zone, rename its column."
                 )
             return crs
         if code := references.utm_crs(zone, northing_m, given.endswith("S") if given else None):
             return references.on_datum(CRS(code), crs.geodetic_crs.to_wkt() if crs else None)
-        advice = f"Add --crs EPSG:{32600 + (number or 0)} if it is north of the equator, or EPSG:{32700 + (number or 0)} if south."
+        advice = (
+            f"Add --crs EPSG:{32600 + (number or 0)} if it is north of the equator, or "
+            f"EPSG:{32700 + (number or 0)} if south."
+        )
         if self._mixed:
             raise InputError(
                 f"it lies in the UTM zones {self._mixed}, of no stated hemisphere. {advice}"

@@ -42,7 +42,7 @@ def remedies(works: Works, p: Parameters, n_uavs: int, reach_m: float) -> dict[s
         looser = loose > tight if name in (*_RANGES, "deadline_s") else loose < tight
         if looser and (value := _least_change(works, p, name, loose)) is not None:
             found[name] = value
-    # Enough range or coverage mends almost anything, so they are the cause only when nothing else is.
+    # Enough range or coverage mends almost anything, so they count only when nothing else does.
     order = sorted(found, key=lambda k: found[k] / getattr(p, k) if k in _RANGES else 0)
     return {name: found[name] for name in order}
 

@@ -88,7 +88,8 @@ def sketch(p: Parameters, sensors_m: FloatArray, sink_m: FloatArray) -> Sketch:
 
 def _patches(points: ComplexArray, side: float) -> ComplexArray:
     """Return the middles of groups of points that one UAV can serve, from the outermost inward."""
-    left, middles = points[np.argsort(-np.abs(points))], []
+    left = points[np.argsort(-np.abs(points))]
+    middles: list[complex] = []
     while len(left) and len(middles) < _MOST_SITES:
         middle = left[np.abs(left - left[0]) <= side].mean()
         middle = left[0] + (middle - left[0]) * min(1, 0.6 * side / (abs(middle - left[0]) + 1e-12))

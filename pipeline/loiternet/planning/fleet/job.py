@@ -67,7 +67,8 @@ class Job:
         sketch, lines = sketches[p], []
         if sketch.relays > max(sketch.serving, 10):
             lines = [
-                f"A sparse field: it needs about {sketch.n_uavs} UAVs, of which {sketch.relays} only relay"
+                f"A sparse field: it needs about {sketch.n_uavs} UAVs, of which {sketch.relays} "
+                "only relay"
                 + (
                     "."
                     if sketch.in_time
@@ -218,13 +219,15 @@ class Job:
             changes.append({"uavs": other.n_uavs})
 
         lines = [
-            f"found no plan for {f'{n_uavs} UAV(s)' if n_uavs else 'any fleet tried'}, though one may exist."
+            f"found no plan for {f'{n_uavs} UAV(s)' if n_uavs else 'any fleet tried'}, though one "
+            "may exist."
         ]
         if found:
             lines.append(f"What binds most is the {BINDS[next(iter(found))][0]}.")
         elif n <= sizing.LARGE_FLEET:
             lines.append(
-                "Several rules bind at once: loosening any one alone gave no plan. Check the aircraft's limits, "
+                "Several rules bind at once: loosening any one alone gave no plan. Check the "
+                "aircraft's limits, "
                 + (
                     "and lower the tolerances."
                     if any(getattr(p, k) for k in TOLERANCES)

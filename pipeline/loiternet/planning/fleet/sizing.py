@@ -70,7 +70,7 @@ def shrunk(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan 
 
 
 def effort_for(n_uavs: int) -> float:
-    """Return the effort at which an attempt takes about as long as for a fleet that is not large."""
+    """Return the effort at which an attempt takes about as long as for a small fleet."""
     return min(1.0, (LARGE_FLEET / n_uavs) ** 2 / 2)
 
 

@@ -16,7 +16,7 @@ _MOVE_M = 0.515
 def room_to_round(p: Parameters) -> Parameters | None:
     """Return rules so strict that rounding a plan breaks none of `p`, if there are any."""
     tightest_m, widest_m = p.flyable_radii_m
-    tightest_m = max(math.ceil(tightest_m), 1)
+    tightest_m = max(math.ceil(tightest_m), 2)  # ArduPlane takes a radius of 1 to mean its default
     if math.isfinite(widest_m):
         widest = max(math.floor(widest_m), 1) + 1e-9
         p = replace(

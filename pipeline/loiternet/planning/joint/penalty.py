@@ -118,7 +118,7 @@ def _coverage(p: Penalty, z: FloatArray, g: FloatArray) -> float:
         missed[count] = m
         count += np.uint64(miss[m] > coverage - 1e-4)
     for m in missed[:count]:
-        u = np.uint64(owner[m])
+        u = np.uint64(owner[m])  # type: ignore[assignment]  # unsigned, so no index is wrapped
         dx, dy = z[u, X] - points[m].real, z[u, Y] - points[m].imag
         distance = math.sqrt(dx * dx + dy * dy)
         excess = max(abs(distance - ring[u]) - coverage, 0.0)

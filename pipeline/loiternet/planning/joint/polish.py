@@ -183,7 +183,7 @@ class Polish:
 
 
 def _banded_order(orbits: Orbits, parent: IntArray, p: Parameters) -> IntArray:
-    """Order the UAVs so that those in one constraint are near each other, and the Hessian a band."""
+    """Order the UAVs so that those in one constraint are close, and the Hessian a band."""
     if len(parent) <= 40:
         return np.argsort(orbits.centre_m[:, np.ptp(orbits.centre_m, axis=0).argmax()])
     from scipy.sparse import csgraph, csr_matrix

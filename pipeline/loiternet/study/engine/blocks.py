@@ -74,12 +74,13 @@ class Block:
         follows: Sequence[str],
         files: Files,
     ) -> tuple[Prepared, Files]:
-        """Find which cells are known. A cell that was not run in a store it `follows` is not run."""
+        """Find which cells are known. One that was not run in a store it `follows` is not run."""
         known: dict[CellId, list[Result]] = {}
         for cell, result in records.unpack(packs, files):
             known.setdefault(cell, []).append(result)
         stores = {name: (slab.axes, slab.decode(files)) for name, slab in slabs.items()}
-        kept, missing, written = {}, [], {}
+        missing: list[CellId] = []
+        kept, written = {}, {}
         for i, row in enumerate(self.rows):
             inputs = Inputs(stores, i)
             reads, before = Reads(inputs, self.watched), len(missing)
@@ -136,10 +137,9 @@ class Block:
         results = dict(records.unpack(packs, files))
         cells: dict[tuple[int, ...], Arrays] = {}
         for (row, labels), result in results.items():
-            index = map(list.index, self.inner.values(), labels)
-            cells[row - self.rows.start, *(0 for _ in self.point), *index] = records.loads(
-                result.record
-            )
+            inner = map(list.index, self.inner.values(), labels)
+            index = (row - self.rows.start, *(0 for _ in self.point), *inner)
+            cells[index] = records.loads(result.record)
         grid = (len(self.rows), *(1 for _ in self.point), *map(len, self.inner.values()))
         chunks: dict[str, bytes] = {}
         lengths: dict[str, int] = {}
@@ -147,7 +147,7 @@ class Block:
             given = {index: record[name] for index, record in cells.items() if name in record}
             shapes = [spec.shape[len(grid) :], *(values.shape for values in given.values())]
             own = tuple(map(max, zip(*shapes, strict=True)))
-            block = np.full(grid + own, spec.fill, spec.dtype)
+            block: Any = np.full(grid + own, spec.fill, spec.dtype)
             for index, values in given.items():
                 block[*index, *map(slice, values.shape)] = values
             chunks |= encode(name, spec, corner + (0,) * (block.ndim - len(corner)), block)

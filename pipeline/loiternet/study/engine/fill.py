@@ -122,8 +122,8 @@ class _Filling:
 
     def _top_up(self) -> None:
         room = _TASKS_PER_THREAD * self.pool.threads
-        per_block = len(self.live) * self.work.layout.block
-        per_block = self.found_missing / self.prepared if self.prepared else per_block
+        whole = len(self.live) * self.work.layout.block
+        per_block = self.found_missing / self.prepared if self.prepared else whole
         ready = sum(len(one.missing) for one in self.ready)
         size = self._task_size(ready + per_block * (self.preparing + len(self.unopened)))
         while (

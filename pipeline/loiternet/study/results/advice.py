@@ -27,16 +27,15 @@ _METHODS = {
 def advice(summary: xr.Dataset) -> list[str]:
     """Return a sentence or two for each method that was run and has no plan at all."""
     count = summary["count"]
-    by_scheme = count.sum(
-        [dim for dim in count.dims if dim not in ("scheme", "status")]
-    ).to_pandas()
+    grid = [dim for dim in count.dims if dim not in ("scheme", "status")]
+    by_scheme = count.sum(grid).to_series().unstack("status")
     lines = []
     for method, row in by_scheme.groupby(lambda name: scheme_of(name).planner).sum().iterrows():
         if row.any() and not row["ok"]:
             status = Status[str(row.idxmax()).upper()]
             lines.append(
-                f"{_METHODS.get(str(method), f'The planner `{method}`')} has no plan in any cell. In "
-                f"{row.max()} of {row.sum()} the status is `{row.idxmax()}`: {REASONS[status]}. "
-                f"{_CHANGES[status]}."
+                f"{_METHODS.get(str(method), f'The planner `{method}`')} has no plan in any "
+                f"cell. In {row.max()} of {row.sum()} the status is `{row.idxmax()}`: "
+                f"{REASONS[status]}. {_CHANGES[status]}."
             )
     return lines

@@ -31,12 +31,24 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
             if (count := fleet["count"].sel(n_uavs=n, scheme=[power, lifetime])).any()
         }
 
+    def stressed(at: xr.Dataset) -> dict[str, Any]:
+        return {"clash": _number(at.clash)} | {
+            routes: {one.disturbance.item(): _number(one) for one in at[f"delivered_{routes}"]}
+            for routes in ("planned", "best")
+        }
+
+    methods = ("paper", "excess", "joint", "robust")
     return {
         "realizations": summary.realizations,
         "headline": {name: _number(headline.gain_pct.sel(comparison=name)) for name in names},
         "headline_ci95": {n: _number(headline.gain_pct_ci95.sel(comparison=n)) for n in names},
-        **{method: by_fleet(method) for method in ("paper", "excess", "joint", "robust")},
+        **{method: by_fleet(method) for method in methods},
         "planners": {name: by_fleet(name) for name in summary.planners},
+        "stress": {
+            method: stressed(at)
+            for method in (*methods, *summary.planners)
+            if (at := headline.sel(scheme=pair(method)[0])).clash.notnull()
+        },
         "joint_worse_than_paper": int(summary.worse.sel(comparison=_AGAINST_THE_PAPER).sum()),
         "cells": dict(zip(counts.status.values.tolist(), counts.values.tolist(), strict=True)),
     }

@@ -36,16 +36,13 @@ class Frame(NamedTuple):
 
     def gather(self, name: str, stores: list[tuple[Axes, Arrays]], rows: int) -> Any:
         """Return a variable of all the stores that have it, along realizations and `axes`."""
-        own = [
-            len(LABELLED[dim])
-            for dim in getattr(VARIABLES.get(name), "dims", ())
-            if dim in LABELLED
-        ]
+        dims = VARIABLES[name].dims if name in VARIABLES else ()
+        own = [len(LABELLED[dim]) for dim in dims if dim in LABELLED]
         given = [(axes, arrays[name]) for axes, arrays in stores if name in arrays]
         own = list(given[0][1].shape[1 + len(given[0][0]) :]) if given else own
-        whole = np.full((rows, *map(len, self.axes.values()), *own), np.nan)
+        whole: Any = np.full((rows, *map(len, self.axes.values()), *own), np.nan)
         for axes, values in given:
-            labels = {"deadline": [self.deadline_s], "sweep": ["fleet"]} | axes
+            labels: Axes = {"deadline": [self.deadline_s], "sweep": ["fleet"], **axes}
             places = [[self.axes[dim].index(one) for one in labels[dim]] for dim in self.axes]
             whole[:, *np.ix_(*places)] = values.reshape(rows, *map(len, places), *own)
         return whole

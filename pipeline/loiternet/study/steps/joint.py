@@ -14,9 +14,15 @@ VARIABLES = (*PLAN, "assignment")
 
 
 def run(stage: Stage) -> None:
+    """Serves the stage `robust` too, whose schemes are handed other rules."""
     fleets = {"n_uavs": sorted(stage.config.study.n_uavs)}
-    map_schemes(stage, plan_jointly, VARIABLES, fleets, "joint_power")
+    map_schemes(stage, plan_jointly, VARIABLES, fleets, f"{stage.name}_power")
 
 
 def plan_jointly(cell: Cell) -> dict[str, Any]:
-    return planned_record(cell, partial(plan_joint, effort=cell.config.joint.effort), Stream.JOINT)
+    joint = cell.config.joint
+    return planned_record(
+        cell,
+        partial(plan_joint, effort=joint.effort, disjoint=bool(joint.disjoint_circles)),
+        Stream.JOINT,
+    )

@@ -26,7 +26,7 @@ def map_schemes(
     axes: Mapping[str, Sequence[Any] | None],
     placeholder: str,
 ) -> None:
-    """Fill a stage's store with its share of `study.schemes`. With none, `placeholder` is not run."""
+    """Fill a store with its share of `study.schemes`. With none, `placeholder` is not run."""
     names = schemes_in(stage.name, stage.config.study.schemes)
     stage.map(
         function,

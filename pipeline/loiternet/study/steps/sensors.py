@@ -20,10 +20,8 @@ def run(stage: Stage) -> None:
 
         field, sink_m = read_study_field(stage.config.field)
         print(*field.notes, sep="\n")
-        sensors, sink = (
-            partial(given, {"sensors_m": field.points_m}),
-            partial(given, {"sink_m": sink_m}),
-        )
+        sensors = partial(given, {"sensors_m": field.points_m})
+        sink = partial(given, {"sink_m": sink_m})
         attrs = {"crs": field.frame.crs}
     stage.map(sensors, ["sensors_m"], attrs=attrs, ignoring=["field.sink"])
     stage.map(sink, ["sink_m"], store="sink", attrs=attrs)

@@ -24,13 +24,63 @@ sensors.uav.forEach((u, m) => uavs[u].points.push(m));
 
 const toScreen = (x, y) => [view.width / 2 + (x - view.x) * view.scale, view.height / 2 - (y - view.y) * view.scale];
 const sensorAt = (m) => toScreen(sensors.xy[2 * m], sensors.xy[2 * m + 1]);
-const angleAt = (u, t) => u.phase_rad + u.direction * TAU * t / plan.period_s;
 
-function nodeAt(index, t) {
-  if (index === SINK) return toScreen(...plan.sink);
-  const u = uavs[index], angle = angleAt(u, t);
-  return toScreen(u.x_m + u.radius_m * Math.cos(angle), u.y_m + u.radius_m * Math.sin(angle));
+// In a wind a UAV holds one airspeed, so it leads and lags. `u.laps` is the time at each step of its
+// track's angle to the wind, as a share of the period.
+const TRACK_STEPS = 360;
+const wind = { speed: 0, toward: 0 };
+
+function lapTimes(u, airspeed) {
+  const times = [0];
+  for (let k = 0; k < TRACK_STEPS; k++) {
+    const track = TAU * (k + 0.5) / TRACK_STEPS;
+    const ground = wind.speed * Math.cos(track) + Math.sqrt(airspeed ** 2 - (wind.speed * Math.sin(track)) ** 2);
+    times.push(times[k] + TAU * u.radius_m / TRACK_STEPS / ground / plan.period_s);
+  }
+  return times;
 }
+
+function angleAt(u, t) {
+  const uniform = u.phase_rad + u.direction * TAU * t / plan.period_s;
+  if (!wind.speed) return uniform;
+  const turns = u.direction * (uniform - wind.toward) / TAU + 0.25, share = turns - Math.floor(turns);
+  const k = Math.max(u.laps.findIndex((at) => at > share), 1) - 1;
+  const track = (k + (share - u.laps[k]) / (u.laps[k + 1] - u.laps[k])) / TRACK_STEPS;
+  return uniform + u.direction * TAU * (track - share);
+}
+
+function placeAt(index, t) {
+  if (index === SINK) return plan.sink;
+  const u = uavs[index], angle = angleAt(u, t);
+  return [u.x_m + u.radius_m * Math.cos(angle), u.y_m + u.radius_m * Math.sin(angle)];
+}
+
+function inRange(hop) {
+  return [0, 0.5, 1].every((share) => {
+    const [a, b] = [hop.sender, hop.to].map((node) => placeAt(node, hop.start_s + share * plan.slot_s));
+    return Math.hypot(a[0] - b[0], a[1] - b[1]) <= plan.range_m[hop.sender] + 1e-3;
+  });
+}
+
+function setWind() {
+  const from = Number(byId("wind-from").value);
+  Object.assign(wind, { speed: Number(byId("wind").value), toward: (270 - from) * TAU / 360 });
+  for (const u of uavs) {
+    let [low, high] = [wind.speed, wind.speed + u.speed_m_s];
+    for (let i = 0; i < 20; i++) {
+      const middle = (low + high) / 2;
+      if (lapTimes(u, middle)[TRACK_STEPS] > 1) low = middle; else high = middle;
+    }
+    u.laps = lapTimes(u, high).map((at, _, all) => at / all[TRACK_STEPS]);
+  }
+  for (const u of uavs) u.lostAt = u.route.find((hop) => !inRange(hop));
+  const arriving = uavs.filter((u) => !u.lostAt).length;
+  byId("wind-effect").textContent = !wind.speed ? "Calm air."
+    : `${wind.speed} m/s from ${from}°: the data of ${arriving} of ${uavs.length} UAVs arrives.`;
+  redraw(true);
+}
+
+const nodeAt = (index, t) => toScreen(...placeAt(index, t));
 
 function disc(context, [x, y], radius) {
   context.beginPath();
@@ -124,6 +174,7 @@ function drawAir() {
   let delivered = 0;
   Object.assign(air, { fillStyle: DATA, lineWidth: 1.5 });
   for (const u of uavs) {
+    if (u.lostAt && time >= u.lostAt.start_s) continue;
     const hop = u.route.find((one) => time < one.start_s + plan.slot_s);
     if (!hop) delivered += 1;
     if (!hop || (selected !== null && selected !== u.uav)) continue;
@@ -236,6 +287,7 @@ byId("air").onclick = (event) => { if (!drag?.moved) pick(event.offsetX, event.o
 byId("play").onclick = () => setPlaying(!playing);
 byId("time").max = duration;
 byId("time").oninput = (event) => { time = Number(event.target.value); setPlaying(false); };
+byId("wind").oninput = byId("wind-from").oninput = setWind;
 byId("zoom-in").onclick = () => zoom(1.6);
 byId("zoom-out").onclick = () => zoom(1 / 1.6);
 byId("zoom-fit").onclick = fit;
@@ -248,4 +300,5 @@ for (const table of document.querySelectorAll("tbody")) {
 }
 new ResizeObserver(fit).observe(byId("map"));
 fit();
+setWind();
 select(null);

@@ -1,0 +1,169 @@
+"""What a finished plan delivers when things go wrong: errors, wind, and the loss of a UAV.
+
+Each sensor stays with its own UAV. Its data is delivered if that UAV still hears it, and the UAV's
+data reaches the sink by the deadline: on the planned route, or on the best that exists.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
+from loiternet.model.disturbances import ERRORS, WINDS_M_S
+from loiternet.model.plan import SINK, Plan, Routes
+from loiternet.planning.numerics.drift import Circles, lag_of, place, progress
+from loiternet.planning.numerics.jit import kernel
+
+_DRAWS = 6
+_LOOK_RAD = 0.16  # a link is looked at this often in its slot, and at both ends
+_ROUNDING_M = 1e-6
+
+
+class Stressed(NamedTuple):
+    planned: FloatArray  # the share of sensors delivered, for each of DISTURBANCES
+    best: FloatArray
+    clash: bool
+
+
+class _Network(NamedTuple):
+    circles: Circles  # with the sink last
+    routes: Routes
+    sender: IntArray
+    served: IntArray  # how many sensors each UAV has
+    edge: ComplexArray  # the sensors that an error could put out of reach, and their UAVs
+    edge_uav: IntArray
+    link_m: float
+    coverage_m: float
+    slots: int
+    looks: int  # in each slot
+    horizon: int
+
+
+def stress(plan: Plan, rng: np.random.Generator, interference_range_m: float) -> Stressed:
+    """Disturb a plan. The same `rng` gives the same errors to any plan of that fleet size."""
+    p, n, rate = plan.parameters, plan.n_uavs, 2 * math.pi / plan.parameters.period_s
+    sensors, uav = as_complex(plan.sensors_m), plan.assignment
+    circles = Circles.of(plan.orbits.with_sink(plan.sink_m))
+    offset = sensors - circles.centre[uav]
+    miss_m = np.abs(np.sqrt(offset.real**2 + offset.imag**2) - circles.radius[uav])
+    at_edge = miss_m > p.coverage_radius_m - ERRORS[-1][1] - 1
+    network = _Network(
+        circles, plan.routes, plan.routes.sender, np.bincount(uav, minlength=n), sensors[at_edge],
+        uav[at_edge], float(p.link_range_m), float(p.coverage_radius_m), p.slots_per_period,
+        math.ceil(p.slot_rad / _LOOK_RAD), min(p.deadline_slots, (n + 1) * p.slots_per_period),
+    )  # fmt: skip
+    late, area, turn = rng.random((3, _DRAWS, n))
+    late, off = 2 * late - 1, np.sqrt(area) * np.exp(2j * np.pi * turn)
+    towards = 2 * np.pi * (rng.random() + np.arange(_DRAWS) / _DRAWS)
+    on_time, on_course, nobody = np.zeros(n), np.zeros(n, complex), np.array([-1])
+
+    calm = _delivered(network, on_time, on_course, 0.0, 0.0, np.arange(-1, n))
+
+    def mean_of(draws: Iterable[tuple[FloatArray, ComplexArray, float, float]]) -> FloatArray:
+        return np.mean([_delivered(network, *draw, nobody)[0] for draw in draws], axis=0)
+
+    errors = [
+        mean_of((rate * timing_s * late[k], position_m * off[k], 0.0, 0.0) for k in range(_DRAWS))
+        for timing_s, position_m in ERRORS
+    ]
+    winds = [mean_of((on_time, on_course, w / rate, to) for to in towards) for w in WINDS_M_S]
+    counts = np.array([calm[0], *errors, *winds, calm[1:].mean(axis=0), calm[1:].min(axis=0)])
+    clash = _clashes(network, *plan.routes.links(p.slots_per_period), interference_range_m)
+    return Stressed(counts[:, 0] / len(sensors), counts[:, 1] / len(sensors), clash)
+
+
+@kernel
+def _positions(
+    net: _Network, late: FloatArray, off: ComplexArray, wind: float, toward: float
+) -> ComplexArray:
+    """Return where each node is at each look of one period, its end included."""
+    c, looks = net.circles, net.slots * net.looks
+    at = np.empty((len(c.radius), looks + 1), np.complex128)
+    for k in range(looks + 1):
+        at[SINK, k] = c.centre[SINK]
+    for u in range(len(late)):
+        lag = lag_of(c, u, wind)
+        for k in range(looks + 1):
+            at[u, k] = off[u] + place(
+                c, u, progress(c, u, math.tau * k / looks - late[u], toward, lag)
+            )
+    return at
+
+
+@kernel
+def _extent(net: _Network, at: ComplexArray, u: int, v: int, slot: int) -> tuple[float, float]:
+    """Return the least and the greatest squared distance of two nodes within a slot."""
+    least, most = np.inf, 0.0
+    for k in range(slot * net.looks, (slot + 1) * net.looks + 1):
+        apart = at[u, k] - at[v, k]
+        square = apart.real**2 + apart.imag**2
+        least, most = min(least, square), max(most, square)
+    return least, most
+
+
+@kernel
+def _delivered(
+    net: _Network, late: FloatArray, off: ComplexArray, wind: float, toward: float, losses: IntArray
+) -> FloatArray:
+    """Count the sensors delivered on planned and on best routes, without each UAV of `losses`."""
+    c, n, at = net.circles, len(late), _positions(net, late, off, wind, toward)
+    limit, heard = (net.link_m + _ROUNDING_M) ** 2, np.empty(n)
+    for u in range(n):
+        heard[u] = net.served[u]
+    for m in range(len(net.edge)):
+        u = net.edge_uav[m]
+        offset = net.edge[m] - c.centre[u] - off[u]
+        miss = abs(math.sqrt(offset.real**2 + offset.imag**2) - c.radius[u])
+        heard[u] -= miss > net.coverage_m + _ROUNDING_M
+    near = [(0, 0)][:0]
+    for u in range(n):
+        for v in range(SINK, u):
+            gap = abs(c.centre[u] - c.centre[v]) - c.radius[u] - c.radius[v]
+            if gap <= net.link_m + abs(off[u]) + abs(off[v]) + _ROUNDING_M:
+                near.append((u, v))
+    links, starts = [(0, 0)][:0], np.zeros(net.slots + 1, np.int64)
+    for slot in range(net.slots):
+        for u, v in near:
+            if _extent(net, at, u, v, slot)[1] <= limit:
+                links.append((u, v))
+        starts[slot + 1] = len(links)
+
+    counts, (source, to, when) = np.zeros((len(losses), 2)), net.routes
+    for case, lost in enumerate(losses):
+        arrives = np.ones(n, np.bool_)
+        for h in range(len(source)):
+            if (
+                net.sender[h] == lost
+                or _extent(net, at, net.sender[h], to[h], when[h] % net.slots)[1] > limit
+            ):
+                arrives[source[h]] = False
+        # Backward from the deadline: the last slot in which each node can still send in time.
+        last = np.full(n + 1, -1)
+        last[SINK] = net.horizon
+        for slot in range(net.horizon - 1, -1, -1):
+            for e in range(starts[slot % net.slots], starts[slot % net.slots + 1]):
+                for u, v in (links[e], links[e][::-1]):
+                    if last[u] < 0 and last[v] > slot and u != lost:
+                        last[u] = slot
+        for u in range(n):
+            counts[case, 0] += heard[u] * arrives[u]
+            counts[case, 1] += heard[u] * (last[u] >= 0)
+    return counts
+
+
+@kernel
+def _clashes(
+    net: _Network, sender: IntArray, to: IntArray, slot: IntArray, within_m: float
+) -> bool:
+    """Whether a node has two links in a slot, or another sender is this close to a receiver."""
+    n = len(net.served)
+    at = _positions(net, np.zeros(n), np.zeros(n, np.complex128), 0.0, 0.0)
+    for own in range(len(slot)):
+        for other in range(len(slot)):
+            if own != other and slot[own] == slot[other]:
+                shared = sender[own] == sender[other] or to[own] == to[other]
+                if shared or _extent(net, at, sender[other], to[own], slot[own])[0] <= within_m**2:
+                    return True
+    return False

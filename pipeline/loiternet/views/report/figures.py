@@ -1,0 +1,159 @@
+"""The report's figures. Each is saved with its data, and gives the Markdown that shows it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from loiternet.config.comparisons import pair
+from loiternet.model.plan import Parameters, Plan
+from loiternet.views import charts, maps
+from loiternet.views.report.selection import QUANTITIES, Selection
+
+EXAMPLE_SCHEMES = ("pe_tpmin", "pe_tpmin_phases", "joint_power")
+_LIFETIME = ("fixed", "pe_tpmin", "pe_tpmin_phases", "pe_ltmax", "pe_ltmax_phases")
+_PAPERS_CURVES = {
+    "power_w": ("fixed", "eat_tpmin", "eat_tpmin_phases", "pe_tpmin", "pe_tpmin_phases"),
+    "lifetime_s": _LIFETIME,
+    "lifetime_unequal_s": (*_LIFETIME[:3], "pe_ltmax_unequal", "pe_ltmax_unequal_phases"),
+}
+_UNEQUAL = ("pe_ltmax_unequal_phases", "pe_ltmax_ranked_phases", "joint_lifetime_unequal")
+
+
+class Figures:
+    """A method returns "" where there is no plan to draw."""
+
+    def __init__(self, data: Selection, folder: Path, dpi: int, example: dict[str, Plan]) -> None:
+        self.data, self.folder, self.dpi, self.example = data, folder, dpi, example
+        for name in ("figures", "tables"):
+            (folder / name).mkdir(parents=True, exist_ok=True)
+
+    def csv(self, name: str, table: pd.DataFrame) -> str:
+        path = f"tables/{name}.csv"
+        table.to_csv(self.folder / path, index=False, float_format="%.6g", lineterminator="\n")
+        return f"[Data]({path})"
+
+    def _shown(self, name: str, title: str, figure: Figure, table: pd.DataFrame) -> str:
+        figure.savefig(self.folder / (path := f"figures/{name}.png"), dpi=self.dpi)
+        return f"### {title}\n\n![{title}]({path})\n\n{self.csv(name, table)}"
+
+    def _lines(
+        self,
+        name: str,
+        title: str,
+        tables: Sequence[pd.DataFrame],
+        x: str,
+        limits: Sequence[float] = (),
+    ) -> str:
+        table = pd.concat(tables)
+        if not table.planned.any():
+            return ""
+        return self._shown(name, title, charts.lines(tables, x, limits), table)
+
+    def power_curve(self, title: str, p: Parameters, periods_s: Sequence[float]) -> str:
+        return self._shown("fig03_power_curve", title, *charts.power_curves(p, periods_s))
+
+    def path(self, title: str) -> str:
+        return self._map("fig07_path", title, maps.path_maps, EXAMPLE_SCHEMES[:2])
+
+    def field(self, title: str) -> str:
+        return self._map("joint_map", title, maps.field_maps, EXAMPLE_SCHEMES[1:])
+
+    def _map(self, name: str, title: str, draw: Any, schemes: Sequence[str]) -> str:
+        chosen = {scheme: self.example[scheme] for scheme in schemes if scheme in self.example}
+        return self._shown(name, title, *draw(chosen)) if chosen else ""
+
+    def papers(self, number: int, title: str, quantity: str, x: str) -> str:
+        data = self.data.fleet if x == "n_uavs" else self.data.by_deadline
+        name = f"fig{number:02}_{quantity.rpartition('_')[0]}_by_{x}"
+        return self._lines(
+            name,
+            f"Fig. {number}. {title}",
+            [charts.tidy(data, quantity, _PAPERS_CURVES[quantity])],
+            x,
+        )
+
+    def convergence(self, title: str) -> str:
+        at = self.data.headline.assign_coords(
+            iteration=range(1, self.data.all.sizes["iteration"] + 1)
+        )
+        tables = [
+            charts.tidy(at, "history_power_w", ["eat_tpmin_phases", "pe_tpmin_phases"]),
+            charts.tidy(at, "history_lifetime_s", ["pe_ltmax_phases"]),
+        ]
+        return self._lines("convergence", title, tables, "iteration")
+
+    def planned(self, title: str) -> str:
+        counts = self.data.fleet["count"].reset_coords(drop=True).to_series().unstack("status")
+        share = charts.tidy(self.data.fleet, "power_w", ["fixed", "pe_tpmin_phases"])
+        return self._shown(
+            "planned", title, charts.share_planned(share), counts[counts.any(axis=1)].reset_index()
+        )
+
+    def methods(
+        self, name: str, title: str, methods: Sequence[str], limits: Sequence[float]
+    ) -> str:
+        return self._lines(name, title, self.data.tidy(self.data.fleet, methods), "n_uavs", limits)
+
+    def unequal(self, title: str) -> str:
+        return self._lines(
+            "joint_unequal",
+            title,
+            [charts.tidy(self.data.fleet, "lifetime_unequal_s", _UNEQUAL)],
+            "n_uavs",
+        )
+
+    def differences(self, name: str, title: str, comparisons: Sequence[str]) -> str:
+        table = pd.concat(map(self.data.gains, comparisons))
+        if not table.planned.any():
+            return ""
+        return self._shown(name, title, charts.differences(table), table)
+
+    def price(self, title: str) -> str:
+        """What the tolerances cost: the loss of the robust schemes against the joint ones."""
+        tables = [self.data.gains(f"{scheme}_vs_joint") for scheme in pair("robust")]
+        tables = [
+            one.assign(mean=-one["mean"], quantity=one.quantity.str.replace("gain", "price"))
+            for one in tables
+        ]
+        return self._lines("robust_price", title, tables, "n_uavs")
+
+    def delivery(self, title: str, methods: Sequence[str]) -> str:
+        schemes = [pair(method)[0] for method in methods]
+        table = pd.concat(
+            charts.tidy(self.data.headline, f"delivered_{r}", schemes) for r in ("planned", "best")
+        )
+        table = table.dropna(subset="mean")
+        return self._shown("stress", title, charts.delivery(table), table) if len(table) else ""
+
+    def sweep(self, dim: str, methods: Sequence[str]) -> str:
+        others = [other for other in self.data.swept if other != dim]
+        data = self.data.grid.isel(dict.fromkeys(others[1:], 0))
+        tables = self.data.tidy(data, methods)
+        if dim == "battery_spread":  # only unequal batteries feel their spread
+            tables[1] = charts.tidy(data, "lifetime_unequal_s", _UNEQUAL)
+        if not others or not pd.concat(tables).planned.any():
+            return self._lines(f"sweep_{dim}", f"`{dim}`", tables, dim)
+        return self._shown(
+            f"sweep_{dim}", f"`{dim}`", charts.sweep_grid(tables, dim, others[0]), pd.concat(tables)
+        )
+
+    def whole_grid(self, methods: Sequence[str]) -> str:
+        unequal = charts.tidy(self.data.grid, "lifetime_unequal_s", _UNEQUAL)
+        return self.csv("sweep", pd.concat([*self.data.tidy(self.data.grid, methods), unequal]))
+
+    def overview(self) -> str:
+        """Save the table that `dvc plots` draws."""
+        fleet, methods = self.data.fleet, ("paper", "joint")
+        columns = {
+            f"{m}_{q}": fleet[q].sel(scheme=pair(m)[i])
+            for i, q in enumerate(QUANTITIES)
+            for m in methods
+        }
+        columns |= {
+            f"{m}_lifetime_unequal_s": fleet.lifetime_unequal_s.sel(scheme=s)
+            for m, s in zip(methods, _UNEQUAL[::2], strict=True)
+        }
+        return self.csv("overview", pd.DataFrame({"n_uavs": fleet.n_uavs, **columns}))

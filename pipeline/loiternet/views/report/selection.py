@@ -1,0 +1,63 @@
+"""The slices of data/metrics.zarr that the report shows."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from loiternet.config.comparisons import comparisons, pair
+from loiternet.views import charts
+
+QUANTITIES = ("power_w", "lifetime_s")
+
+
+class Selection:
+    def __init__(self, summary: xr.Dataset) -> None:
+        self.all, self.swept = summary, list(summary.swept)
+        self.planners, self.n_uavs = list(summary.planners), summary.headline_n_uavs
+        self.settings: dict[str, Any] = json.loads(summary.settings)
+        self.reference = summary.isel(dict.fromkeys(self.swept, 0))
+        fleet = self.reference.sel(sweep="fleet", deadline=summary.deadline_s)
+        self.fleet = fleet.sel(n_uavs=sorted(self.settings["study.n_uavs"]))
+        self.headline = self.fleet.sel(n_uavs=self.n_uavs)
+        self.grid = summary.sel(sweep="fleet", deadline=summary.deadline_s, n_uavs=self.n_uavs)
+        self.by_deadline = self.reference.sel(
+            sweep="deadline", n_uavs=self.settings["study.deadline_sweep.n_uavs"]
+        )
+        self.comparisons = comparisons(self.planners)
+
+    def ran(self, scheme: str) -> bool:
+        return bool(self.all["count"].sel(scheme=scheme).any())
+
+    def methods(self, *wanted: str) -> list[str]:
+        """Return those of some methods, such as "paper" or "joint", that the study ran."""
+        return [method for method in wanted if any(map(self.ran, pair(method)))]
+
+    def tidy(self, data: xr.Dataset, methods: Sequence[str]) -> list[pd.DataFrame]:
+        """Return a table of power and one of lifetime, with each method aimed at that."""
+        return [
+            charts.tidy(data, q, [pair(m)[i] for m in methods]) for i, q in enumerate(QUANTITIES)
+        ]
+
+    def gains(self, name: str) -> pd.DataFrame:
+        """Return a paired comparison at each fleet size, as a table that can be charted."""
+        at, compared = self.fleet.sel(comparison=name), self.comparisons[name]
+        columns = {"mean": "gain", "ci95": "gain_ci95", "planned": "pairs", "worse": "worse"}
+        table = pd.DataFrame({"n_uavs": at.n_uavs} | {k: at[v].values for k, v in columns.items()})
+        return table.assign(
+            scheme=compared.scheme, baseline=compared.baseline, quantity=f"gain_{compared.quantity}"
+        )
+
+    def counts(self, **labels: str | list[str]) -> xr.DataArray:
+        """Return the number of cells by status."""
+        count = self.all["count"].sel(labels)
+        return count.sum([dim for dim in count.dims if dim != "status"])
+
+    def deadlines_with_no_plan(self) -> list[str]:
+        count = self.by_deadline["count"].sum("scheme")
+        return [
+            f"{one:g}"
+            for one in count.deadline.values[count.any("status") & (count.sel(status="ok") == 0)]
+        ]

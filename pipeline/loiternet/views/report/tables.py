@@ -1,0 +1,127 @@
+"""The report's tables, as Markdown."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from loiternet.config.comparisons import pair
+from loiternet.views.report.figures import Figures
+from loiternet.views.report.selection import Selection
+from loiternet.views.style import style_of
+
+
+def headline(
+    data: Selection, labels: Mapping[str, str], paper_pct: Mapping[str, float], figures: Figures
+) -> str:
+    table = data.headline[["gain_pct", "gain_pct_ci95", "pairs"]].sel(comparison=list(labels))
+    frame = table.reset_coords(drop=True).to_dataframe().assign(paper_pct=pd.Series(paper_pct))
+    rows = (
+        [
+            labels[name],
+            paper,
+            _interval(ours, ci),
+            "–" if math.isnan(ours) else f"{ours - paper:+.1f}",
+            n,
+        ]
+        for name, ours, ci, n, paper in frame.itertuples()
+    )
+    heads = ["", "Paper (%)", "Here (%)", "Difference (points)", "n"]
+    return f"{_markdown(heads, rows)}\n\n{figures.csv('headline', frame.reset_index())}"
+
+
+def starts(data: Selection) -> str:
+    sizes = (data.fleet.sel(n_uavs=n, scheme="pe_tpmin_phases") for n in data.fleet.n_uavs.values)
+    return _markdown(
+        ["UAVs", "PE + TPMin + phases", "First start routed", "Starts drawn"],
+        (
+            [
+                int(at.n_uavs),
+                statuses(at["count"]),
+                int(at.routed_at_first_draw),
+                _interval(at.draws, at.draws_ci95),
+            ]
+            for at in sizes
+        ),
+    )
+
+
+def methods(data: Selection, at: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> str:
+    """Tabulate each method's power and lifetime along `dims`."""
+    index = at["count"].sum(["scheme", "status"]).transpose(*dims).to_series().sort_index().index
+    columns = {}
+    for table, unit, digits in zip(data.tidy(at, names), ("W", "s"), (1, 0), strict=True):
+        for scheme, rows in table.groupby("scheme", sort=False):
+            cells = rows.set_index(list(dims)).reindex(index)[["mean", "ci95", "planned"]]
+            columns[f"{style_of(str(scheme)).label} ({unit})"] = [
+                f"{_interval(mean, ci, digits)} (n={n:.0f})" if n > 0 else "no plan"
+                for mean, ci, n in cells.itertuples(index=False)
+            ]
+    labels = [[f"{value:g}" for value in index.get_level_values(dim)] for dim in dims]
+    heads = ["UAVs" if dim == "n_uavs" else f"`{dim}`" for dim in dims]
+    return _markdown([*heads, *columns], zip(*labels, *columns.values(), strict=True))
+
+
+def paired(data: Selection, comparisons: Sequence[str]) -> str:
+    """Count the pairs of each comparison, and give its mean gain at the headline size."""
+    rows = []
+    for name in comparisons:
+        compared, table = data.comparisons[name], data.gains(name).set_index("n_uavs")
+        if table.planned.any():
+            at, unit = table.loc[data.n_uavs], "W" if compared.quantity == "power_w" else "s"
+            what, against = style_of(compared.scheme).label, style_of(compared.baseline).label
+            if "unequal" in compared.quantity:
+                what += ", unequal batteries"
+            gain = f"{_interval(at['mean'], at.ci95)} {unit}"
+            rows.append([what, against, gain, f"{table.worse.sum()} of {table.planned.sum()}"])
+    heads = ["Scheme", "Against", f"Gain at {data.n_uavs} UAVs", "Worse in, at any size"]
+    return _markdown(heads, rows) if rows else ""
+
+
+def stress(data: Selection, names: Sequence[str]) -> str:
+    schemes = [
+        at for name in names if (at := data.headline.sel(scheme=pair(name)[0])).clash.notnull()
+    ]
+    rows = [
+        [
+            label,
+            *(
+                f"{float(at.delivered_planned[i]):.1%} / {float(at.delivered_best[i]):.1%}"
+                for at in schemes
+            ),
+        ]
+        for i, label in enumerate(data.all.disturbance.values)
+    ]
+    rows.append(["plans with a radio clash", *(f"{float(at.clash):.0%}" for at in schemes)])
+    return _markdown(["Disturbance", *(style_of(at.scheme.item()).label for at in schemes)], rows)
+
+
+def gap_and_approach(data: Selection, names: Sequence[str], figures: Figures) -> str:
+    columns = data.fleet[["floor_gap_pct", "floor_gap_pct_ci95", "least_approach_m"]]
+    table = columns.sel(scheme=[pair(name)[0] for name in names]).reset_coords(drop=True)
+    frame = table.to_dataframe(["n_uavs", "scheme"]).dropna(how="all")
+    rows = (
+        [n, style_of(scheme).label, _interval(gap, ci, 2), _interval(least, math.nan)]
+        for (n, scheme), gap, ci, least in frame.itertuples()
+    )
+    heads = ["UAVs", "Scheme", "Above the floor (%)", "Closest approach in any realization (m)"]
+    return f"{_markdown(heads, rows)}\n\n{figures.csv('gap_and_approach', frame.reset_index())}"
+
+
+def statuses(count: xr.DataArray) -> str:
+    pairs = zip(count.status.values, count.values, strict=True)
+    return ", ".join(f"{n} `{status}`" for status, n in pairs if n)
+
+
+def _markdown(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    table = (heads, ["---"] * len(heads), *rows)
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in table)
+
+
+def _interval(mean: Any, half_width: Any, digits: int = 1) -> str:
+    mean, half_width = float(mean), float(half_width)
+    if math.isnan(mean):
+        return "–"
+    return f"{mean:.{digits}f}" + ("" if math.isnan(half_width) else f" ± {half_width:.{digits}f}")
