@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from loiternet.planning.paper.iteration import PaperPlanner, Steps
 
 import oracles
 from cases import PAPER, paper_case
@@ -18,6 +17,7 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper import radius_cvxpy, radius_problem
 from loiternet.planning.paper.edge_cost import edge_costs_w
 from loiternet.planning.paper.network import Network, uniform_network
+from loiternet.planning.paper.planner import PaperPlanner, Steps
 from loiternet.planning.paper.radius import Solver, pose
 from loiternet.planning.paper.routing import power_efficient_routes
 from loiternet.planning.paper.start import draw_start

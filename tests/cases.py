@@ -1,15 +1,17 @@
 """The paper's settings, and random problems built on them."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from loiternet.planning.paper.iteration import PaperPlanner
 
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Parameters, Scenario
+from loiternet.model.plan import SINK, Parameters, Routes, Scenario
 from loiternet.planning.paper.clustering import cluster
+from loiternet.planning.paper.edge_cost import power_cost
 from loiternet.planning.paper.network import radius_bounds, uniform_network
+from loiternet.planning.paper.planner import PaperPlanner
 from loiternet.planning.paper.radius import Solver
 from loiternet.planning.paper.start import draw_start
 
@@ -28,7 +30,8 @@ def paper_case(seed, n_uavs=18, sensors=20_000, side_m=1500.0, parameters=PAPER)
     network = uniform_network(parameters, sink, bounds)
     start, _ = draw_start(network, clusters.centre_m, rng, parameters.deadline_s, 5000)
     scenario = Scenario(parameters, points, sink, np.full(n_uavs, BATTERY_J))
-    return PaperPlanner(scenario, network, clusters.assignment, "pe", "power", Solver()), start
+    choices = (clusters.assignment, power_cost, "power", Solver())
+    return PaperPlanner(scenario, network, *choices), start
 
 
 def small_case(seed, parameters=PAPER):
@@ -42,3 +45,24 @@ def random_orbits(rng, n, side_m=600.0):
         rng.uniform(0, 2 * np.pi, n),
         rng.choice([-1, 1], n),
     )
+
+
+HALF_SLOT = math.pi / 40
+
+
+def routes(*hops):
+    return Routes(*np.array(hops).T)
+
+
+def chain(hops=((0, SINK, 20), (1, 0, 0), (1, SINK, 20)), sensors=((250, 0), (650, 200)), **rules):
+    """Two circles of 100 m that mirror each other, 200 m apart in the middle of slot 0."""
+    orbits = Orbits(
+        np.array([[250.0, 0], [650, 0]]),
+        np.full(2, 100.0),
+        np.array([-HALF_SLOT, math.pi + HALF_SLOT]),
+        np.array([1, -1]),
+    )
+    scenario = Scenario(
+        replace(JOINT, **rules), np.array(sensors, float), np.zeros(2), np.full(2, BATTERY_J)
+    )
+    return scenario.plan(np.arange(2), orbits, routes(*hops))

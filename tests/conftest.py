@@ -15,6 +15,13 @@ def orchard():
     return loiternet.plan(ROOT / "examples/orchard.csv", uavs=9, overrides=["joint.effort=0.5"])
 
 
+@pytest.fixture(scope="session")
+def flyable():
+    """The example field as real aircraft would fly it."""
+    settings = ["aircraft=small", "tolerance=flight"]
+    return loiternet.plan(ROOT / "examples/orchard.csv", overrides=settings)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

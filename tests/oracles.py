@@ -5,6 +5,8 @@ import math
 import cvxpy as cp
 import numpy as np
 import pytglib
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq
 
 SINK = -1
 
@@ -21,6 +23,35 @@ def sampled_distance(orbits, sink, u, v, start_s, span_s, period_s, samples=201)
     t = start_s + np.linspace(0, span_s, samples)
     apart = position(orbits, sink, u, t, period_s) - position(orbits, sink, v, t, period_s)
     return np.linalg.norm(apart, axis=-1)
+
+
+def _ground_speed(angle, airspeed, wind):
+    """Counter-clockwise, in a wind that blows toward the east."""
+    return -wind * np.sin(angle) + np.sqrt(airspeed**2 - (wind * np.cos(angle)) ** 2)
+
+
+def lap_airspeed(radius_m, period_s, wind):
+    """The one airspeed that takes an aircraft round in the period, by quadrature."""
+    angle = np.linspace(0, 2 * np.pi, 720, endpoint=False)
+
+    def spare_s(airspeed):
+        return period_s - 2 * np.pi * radius_m * np.mean(1 / _ground_speed(angle, airspeed, wind))
+
+    return brentq(spare_s, wind + 1e-6, 1e4)
+
+
+def position_in_wind(orbits, sink, u, t, period_s, wind):
+    """Where the schedule in wind has a UAV. `wind` and the result are complex."""
+    if u == SINK:
+        return np.full(np.shape(t), complex(*sink))
+    centre, radius_m, phase, turn = (values[u] for values in orbits)
+    angle = np.linspace(0, 2 * np.pi, 2881)  # from the wind's direction, the way that it flies
+    speed = _ground_speed(angle, lap_airspeed(radius_m, period_s, abs(wind)), abs(wind))
+    time_s = cumulative_trapezoid(radius_m / speed, angle, initial=0)
+    time_s -= np.mean((time_s - angle * period_s / (2 * np.pi))[:-1])
+    uniform_s = t + turn * (phase - np.angle(wind)) * period_s / (2 * np.pi)
+    flown = np.interp((uniform_s - time_s[0]) % period_s + time_s[0], time_s, angle)
+    return complex(*centre) + radius_m * np.exp(1j * (np.angle(wind) + turn * flown))
 
 
 def least_power_by_cvxpy(network, orbits, uavs, links):

@@ -3,15 +3,17 @@
 import hashlib
 import os
 import re
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from loiternet.study.scaffold import lay_out
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
-STAGES += ["joint", "metrics", "report"]
+STAGES += ["joint", "robust", "planners", "stress", "metrics", "report"]
 TINY = (
     "study=smoke field.n_sensors=800 field.side_m=900 study.n_uavs=[8] study.headline_n_uavs=8 "
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1"
@@ -68,6 +70,30 @@ def stage(folder, name, **extra):
 def computed(output):
     """The stages that DVC ran, leaving out `configure`, which always runs."""
     return set(re.findall(r"Running stage '(\w+)'", output)) - {"configure"}
+
+
+def cells(output):
+    """How many cells each store reused, and how many it computed."""
+    found = re.findall(r"data/(\S+)\.zarr: (\d+) cells reused, (\d+) computed", output)
+    return {store: (int(reused), int(new)) for store, reused, new in found}
+
+
+def new_cells(output):
+    return {store: new for store, (_, new) in cells(output).items() if new}
+
+
+def until(condition, timeout_s=120):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return result
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`. A job in the background inherits these signals as ignored."""
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def edit(path, old, new):

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,8 @@ QUICK = ["joint.effort=0.25"]
 
 def test_the_public_names():
     names = {"InputError", "NoPlanError", "Plan", "load", "plan", "save", "verify"}
-    assert set(loiternet.__all__) == names
+    names |= {"Orbits", "Parameters", "Scenario", "stored_plan"}
+    assert set(loiternet.__all__) == names | {"planners"}
     assert all(callable(getattr(loiternet, name)) for name in names)
 
 
@@ -79,6 +81,41 @@ def test_the_papers_method_plans_a_georeferenced_array(rng):
     plan = loiternet.plan(latlon, crs="EPSG:4326", method="paper")
     assert loiternet.verify(plan) == []
     assert np.ptp(plan.sensors_m, axis=0) == pytest.approx([912, 889], abs=10)
+
+
+def test_the_channel_decides_the_coverage_radius_unless_that_is_set_too():
+    def rules(*overrides):
+        return loiternet.plan([[0, 0]], overrides=overrides).parameters
+
+    assert rules().coverage_radius_m == 155
+    assert rules("radio.environment=urban").coverage_radius_m == pytest.approx(100.6, abs=0.1)
+    # Free space loses 20 dB in each decade, so 6 dB less is half the reach.
+    assert rules("radio.max_path_loss_db=79").coverage_radius_m == pytest.approx(77.7, abs=0.1)
+    assert rules("radio.altitude_m=120").coverage_radius_m < 130
+    with pytest.warns(UserWarning, match=r"155 m.*100\.6 m"):
+        both = rules("radio.environment=urban", "radio.coverage_radius_m=155")
+    assert both.coverage_radius_m == 155
+
+
+def test_no_period_passes_its_limit():
+    with pytest.raises(InputError, match=r"mission\.max_period_s"):
+        loiternet.plan([[0, 0]], overrides=["aircraft=small", "mission.max_period_s=12.4"])
+
+
+def test_a_sparse_field_is_told_at_once_what_it_needs_and_what_would_change_that(rng):
+    sensors = rng.uniform(0, 55_000, (30, 2))
+    with pytest.raises(InputError, match=r"(?s)only relay.*radio\.link_range_m=\d+") as failure:
+        loiternet.plan(sensors)
+    range_m, about = re.findall(r"=(\d+) it would need about (\d+)", str(failure.value))[-1]
+    plan = loiternet.plan(sensors, overrides=[*QUICK, f"radio.link_range_m={range_m}"])
+    assert plan.n_uavs == pytest.approx(int(about), rel=0.25)
+
+
+def test_the_smallest_fleet_comes_with_what_larger_ones_would_buy(rng):
+    plan = loiternet.plan(rng.uniform(0, 1100, (300, 2)), overrides=QUICK)
+    assert plan.fleets[0] == (plan.n_uavs, pytest.approx(plan.power_w.sum()), plan.lifetime_s)
+    assert plan.fleets[-1].n_uavs > plan.n_uavs
+    assert plan.fleets[-1].lifetime_s > plan.lifetime_s
 
 
 def test_given_batteries_set_the_fleet():

@@ -1,6 +1,9 @@
 import json
+import signal
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +11,7 @@ import pytest
 import loiternet
 from loiternet.cli import main
 from loiternet.formats.frames import transform
-from studies import ROOT, contents
+from studies import ROOT, contents, heed_ctrl_c
 
 ORCHARD = str(ROOT / "examples/orchard.csv")
 
@@ -30,6 +33,8 @@ def test_a_file_alone_gives_a_plan_that_verifies(capsys, tmp_path):
         "Verified",
         "ArduPlane",
         "flown",
+        "tolerance=flight",
+        "Endurance (min)",
     ):
         assert part in said
     assert main(["verify", "orchard-plan/plan.json"]) == 0
@@ -40,6 +45,61 @@ def test_a_file_alone_gives_a_plan_that_verifies(capsys, tmp_path):
     path.write_text(json.dumps(document))
     assert main(["verify", str(path)]) == 1
     assert "link: the hop from UAV" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("change", "code", "message"),
+    [
+        (lambda d: d["parameters"].update(max_speed_ms=3), 2, "max_speed_m_s"),
+        (lambda d: d.update(max_bank_deg=3), 2, "looks like a rule"),
+        (lambda d: d.update(colour="red"), 0, "passed over: 'colour'"),
+        (lambda d: d["uavs"][1].update(link_range_m=999), 0, "link_range_m of UAV 1 = 999"),
+        (lambda d: d.update(crs="garbage"), 1, "garbage"),
+        (lambda d: None, 0, "max_speed_m_s = 60"),
+    ],
+)
+def test_verify_says_what_it_applied_and_what_it_does_not_know(capsys, change, code, message):
+    document = json.loads((ROOT / "tests/data/plan-v1-orchard.json").read_text())
+    change(document)
+    Path("plan.json").write_text(json.dumps(document))
+    assert main(["verify", "plan.json"]) == code
+    assert message in "".join(capsys.readouterr())
+
+
+def test_verify_takes_other_tolerances_and_no_other_settings(capsys):
+    path = str(ROOT / "tests/data/plan-v1-orchard.json")
+    assert main(["verify", path, "tolerance.timing_s=1"]) == 1
+    assert "timing_tolerance_s = 1" in capsys.readouterr().out
+    assert main(["verify", path, "radio.link_range_m=900"]) == 2
+
+
+def test_a_planners_file_plans_a_real_field(tmp_path):
+    (tmp_path / "helper_of_mine.py").write_text("EFFORT = 0.1\n")
+    (tmp_path / "mine.py").write_text(
+        "import loiternet, helper_of_mine\n"
+        "def plan(scenario, objective, rng, note='a'):\n"
+        "    open(note, 'w').close()\n"
+        "    return loiternet.planners.joint(scenario, objective, rng, "
+        "effort=helper_of_mine.EFFORT)\n"
+    )
+    assert (
+        main(["plan", ORCHARD, "--uavs", "9", "--method", "mine.py", "planners.mine.note=b"]) == 0
+    )
+    assert loiternet.load("orchard-plan/plan.json").n_uavs == 9
+    assert (tmp_path / "b").exists()
+
+
+@pytest.mark.parametrize("after_s", [0.3, 0.7, 1.1, 1.6])
+def test_ctrl_c_in_the_search_ends_cleanly(tmp_path, rng, after_s):
+    np.savetxt("a.csv", rng.uniform(0, 12_000, (12, 2)), "%.1f", ",", header="x,y", comments="")
+    command = [sys.executable, "-m", "loiternet", "plan", "a.csv", "joint.effort=50"]
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **streams, preexec_fn=heed_ctrl_c) as process:
+        next(line for line in process.stdout if "sparse" in line)
+        time.sleep(after_s)
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=120)[1].strip() == "loiternet: interrupted."
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
 
 
 def test_a_negative_sink_and_settings_anywhere():

@@ -44,7 +44,7 @@ def plan(
 ) -> Plan:
     """Return a verified plan for a field of sensors.
 
-    >>> plan([[0, 0], [900, 0]], sink=(0, 0))
+    >>> plan([[0, 0], [700, 0]], sink=(0, 0), uavs=2)
     <Plan: 2 UAVs, 2 sensors, 162.0 W per UAV, 2178 s>
 
     Args:

@@ -6,31 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cases import BATTERY_J, JOINT
+from cases import HALF_SLOT, chain, routes
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Routes, Scenario
+from loiternet.model.plan import SINK, Scenario
 from loiternet.verifier.operations import cautions, timing_slack_s
 from loiternet.verifier.rules import verify
-
-HALF_SLOT = math.pi / 40
-
-
-def routes(*hops):
-    return Routes(*np.array(hops).T)
-
-
-def chain(hops=((0, SINK, 20), (1, 0, 0), (1, SINK, 20)), sensors=((250, 0), (650, 200)), **rules):
-    """Two circles of 100 m that mirror each other, 200 m apart in the middle of slot 0."""
-    orbits = Orbits(
-        np.array([[250.0, 0], [650, 0]]),
-        np.full(2, 100.0),
-        np.array([-HALF_SLOT, math.pi + HALF_SLOT]),
-        np.array([1, -1]),
-    )
-    scenario = Scenario(
-        replace(JOINT, **rules), np.array(sensors, float), np.zeros(2), np.full(2, BATTERY_J)
-    )
-    return scenario.plan(np.arange(2), orbits, routes(*hops))
+from oracles import lap_airspeed, sampled_distance
 
 
 def test_a_sound_plan_passes():
@@ -57,11 +38,69 @@ def test_a_sound_plan_passes():
         ({"hops": ((0, SINK, 20),)}, "sink", 1),
         ({"hops": ((0, SINK, 20), (1, 7, 0))}, "form", 0),
         ({"sensors": ((250, 0), (math.nan, 0))}, "form", 0),
+        ({"hops": ((0, SINK, 20), (1, SINK, 0), (1, SINK, 20)), "link_range_m": 999}, "sink", 1),
+        ({"sensors": ((250, 0), (650, 250)), "position_tolerance_m": 7}, "coverage", 2),
+        ({"min_separation_m": 195, "position_tolerance_m": 4}, "separation", 3),
+        # A slot past the deadline by less than the room for rounding.
+        ({"deadline_s": 10.5 - 1e-7}, "deadline", 1e-7),
     ],
 )
 def test_each_broken_rule_is_named_with_its_amount(broken, rule, excess):
     (violation,) = verify(chain(**broken))
     assert (violation.rule, violation.excess) == (rule, pytest.approx(excess))
+
+
+def with_orbits(**changes):
+    return replace(chain(), orbits=chain().orbits._replace(**changes))
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        (with_orbits(direction=np.array([1, -2])), "neither 1 nor -1"),
+        (with_orbits(radius_m=np.array([100.0, -100])), "not positive"),
+        (replace(chain(), battery_j=np.array([1.0, 0])), "not positive"),
+        (chain(altitude_m=-5), "altitude_m is -5"),
+        (chain(slot_s=0.3), "does not divide"),
+        (chain(((0, 0, 5), (0, SINK, 20), (1, 0, 0), (1, SINK, 20))), "to itself"),
+        (replace(chain(), sensors_m=np.empty((0, 2)), assignment=np.empty(0, int)), "no sensor"),
+        (replace(chain(), crs="garbage"), "not a projection"),
+        (replace(chain(), crs="EPSG:4326"), "not a projection"),
+    ],
+)
+def test_what_is_no_plan_at_all_is_named(plan, message):
+    (violation,) = verify(plan)
+    assert violation.rule == "form"
+    assert message in violation.message
+
+
+def test_one_channel_allows_one_link_at_a_node_and_no_other_sender_near_its_receiver():
+    assert verify(chain(interference_range_m=9999)) == []  # two routes may share one link
+    both = ((0, SINK, 20), (1, SINK, 20))
+    (twice,) = verify(chain(both, link_range_m=999, interference_range_m=1))
+    assert twice.message == "the sink has two links in slot 20"
+
+    # UAV 2 flies beside the sink, 100 m from it, and sends to it while UAV 1 sends to UAV 0.
+    pair = chain()
+    orbits = Orbits(
+        *map(np.concatenate, zip(pair.orbits, ([[0, 0]], [100], [0], [1]), strict=True))
+    )
+    hops = routes((0, SINK, 20), (1, 0, 0), (1, SINK, 20), (2, SINK, 0))
+    nearest_m = sampled_distance(orbits, None, 2, 0, 0, 0.5, 20).min()
+    rules = replace(pair.parameters, interference_range_m=nearest_m + 3)
+    plan = Scenario(rules, pair.sensors_m, pair.sink_m, np.ones(3)).plan(np.arange(2), orbits, hops)
+    (jammed,) = verify(plan)
+    assert (jammed.rule, jammed.excess) == ("interference", pytest.approx(3, abs=1e-4))
+
+
+def test_a_wind_asks_for_airspeed_and_bank_with_room_to_catch_up():
+    airspeed = 1.1 * lap_airspeed(100, 20, 5)
+    steepest = math.degrees(math.atan((airspeed + 5) ** 2 / (9.8 * 100)))
+    limits = {"min_speed_m_s": 30, "max_speed_m_s": 32, "max_bank_deg": 50}
+    assert verify(chain(**limits)) == []
+    found = verify(chain(**limits, wind_tolerance_m_s=5, link_range_m=999))
+    expected = [30 - 9 * math.pi, airspeed - 32, steepest - 50]
+    assert [violation.excess for violation in found] == pytest.approx(expected, abs=1e-3)
 
 
 def test_a_link_that_holds_at_both_ends_of_its_slot_but_not_between_fails():

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import loiternet
-from oracles import position
+from oracles import position, position_in_wind
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -78,4 +78,14 @@ def test_a_person_can_play_pause_scrub_and_select(page, plan):
     expect(page.locator("h1")).to_have_text(MARKUP)
     expect(page.locator("img")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    expect(page.locator("body")).to_contain_text("Nothing here has been flown")
+    expect(page.locator("body")).to_contain_text("no real aircraft has flown it")
+    expect(page.locator("body")).to_contain_text("tolerance=flight")
+
+    # In a wind the aircraft keep to the schedule in wind, and a plan with no tolerance loses data.
+    page.fill("#wind", "6")
+    blown = position_in_wind(plan.orbits, None, u, 7, 20, 6 + 0j)
+    assert page.evaluate(f"nodeAt({u}, time)") == pytest.approx(
+        page.evaluate(f"toScreen({blown.real}, {blown.imag})"), abs=0.3
+    )
+    expect(page.locator("#wind-effect")).to_contain_text("6 m/s from 270°")
+    expect(page.locator("#wind-effect")).not_to_contain_text("18 of 18")

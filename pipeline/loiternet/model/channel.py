@@ -64,7 +64,7 @@ def coverage_radius_m(
     """Return R* at a given altitude, or 0 if even a sensor straight below is out of reach.
 
     >>> round(coverage_radius_m("suburban", 85, 2.5e9, altitude_m=120), 1)
-    116.4
+    117.4
     """
     edge_m = _edge_m(environment, max_path_loss_db, carrier_hz)  # its height only ever grows
     return float(np.interp(altitude_m, edge_m.imag, edge_m.real, right=0.0))

@@ -37,7 +37,7 @@ _STYLES = {
     "pe_tpmin_phases": Style("PE + TPMin + phases", BLUE, "o", True),
     "pe_ltmax": Style("PE + LTMax", GREEN, "^", False),
     "pe_ltmax_phases": Style("PE + LTMax + phases", GREEN, "^", True),
-    "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", SKY, "v", True),
+    "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", GREY, "<", True),
     "excess_tpmin_phases": Style("Excess + TPMin + phases", SKY, "v", True),
     "excess_ltmax_phases": Style("Excess + LTMax + phases", ORANGE, "v", True),
     "joint_power": Style("Joint, least power", VERMILION, "D", True),

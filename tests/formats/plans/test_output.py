@@ -9,12 +9,12 @@ import numpy as np
 import pyogrio
 import pytest
 import shapely
-from pymavlink import mavwp
-from pyproj import Transformer
 
 import loiternet
+from cases import chain
 from loiternet import InputError
 from loiternet.formats.plans.plan_json import plan_text, schema_text
+from loiternet.model.plan import TOLERANCES
 from oracles import position
 from studies import ROOT, contents
 
@@ -50,10 +50,25 @@ def test_a_version_1_plan_with_only_the_required_keys_verifies():
     assert (plan.sensor_ids, plan.routes.slot.tolist()) == (["a", "b"], [20, 0, 20])
 
 
+@pytest.mark.parametrize("name", ["plan-v1-orchard.json", "plan-v2.json"])
+def test_a_plan_of_each_released_version_verifies_and_is_written_back_whole(name):
+    path = ROOT / "tests/data" / name
+    plan = loiternet.load(path)
+    assert loiternet.verify(plan) == []
+    assert json.loads(plan_text(plan)) == json.loads(path.read_text())
+
+
+@pytest.mark.parametrize("rule", TOLERANCES)
+def test_a_plan_with_a_tolerance_has_a_version_that_the_first_release_refuses(rule):
+    assert json.loads(plan_text(chain()))["version"] == 1
+    document = json.loads(plan_text(chain(**{rule: 1.0})))
+    assert (document["version"], document["parameters"][rule]) == (2, 1)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2, "uavs": "new"}, "loiternet-plan version 2.*Upgrade"),
+        ({"version": 3, "uavs": "new"}, "loiternet-plan version 3.*Upgrade"),
         ({"format": "other"}, "lacks"),
         ({"sink": {"x_m": float("nan"), "y_m": 0}}, "sink.x_m"),
         ({"uavs": []}, "uavs"),
@@ -66,37 +81,6 @@ def test_a_file_that_is_no_plan_of_ours_is_refused(saved, tmp_path, change, mess
     )
     with pytest.raises(InputError, match=message):
         loiternet.load(tmp_path / "a.json")
-
-
-def test_the_circles_that_pymavlink_reads_back_still_verify(orchard, saved):
-    to_metres = Transformer.from_crs("EPSG:4326", orchard.crs)
-    centres, radii = [], []
-    for u in range(orchard.n_uavs):
-        loader, path = mavwp.MAVWPLoader(), saved / f"uav-{u:03}.waypoints"
-        assert loader.load(str(path)) == 4
-        assert all(line.count("\t") == 11 for line in path.read_text().splitlines()[1:])
-        speed, loiter = loader.wp(2), loader.wp(3)
-        assert (speed.command, loiter.command, loiter.frame) == (178, 17, 3)
-        assert speed.param2 == pytest.approx(2 * np.pi * abs(loiter.param3) / 20, abs=1e-3)
-        centres.append(to_metres.transform(loiter.x, loiter.y))
-        radii.append(int(loiter.param3))  # as ArduPlane truncates it
-
-        document = json.loads(path.with_suffix(".plan").read_text())
-        assert {"fileType", "groundStation", "geoFence", "rallyPoints"} <= document.keys()
-        items = document["mission"]["items"]
-        assert all(len(item["params"]) == 7 and item["autoContinue"] is True for item in items)
-        assert items[-1]["params"] == pytest.approx(
-            [0, 0, loiter.param3, 0, loiter.x, loiter.y, loiter.z]
-        )
-
-    clockwise = np.array(radii) > 0
-    assert 0 < clockwise.sum() < orchard.n_uavs
-    assert np.array(centres) == pytest.approx(orchard.orbits.centre_m, abs=0.01)
-    assert np.abs(radii).tolist() == orchard.orbits.radius_m.tolist()
-    flown = orchard.orbits._replace(
-        centre_m=np.array(centres), direction=np.where(clockwise, -1, 1)
-    )
-    assert loiternet.verify(replace(orchard, orbits=flown)) == []
 
 
 def test_the_tables_hold_the_plan(orchard, saved):

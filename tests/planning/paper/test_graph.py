@@ -8,7 +8,7 @@ from cases import PAPER, random_orbits, small_case
 from loiternet.model.arrays import Interval
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.clustering import cluster
-from loiternet.planning.paper.edge_cost import edge_costs_w
+from loiternet.planning.paper.edge_cost import edge_costs_w, excess_cost, priced_edges
 from loiternet.planning.paper.network import Network, radius_bounds, uniform_network
 from loiternet.planning.paper.start import draw_start
 from loiternet.planning.paper.temporal_graph import build_graph
@@ -50,6 +50,16 @@ def test_edge_costs_match_cvxpy(rng, ends):
     for e in chosen:
         expected = oracles.edge_cost_by_cvxpy(network, orbits, *(a[e] for a in graph[:3]), ends)
         assert costs[e] == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_excess_cost_is_what_an_edge_adds_to_its_ends_least_power(rng):
+    network, orbits = random_network(rng, 10), random_orbits(rng, 10, 1000)
+    edges = priced_edges(network, orbits, build_graph(network, orbits), True)
+    radii = np.linspace(*network.bounds_m, 2000)
+    least_w = np.append(PAPER.curve.power_w(radii).min(axis=0), 0)
+    added_w = edges.power_w - least_w[edges.sender] - least_w[edges.receiver]
+    assert excess_cost(edges) == pytest.approx(added_w + 0.01, abs=1e-3)
+    assert added_w.min() == pytest.approx(0, abs=1e-3)
 
 
 def test_radius_bounds_are_the_radii_that_cover_every_sensor(rng):

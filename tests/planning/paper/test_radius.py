@@ -5,8 +5,12 @@ import pytest
 
 import oracles
 from cases import BATTERY_J, PAPER, small_case
+from loiternet.model.arrays import Interval
+from loiternet.model.orbits import Orbits
+from loiternet.model.plan import SINK, Routes
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.radius import Solver
+from loiternet.planning.paper.network import uniform_network
+from loiternet.planning.paper.radius import Solver, adjust_radii
 from loiternet.verifier.rules import verify
 
 
@@ -44,10 +48,15 @@ def test_exact_ltmax_cvxpy_and_sca_agree(seed, spread):
     assert exact.mean_power_w >= tpmin.mean_power_w * (1 - 1e-7)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_links_hold_between_the_ends_of_long_slots(seed):
-    long_slots = replace(PAPER, slot_s=10.0, link_range_m=450.0)
-    assert verify(adjusted(seed, parameters=long_slots)) == []
+def test_a_link_that_is_longest_in_mid_slot_holds_there_too():
+    # In slot 0 the UAV swings from north to south by way of the east, its farthest from the sink.
+    p = replace(PAPER, slot_s=10.0, link_range_m=360.0)
+    network = uniform_network(p, np.zeros(2), Interval(np.array([40.0]), np.array([155.0])))
+    orbits = Orbits(np.array([[300.0, 0]]), np.array([50.0]), np.array([np.pi / 2]), np.array([-1]))
+    hop = Routes(*np.array([[0], [SINK], [0]]))
+    assert p.best_radius_m > 70
+    radius_m = adjust_radii(network, orbits, hop, np.ones(1), "power", Solver())
+    assert radius_m == pytest.approx([60], abs=0.01)
 
 
 def test_the_papers_scaling_is_the_least_that_holds_and_never_beats_the_constraint():

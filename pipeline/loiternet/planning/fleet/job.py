@@ -66,29 +66,21 @@ class Job:
         p = (usable or choices)[0]
         sketch, lines = sketches[p], []
         if sketch.relays > max(sketch.serving, 10):
-            lines = [
-                f"A sparse field: it needs about {sketch.n_uavs} UAVs, of which {sketch.relays} "
-                "only relay"
-                + (
-                    "."
-                    if sketch.in_time
-                    else ", and even so its farthest data would miss the deadline."
-                )
-            ]
+            late = "" if sketch.in_time else ", and even so its farthest data would be late"
+            lines.append(
+                f"A sparse field: it needs about {sketch.n_uavs} UAVs, "
+                f"of which {sketch.relays} only relay{late}."
+            )
             for range_m, wider in self._ranges(p, sketch).items():
                 lines.append(
                     f"With radio.link_range_m={range_m:g} it would need about {wider.n_uavs}."
                 )
         if not usable:
-            limit = f"this field calls for too many UAVs: the limit is {MAX_FLEET}."
-            raise InputError(
-                "\n".join(
-                    [
-                        f"{limit} Split it, move the sink closer, or raise the radio's ranges.",
-                        *lines,
-                    ]
-                )
+            refusal = (
+                f"this field calls for too many UAVs: the limit is {MAX_FLEET}. "
+                "Split it, move the sink closer, or raise the radio's ranges."
             )
+            raise InputError("\n".join([refusal, *lines]))
         for line in lines:
             self.say(line)
         return usable
@@ -187,14 +179,10 @@ class Job:
         return plan
 
     def _explain(self, p: Parameters, n_uavs: int | None) -> NoPlanError:
-        sketch, refusal, failed = (
-            self._sketch(p),
-            self._refusal,
-            self._failures[Status.SOLVER_FAILED],
-        )
-        n = n_uavs or min(
-            sketch.n_uavs + 2, MAX_FLEET, MAX_FLEET if self.resuming else len(self.sensors_m)
-        )
+        sketch, refusal = self._sketch(p), self._refusal
+        failed = self._failures[Status.SOLVER_FAILED]
+        most = MAX_FLEET if self.resuming else min(MAX_FLEET, len(self.sensors_m))
+        n = n_uavs or min(sketch.n_uavs + 2, most)
         self.say("No plan so far. Looking for the rule that binds.")
 
         def works(loose: Parameters) -> bool:
@@ -225,14 +213,12 @@ class Job:
         if found:
             lines.append(f"What binds most is the {BINDS[next(iter(found))][0]}.")
         elif n <= sizing.LARGE_FLEET:
+            what = (
+                "lower the tolerances" if any(getattr(p, k) for k in TOLERANCES) else "loosen two"
+            )
             lines.append(
-                "Several rules bind at once: loosening any one alone gave no plan. Check the "
-                "aircraft's limits, "
-                + (
-                    "and lower the tolerances."
-                    if any(getattr(p, k) for k in TOLERANCES)
-                    else "and loosen two."
-                )
+                "Several rules bind at once: loosening any one alone gave no plan. "
+                f"Check the aircraft's limits, and {what}."
             )
         else:
             lines.append("Raise radio.link_range_m or mission.deadline_s, or split the field.")

@@ -1,0 +1,4 @@
+kind: remote
+address: ???  # of a running scheduler, such as tls://scheduler.example:8786
+connect_timeout_s: 15.0
+worker_timeout_s: 120.0
