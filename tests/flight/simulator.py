@@ -15,7 +15,7 @@ from pathlib import Path
 from pymavlink import mavutil, mavwp
 
 START = 1_797_724_500  # 23:55 UTC on a Saturday, so the GPS week turns during the flight
-FLIGHT_S = 660
+FLIGHT_S = 720
 # ArduPlane's own default limits, which the simulator's file widens. No gain is changed.
 LIMITS = {"AIRSPEED_MIN": 9, "AIRSPEED_MAX": 22, "AIRSPEED_CRUISE": 15, "ROLL_LIMIT_DEG": 45}
 AUTO = 10

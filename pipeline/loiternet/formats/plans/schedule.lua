@@ -22,7 +22,7 @@ local MOST_SPEED_SHARE, LEAST_ROOM = 0.25, 0.1
 -- The autopilot announces every change of speed, so small and frequent ones are held back.
 local SPEED_STEP_M_S, SPEED_EVERY_S = 0.15, 2
 local TRIM_GAIN, MOST_TRIM, MOST_SHIFT = 0.6, 0.4, 0.25 -- of the error in a lap; of the radius
-local WIDENS_WITH_SPEED = 0.7
+local WIDENS_WITH_SPEED, SIZE_SMOOTHING_S = 0.3, 6
 local NEAR, ARRIVED_S = 0.6, 6 -- of the radius either side of the circle; longer than a crossing
 local WIND_SMOOTHING_S, QUIET_S, STALE_FIX_MS = 15, 30, 1000
 
@@ -143,7 +143,7 @@ local function without_swing(late_s, angle)
   return steady_s
 end
 
-local function hold_phase(true_m_s, late_s, wind_m_s)
+local function hold_phase(true_m_s, late_s, wind_m_s, out_m)
   local to_true = ahrs:get_EAS2TAS()
   local nominal, slowest, fastest = true_m_s / to_true, speed_limits()
   local downwind = math.sqrt(9.8 * RADIUS_M * math.tan(math.rad(MAX_BANK_DEG))) - wind_m_s
@@ -155,14 +155,15 @@ local function hold_phase(true_m_s, late_s, wind_m_s)
     local by_gaining = gain_s * (nominal - low) < (PERIOD_S - gain_s) * (high - nominal)
     late_s = by_gaining and gain_s or gain_s - PERIOD_S
   end
-  local wanted = nominal * (1 + GAIN * late_s + held.integral)
-  -- While the circle is too wide the aircraft is late for that reason, which the trim will remove.
-  if held.true_to_size and low < wanted and wanted < high and math.abs(late_s) <= SETTLED_S then
+  -- A circle that is too wide takes that much more speed, so the phase need not wait for the trim.
+  held.wide = held.wide + (out_m / RADIUS_M - held.wide) * STEP_S / SIZE_SMOOTHING_S
+  local wanted = nominal * (1 + held.wide + GAIN * late_s + held.integral)
+  if low < wanted and wanted < high and math.abs(late_s) <= SETTLED_S then
     held.integral = clamp(held.integral + INTEGRAL_GAIN * late_s * STEP_S, -0.15, 0.15)
   end
   wanted, held.speed_age_s = clamp(wanted, low, high), held.speed_age_s + STEP_S
   -- Catching up widens the circle for a while. To trim that away would leave it too tight after.
-  held.hurry_m = WIDENS_WITH_SPEED * RADIUS_M * math.max(wanted / nominal - 1 - held.integral, 0)
+  held.hurry_m = WIDENS_WITH_SPEED * RADIUS_M * (wanted / nominal - 1 - held.integral)
   if held.speed_age_s >= SPEED_EVERY_S and math.abs(wanted - held.speed) >= SPEED_STEP_M_S then
     set_speed(wanted)
     held.speed, held.speed_age_s = wanted, 0
@@ -180,7 +181,6 @@ local function hold_circle(index, angle, out_m, settled)
   lap.north = lap.north + 2 * out_m * math.sin(angle) * turned
   if lap.turned < 1 then return end
   local most_m, was_m = MOST_SHIFT * RADIUS_M, held.trim_m
-  held.true_to_size = math.abs(lap.out) < 0.035 * RADIUS_M + 0.3
   if math.abs(lap.out) > 0.8 then -- the autopilot keeps whole metres
     local step_m = math.max(math.floor(TRIM_GAIN * math.abs(lap.out) + 0.5), 1)
     local limit_m = math.floor(MOST_TRIM * RADIUS_M)
@@ -199,7 +199,7 @@ local function take_hold(index, wind)
   held = {
     index = index, wind_east = wind:y(), wind_north = wind:x(), integral = 0, speed = 0,
     speed_age_s = SPEED_EVERY_S, trim_m = 0, east_m = 0, north_m = 0, good_s = 0, locked = false,
-    swing_east = 0, swing_north = 0, lap = { turned = 0, out = 0, east = 0, north = 0 },
+    wide = 0, swing_east = 0, swing_north = 0, lap = { turned = 0, out = 0, east = 0, north = 0 },
   }
   fly_loiter(index, 0, 0, 0) -- an earlier run of the script may have left a trim running
   status = "joining the schedule"
@@ -230,7 +230,7 @@ local function step()
   held.wind_east = held.wind_east + (wind:y() - held.wind_east) * STEP_S / WIND_SMOOTHING_S
   held.wind_north = held.wind_north + (wind:x() - held.wind_north) * STEP_S / WIND_SMOOTHING_S
   local true_m_s, late_s, wind_m_s = schedule(angle, time_s)
-  local can_fly = hold_phase(true_m_s, without_swing(late_s, angle), wind_m_s)
+  local can_fly = hold_phase(true_m_s, without_swing(late_s, angle), wind_m_s, out_m)
   hold_circle(index, angle, out_m, math.abs(late_s) <= SETTLED_S)
 
   local good = math.abs(late_s) <= TIMING_S and math.abs(out_m) <= POSITION_M
