@@ -9,13 +9,16 @@ COMPILE := $(BIN)/python -c 'import sys, loiternet; loiternet.plan([[0, 0]], met
 export SET
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: study test lint bench setup constraints
+.PHONY: study test test-slow lint bench setup constraints
 
 study: setup
 	LOITERNET_OVERRIDES="$$SET" $(BIN)/loiternet run
 
 test: .venv/dev-installed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-slow: .venv/dev-installed
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow -rs
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -1,13 +1,21 @@
 """Run real DVC and real stage scripts on a study in a temporary folder."""
 
+import contextlib
 import hashlib
+import io
 import os
 import re
+import runpy
 import signal
+import socket
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
+from unittest import mock
+
+import xarray as xr
 
 from loiternet.study.scaffold import lay_out
 
@@ -16,7 +24,8 @@ STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase
 STAGES += ["joint", "robust", "planners", "stress", "metrics", "report"]
 TINY = (
     "study=smoke field.n_sensors=800 field.side_m=900 study.n_uavs=[8] study.headline_n_uavs=8 "
-    "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1"
+    "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
+    "report.dpi=40"
 )
 
 
@@ -67,9 +76,60 @@ def stage(folder, name, **extra):
     return run(folder, "python", f"stages/{name}.py", **extra)
 
 
+def here(folder, overrides="", stages=STAGES[:-1]):
+    """Configure and run some stage scripts in this process, which spares their start-up."""
+    with (
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(io.StringIO()) as output,
+        contextlib.redirect_stderr(output),
+        mock.patch.dict(os.environ, LOITERNET_OVERRIDES=f"{overrides} cluster.processes=false"),
+    ):
+        for name in ("configure", *stages):
+            runpy.run_path(f"stages/{name}.py", run_name="__main__")
+    return output.getvalue()
+
+
+def store(folder, name):
+    return xr.open_zarr(folder / f"data/{name}.zarr", chunks=None)
+
+
 def computed(output):
     """The stages that DVC ran, leaving out `configure`, which always runs."""
     return set(re.findall(r"Running stage '(\w+)'", output)) - {"configure"}
+
+
+def start(folder, *command, **extra):
+    """Start a command in a session of its own, as a shell starts a job."""
+    return subprocess.Popen(
+        list(map(str, command)),
+        cwd=folder,
+        env=environment(folder, **extra),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+        preexec_fn=heed_ctrl_c,
+    )
+
+
+def add_planner(folder, name, text):
+    (folder / "planners").mkdir(exist_ok=True)
+    (folder / f"planners/{name}.py").write_text(textwrap.dedent(text))
+
+
+def add_waiting_planner(folder):
+    """Add a planner that holds the run still. Return the files that say it waits, and let it go."""
+    waiting, go = folder.parent / "waiting", folder.parent / "go"
+    text = f"""
+        import os, time, loiternet
+        def plan(scenario, objective, rng):
+            open({str(waiting)!r}, "w").close()
+            while not os.path.exists({str(go)!r}):
+                time.sleep(0.05)
+            return loiternet.planners.joint(scenario, objective, rng, effort=0.1)
+    """
+    add_planner(folder, "slow", text)
+    return waiting, go
 
 
 def cells(output):
@@ -88,6 +148,11 @@ def until(condition, timeout_s=120):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 def heed_ctrl_c():

@@ -1,19 +1,21 @@
 """The package as users install it: in a clean environment, away from the checkout."""
 
+import json
 import os
+import re
 import shutil
 import sys
 import zipfile
 
 import pytest
 
-from studies import ROOT, STAGES, TINY, commit, computed, contents, edit, run
+from studies import ROOT, STAGES, commit, computed, contents, edit, new_cells, run
 
 SOURCES = ["pipeline", "conf", "stages", "dvc.yaml", ".dvcignore", ".dvc/config"]
-SOURCES += ["pyproject.toml", "README.md", "LICENSE", ".gitignore"]
+SOURCES += ["pyproject.toml", "README.md", "LICENSE", ".gitignore", ".gitattributes"]
 
 
-@pytest.mark.xdist_group("package")
+@pytest.mark.slow
 def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_path):
     source, work, venv = (tmp_path / name for name in ("source", "work", "venv"))
     (source / ".dvc").mkdir(parents=True)
@@ -36,7 +38,7 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
 
     def user(folder, *command):
         env = {"PATH": f"{venv / 'bin'}{os.pathsep}{os.defpath}", "PYTHONPATH": ""}
-        return run(folder, *command, **env, LOITERNET_OVERRIDES=f"{TINY} study.realizations=2")
+        return run(folder, *command, **env)
 
     run(work, "uv", "venv", "--python", sys.executable, venv)
     from_wheel = install(wheel)
@@ -45,11 +47,40 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
 
     user(work, "loiternet", "plan", ROOT / "examples/orchard.csv", "--uavs", "9")
     assert "holds" in user(work, "loiternet", "verify", "orchard-plan/plan.json")
-    user(work, "loiternet", "init", "study")
-    assert computed(user(work / "study", "dvc", "repro")) == set(STAGES)
-    assert computed(user(work / "study", "dvc", "repro")) == set()
+
+    # The guide, word for word: its blocks are commands, or the files that they name.
+    study, outputs = work / "my-study", []
+    guide = (ROOT / "docs/your-planner.md").read_text()
+    for kind, text in re.findall(r"```(sh|python)\n(.*?)```", guide, re.DOTALL):
+        if name := re.match(r"# (planners/\w+\.py)\n", text):
+            assert text.endswith((ROOT / "examples/lattice.py").read_text())
+            (study / name[1]).write_text(text)
+        else:
+            command = ["sh", "-ec", text] if kind == "sh" else ["python", "-c", text]
+            outputs.append(user(study if study.exists() else work, *command))
+    assert computed(outputs[0]) == set(STAGES)
+    assert new_cells(outputs[1]).keys() == {"planners/lattice", "stress/planners/lattice"}
+    figures = json.loads((study / "reports/metrics.json").read_text())["planners"]["lattice"]
+    assert figures["16"]["planned"] == 4
+    assert "figures/planner_lattice.png" in (study / "reports/README.md").read_text()
+    assert (study / "plan/report.html").exists()
 
     edit(source / "pipeline/loiternet/planning/paper/clustering.py", "n_init=1", "n_init=2")
     commit(source)
     install(f"git+{source.as_uri()}")
-    assert computed(user(work / "study", "dvc", "repro", "clustering")) == {"clustering"}
+    smoke = ["env", "LOITERNET_OVERRIDES=study=smoke"]
+    assert computed(user(study, *smoke, "dvc", "repro", "clustering")) == {"clustering"}
+
+
+@pytest.mark.slow
+def test_the_smoke_study_runs_at_the_lowest_versions_that_are_allowed(tmp_path):
+    venv = tmp_path / "venv"
+    run(tmp_path, "uv", "venv", "--python", sys.executable, venv)
+    lowest = ["--python", venv, "--resolution", "lowest-direct", "--compile-bytecode"]
+    run(ROOT, "uv", "pip", "install", *lowest, "--editable", ".[slurm,flight,dashboard]")
+    env = {"PATH": os.defpath, "PYTHONPATH": ""}
+    run(tmp_path, venv / "bin/loiternet", "init", "study", **env)
+    output = run(tmp_path / "study", venv / "bin/loiternet", "run", "study=smoke", **env)
+    assert computed(output) == set(STAGES)
+    metrics = json.loads((tmp_path / "study/reports/metrics.json").read_text())
+    assert metrics["robust"]["18"]["planned"] == metrics["paper"]["18"]["planned"] == 4

@@ -1,36 +1,37 @@
 """Real schedulers and workers, all on loopback."""
 
-import gc
 import json
-import os
 import shutil
 import subprocess
-import time
+import urllib.request
 from contextlib import suppress
-from fractions import Fraction
-from functools import partial
 
 import psutil
 import pytest
 from distributed import Client, Security
-from loiternet.study.engine.execution import Runner, _if_same_code
 
 from loiternet import sources
-from loiternet.config.schema import LocalCluster, RemoteCluster
+from loiternet.config.cluster import LocalCluster, RemoteCluster
 from loiternet.errors import ClusterError
 from loiternet.study.engine.clusters import connect
-from studies import STAGES, computed, configure, contents, environment, run, stage
+from loiternet.study.engine.pool import Pool
+from loiternet.study.engine.worker import run_task
+from studies import (
+    TINY,
+    add_waiting_planner,
+    cells,
+    configure,
+    contents,
+    environment,
+    free_port,
+    here,
+    run,
+    stage,
+    start,
+    until,
+)
 
-pytestmark = pytest.mark.xdist_group("smoke")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-def until(condition, timeout_s=90):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return result
 
 
 class Servers:
@@ -40,11 +41,13 @@ class Servers:
         self.folder, self.processes, self.env = folder, [], {}
         folder.mkdir()
 
-    def start(self, *command, **extra):
+    def start(self, *command, prefix=(), **extra):
         env = environment(self.folder, **self.env, **extra)
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         self.processes.append(
-            subprocess.Popen(["dask", *command, *LOOPBACK], cwd=self.folder, env=env, **quiet)
+            subprocess.Popen(
+                [*prefix, "dask", *command, *LOOPBACK], cwd=self.folder, env=env, **quiet
+            )
         )
         return self.processes[-1]
 
@@ -96,66 +99,65 @@ def servers(tmp_path):
         process.wait()
 
 
-def run_tasks(settings, task=int):
+def run_a_task(settings, folder, meanwhile=lambda: None):
     with connect(settings, long=False) as client:
-        return list(Runner(client, settings).stream("test", [range(2)], lambda rows: [task] * 2))
+        pool = Pool(client, settings, folder)
+        meanwhile()
+        pool.submit("test", len, [], print)  # it never gets to run
+        while len(pool):
+            pool.wait()
 
 
-def test_a_remote_cluster_over_tls_gives_the_same_bytes_though_a_worker_is_killed(
-    smoke, study, servers
+def without_results(study):
+    shutil.rmtree(study / ".dvc/tmp/cells")
+    shutil.rmtree(study / "data")
+
+
+@pytest.mark.slow
+def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_killed(
+    tiny, servers
 ):
+    waiting, go = add_waiting_planner(tiny)
+    go.touch()
+    here(tiny, TINY)
+    before = contents(tiny / "data")
+    without_results(tiny)
+    for file in (waiting, go):
+        file.unlink()
+
+    # Each worker sees an empty folder where the study is.
+    blind = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', tiny]
+    hidden = shutil.which("unshare") and subprocess.run([*blind, "true"]).returncode == 0
     keys = servers.require_tls()
     servers.scheduler("tls")
-    workers = [servers.worker(), servers.worker()]
-    overrides = f"cluster=remote cluster.address='\"{servers.address}\"'"
+    workers = [servers.worker(prefix=blind if hidden else ()) for _ in range(2)]
+    remote = f"cluster=remote cluster.address={servers.address} cluster.share_files={bool(hidden)}"
     with Client(servers.address, security=keys) as client:
         client.wait_for_workers(2, timeout=90)
-        env = environment(study, **servers.env, LOITERNET_OVERRIDES=overrides)
-        command = ["dvc", "repro", "--force", "metrics"]
-        with subprocess.Popen(
-            command, cwd=study, env=env, stdout=subprocess.PIPE, text=True
-        ) as dvc:
-
-            def all_busy_with_joint():
-                assert dvc.poll() is None
-                return all(
-                    any("joint" in key for key in keys) for keys in client.processing().values()
+        env = servers.env | {"LOITERNET_OVERRIDES": f"{TINY} {remote}"}
+        with start(tiny, "dvc", "repro", "metrics", **env) as dvc:
+            try:
+                until(
+                    lambda: dvc.poll() or (waiting.exists() and all(client.processing().values()))
                 )
-
-            until(all_busy_with_joint, 300)
-            workers[0].kill()
-            assert computed(dvc.communicate(timeout=300)[0]) == set(STAGES[:-1])
-    assert dvc.returncode == 0
-    assert contents(study / "data") == contents(smoke.folder / "data")
+                workers[0].kill()
+            finally:
+                go.touch()
+            output = dvc.communicate(timeout=300)[0]
+    assert dvc.returncode == 0, output
+    assert contents(tiny / "data") == before
 
 
 @pytest.mark.parametrize(
-    "cluster", ["cluster.workers=1", "cluster.workers=2 cluster.processes=true"]
+    "cluster",
+    ["cluster.workers=1 cluster.share_files=false", "cluster.workers=2 cluster.processes=true"],
 )
-def test_one_worker_and_two_give_the_same_bytes(smoke, study, cluster):
-    configure(study, cluster)
-    for name in ("clustering", "phase_iteration"):
-        shutil.rmtree(study / f"data/{name}.zarr")
-        stage(study, name)
-    assert contents(study / "data") == contents(smoke.folder / "data")
-
-
-@pytest.mark.parametrize("tls", ["", "+cluster.options.security=true"], ids=["tcp", "tls"])
-def test_slurm_jobs_give_the_same_bytes_and_are_cancelled(smoke, study, tmp_path, tls):
-    jobs = tmp_path / "jobs"
-    for name, script in {
-        "sbatch": 'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 &\n'
-        f'echo $! >>{jobs}\necho "Submitted batch job $!"',
-        "scancel": f'kill -KILL -- "-$1"\necho "$1" >>{jobs}.cancelled',
-    }.items():
-        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
-        (tmp_path / name).chmod(0o755)
-    limits = "cluster.cores=1 cluster.max_jobs=2 cluster.worker_timeout_s=90"
-    configure(study, f"cluster=slurm {limits} {tls}")
-    shutil.rmtree(study / "data/phase_iteration.zarr")
-    stage(study, "phase_iteration", PATH=f"{tmp_path}{os.pathsep}{environment(study)['PATH']}")
-    assert contents(study / "data") == contents(smoke.folder / "data")
-    assert set(jobs.read_text().split()) == set((tmp_path / "jobs.cancelled").read_text().split())
+def test_one_worker_and_two_give_the_same_bytes(tiny, cluster):
+    before = contents(tiny / "data")
+    shutil.rmtree(tiny / ".dvc/tmp/cells")
+    configure(tiny, f"{TINY} {cluster}")
+    assert cells(stage(tiny, "phase_iteration")) == {"phase_iteration": (0, 28)}
+    assert contents(tiny / "data") == before
 
 
 def test_a_worker_with_other_code_is_refused_by_name(servers, tmp_path):
@@ -167,50 +169,33 @@ def test_a_worker_with_other_code_is_refused_by_name(servers, tmp_path):
     with pytest.raises(
         ClusterError, match=r"worker tcp://127.0.0.1:\d+ has other code.*model/power.py"
     ):
-        run_tasks(servers.settings())
+        run_a_task(servers.settings(), tmp_path)
     with Client(servers.address) as client, pytest.raises(ClusterError, match="other code"):
-        client.submit(_if_same_code, "another digest", int).result()
+        client.submit(run_task, b"another digest").result()
 
 
-def test_no_worker_and_no_scheduler_give_clear_errors(servers, study):
+def test_no_worker_and_no_scheduler_give_clear_errors(servers, tiny, tmp_path):
     scheduler = servers.scheduler()
     with pytest.raises(ClusterError, match="no worker for 1 s"):
-        run_tasks(servers.settings(worker_timeout_s=1.0))
+        run_a_task(servers.settings(worker_timeout_s=1.0), tmp_path)
 
-    settings = servers.settings()
-    with connect(settings, long=False) as client, pytest.raises(ClusterError, match="lost"):
-        runner = Runner(client, settings)
-        list(runner.stream("test", [range(1)], lambda rows: [scheduler.kill() or int]))
+    with pytest.raises(ClusterError, match="lost"):
+        run_a_task(servers.settings(), tmp_path, scheduler.kill)
 
-    configure(
-        study, f"cluster=remote cluster.address='\"{servers.address}\"' cluster.connect_timeout_s=1"
-    )
-    output = run(study, "python", "stages/routing.py", ok=False)
+    remote = f"cluster=remote cluster.address={servers.address} cluster.connect_timeout_s=1"
+    configure(tiny, f"{TINY} {remote}")
+    output = run(tiny, "python", "stages/routing.py", ok=False)
     assert f"cannot reach a Dask scheduler at {servers.address}" in output
     assert "Traceback" not in output
 
 
-def test_the_local_cluster_listens_on_loopback_and_holds_few_tasks():
-    settings = LocalCluster(kind="local", workers=2, processes=False, worker_timeout_s=60.0)
-    batches = [range(i, i + 10) for i in range(0, 500, 10)]
-    with connect(settings, long=False) as client:
-        stream = Runner(client, settings).stream("test", batches, lambda rows: [int] * 10)
-        held = [len(client.cluster.scheduler.tasks) for _ in stream]
-        sockets = psutil.Process().net_connections()
-    assert len(held) == 50
-    assert max(held) <= 60
-    assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
-
-
-def test_the_inputs_of_finished_tasks_are_let_go():
-    settings = LocalCluster(kind="local", workers=2, processes=False, worker_timeout_s=60.0)
-    batches, mark = [range(i, i + 10) for i in range(0, 500, 10)], Fraction(355, 113)
-
-    def tasks(rows):
-        return [partial(float, Fraction(mark)) for _ in rows]
-
-    with connect(settings, long=False) as client:
-        assert len(list(Runner(client, settings).stream("test", batches, tasks))) == 50
-        gc.collect()
-        held = sum(type(one) is Fraction and one == mark for one in gc.get_objects())
-    assert held <= 60
+def test_the_scheduler_and_its_dashboard_listen_on_their_ports_on_loopback_only():
+    ports = {"port": free_port(), "dashboard_port": free_port()}
+    settings = LocalCluster(kind="local", workers=2, processes=False, worker_timeout_s=60, **ports)
+    with connect(settings, long=False):
+        listening = [s.laddr for s in psutil.Process().net_connections() if s.status == "LISTEN"]
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        page = direct.open(f"http://127.0.0.1:{ports['dashboard_port']}/status").read()
+    assert {one.ip for one in listening} == {"127.0.0.1"}
+    assert set(ports.values()) <= {one.port for one in listening}
+    assert b"Bokeh" in page

@@ -1,11 +1,14 @@
 import json
+import os
 import re
+import sys
+from pathlib import Path
 
 import pytest
 import yaml
 
 from loiternet.study.declared import Declared
-from studies import STAGES, computed, configure, contents, edit, run
+from studies import STAGES, cells, computed, configure, contents, edit, run
 
 pytestmark = pytest.mark.xdist_group("smoke")
 
@@ -22,7 +25,7 @@ def test_the_first_run_computes_every_stage_and_the_second_none(smoke, study):
 def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(study):
     before = contents(study / "data"), contents(study / "reports")
     edit(study / "conf/solver/compiled.yaml", "alpha: 1.0", "alpha: 0.5")
-    assert repro(study) == {"phase_iteration", "metrics", "report"}
+    assert repro(study) == {"phase_iteration", "stress", "metrics", "report"}
     assert "phase_saving_pct" in run(study, "dvc", "metrics", "diff")
 
     edit(study / "conf/solver/compiled.yaml", "alpha: 0.5", "alpha: 1.0")
@@ -35,7 +38,7 @@ def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(st
 def test_a_cluster_setting_reruns_nothing_and_a_plot_setting_only_the_report(study):
     edit(study / "conf/cluster/local.yaml", "workers: null", "workers: 1")
     assert repro(study) == set()
-    edit(study / "conf/config.yaml", "dpi: 110", "dpi: 40")
+    edit(study / "conf/config.yaml", "dpi: 50", "dpi: 40")
     assert repro(study) == {"report"}
     run(study, "dvc", "plots", "show")
     assert "joint_power_w" in (study / "dvc_plots/index.html").read_text()
@@ -58,14 +61,28 @@ def test_a_bad_setting_stops_the_run_before_any_work(study):
     )
 
 
-def test_an_experiment_keeps_its_override(study):
-    output = run(study, "dvc", "exp", "run", "-S", "solver.alpha=0.4", "phase_iteration")
-    assert computed(output) == {"phase_iteration"}
+def test_an_experiment_keeps_its_overrides_and_leaving_it_is_remarked_on(study):
+    command = ["dvc", "exp", "run", "-S", "field.side_m=900", "sensors"]
+    assert computed(run(study, *command, LOITERNET_OVERRIDES="seed=5")) == {"sensors"}
     lock = yaml.safe_load((study / "dvc.lock").read_text())
-    assert lock["stages"]["phase_iteration"]["params"]["params.yaml"]["solver.alpha"] == 0.4
+    params = lock["stages"]["sensors"]["params"]["params.yaml"]
+    assert (params["seed"], params["field"]["side_m"]) == (5, 900)
+    assert "held an experiment with seed=5 field.side_m=900" in configure(study, "")
 
 
-def test_queued_experiments_compare_side_by_side(study):
+def test_dvc_needs_no_activated_environment(study):
+    dvc = Path(sys.executable).with_name("dvc")
+    output = run(study, dvc, "repro", "sensors", PATH=os.defpath, LOITERNET_OVERRIDES="seed=1")
+    assert computed(output) == {"sensors"}
+
+
+def test_a_checkout_with_windows_line_endings_changes_no_stage(study, tmp_path):
+    run(study, "git", "-c", "core.autocrlf=true", "clone", ".", tmp_path / "clone")
+    assert contents(tmp_path / "clone/stages").items() <= contents(study / "stages").items()
+
+
+@pytest.mark.slow
+def test_queued_experiments_compare_side_by_side_and_share_their_cells(study):
     run(study, "dvc", "exp", "run", "--queue", "-S", "solver.alpha=0.2,0.6", "metrics")
     run(study, "dvc", "exp", "run", "--run-all")
     _, baseline = json.loads(run(study, "dvc", "exp", "show", "--json"))
@@ -75,6 +92,8 @@ def test_queued_experiments_compare_side_by_side(study):
     }
     assert results.keys() == {0.2, 0.6}
     assert results[0.2] != results[0.6]
+    output = run(study, "loiternet", "run", "solver.alpha=[0.2,0.6,1]")
+    assert cells(output)["phase_iteration"] == (3 * 112, 0)
 
 
 @pytest.mark.parametrize("stage", STAGES)

@@ -1,139 +1,107 @@
 import errno
+import os
 import shutil
 import signal
-import subprocess
+from pathlib import Path
 
 import pytest
-import xarray as xr
-from zarr.storage import LocalStore
 
 from loiternet.planning.numerics import barrier
 from loiternet.planning.outcome import Status
-from loiternet.study.stage import open_stage
-from loiternet.study.steps.radius import adjust
-from loiternet.study.variables import PLAN
-from studies import STAGES, TINY, configure, contents, edit, environment, new_study, run, stage
+from studies import (
+    STAGES,
+    TINY,
+    add_planner,
+    cells,
+    contents,
+    here,
+    new_study,
+    start,
+    store,
+    until,
+)
 
-# Replaces the clustering script with one that kills all of DVC in the third batch, if told to.
-DOOMED = """
-import os, signal, time
-from pathlib import Path
-from loiternet.study.stage import open_stage
-from loiternet.study.steps.clustering import VARIABLES, associate
-
-def doomed(cell):
-    with open("computed", "a") as log:
-        print(cell.at["realization"], file=log)
-    if cell.at["realization"] == 25 and "DIE" in os.environ:
-        while not list(Path("data").rglob("done-10")):
-            time.sleep(0.01)
-        os.killpg(0, signal.SIGKILL)
-    return associate(cell)
-
-with open_stage("clustering") as stage:
-    stage.map(doomed, VARIABLES, {"n_uavs": stage.config.study.n_uavs})
+# It plans two cells, and waits in the third until it is told to go on.
+STALLS = """
+    import os, time, loiternet
+    def plan(scenario, objective, rng):
+        with open("calls", "a") as log:
+            log.write(".")
+        while os.path.getsize("calls") > 2 and not os.path.exists("go"):
+            time.sleep(0.05)
+        return loiternet.planners.joint(scenario, objective, rng, effort=0.1)
 """
-SETTINGS = f"{TINY} study.realizations=30 cluster.processes=false cluster.workers=1"
-pytestmark = pytest.mark.xdist_group("faults")
 
 
-@pytest.fixture(scope="module")
-def whole(tmp_path_factory):
-    folder = new_study(tmp_path_factory.mktemp("whole") / "study", SETTINGS)
-    for name in STAGES[:4]:
-        stage(folder, name)
-    return folder
-
-
-@pytest.fixture(scope="module")
-def killed(tmp_path_factory):
-    folder = new_study(tmp_path_factory.mktemp("killed") / "study")
-    (folder / "stages/clustering.py").write_text(DOOMED)
-    env = environment(folder, LOITERNET_OVERRIDES=SETTINGS, DIE="1")
-    done = subprocess.run(
-        ["dvc", "repro", "clustering"],
-        cwd=folder,
-        env=env,
-        start_new_session=True,
-        capture_output=True,
-        timeout=200,
-    )
-    assert done.returncode == -signal.SIGKILL
-    (folder / "computed").unlink()
-    return folder
-
-
-def recomputed(folder):
-    return sorted(map(int, (folder / "computed").read_text().split()))
-
-
-def test_a_killed_run_leaves_no_store_and_resumes_from_its_batches(killed, whole, tmp_path):
-    study = shutil.copytree(killed, tmp_path / "study")
-    assert not (study / "data/clustering.zarr").exists()
-    run(study, "dvc", "repro", "clustering", LOITERNET_OVERRIDES=SETTINGS)
-    assert recomputed(study) == list(range(20, 30))
-    assert contents(study / "data/clustering.zarr") == contents(whole / "data/clustering.zarr")
-    assert not list((study / "data/.partial").iterdir())
-
-
-@pytest.mark.parametrize("changed", ["setting", "code", "input"])
-def test_batches_made_under_other_conditions_are_not_reused(killed, tmp_path, changed):
-    study = shutil.copytree(killed, tmp_path / "study")
-    if changed == "code":
-        edit(study / "stages/clustering.py", "import os", "import sys, os")
-    elif changed == "setting":
-        configure(study, f"{SETTINGS} seed=1")
-    else:
-        configure(study, f"{SETTINGS} field.side_m=800")
-        stage(study, "sensors")
-    stage(study, "clustering")
-    assert recomputed(study) == list(range(30))
+def test_a_killed_run_leaves_no_store_and_resumes_from_its_cells(tiny, tmp_path):
+    add_planner(tiny, "stalls", STALLS)
+    here(tiny, f"{TINY} cluster.workers=1", [])
+    with start(tiny, "python", "stages/planners.py") as process:
+        until(lambda: (tiny / "calls").exists() and (tiny / "calls").read_text() == "...")
+        os.killpg(process.pid, signal.SIGKILL)
+    assert not list(tiny.glob("data/planners/*.zarr"))
+    (tiny / "go").touch()
+    fresh = shutil.copytree(tiny, tmp_path / "fresh", ignore=shutil.ignore_patterns("cells"))
+    assert cells(here(tiny, TINY, ["planners"])) == {"planners/stalls": (2, 6)}
+    assert cells(here(fresh, TINY, ["planners"])) == {"planners/stalls": (0, 8)}
+    assert contents(tiny / "data") == contents(fresh / "data")
+    assert not list((tiny / "data/.partial").iterdir())
 
 
 @pytest.fixture
-def radius_stage(whole, tmp_path, monkeypatch):
-    """Run the radius stage in this process, on threads, so that faults can be put in."""
-    monkeypatch.chdir(shutil.copytree(whole, tmp_path / "study"))
+def radius_stage(tiny):
+    def compute():
+        shutil.rmtree(tiny / ".dvc/tmp/cells", ignore_errors=True)
+        return here(tiny, TINY, ["radius"])
 
-    def compute(function=adjust):
-        with open_stage("radius") as opened:
-            opened.map(function, PLAN, {"routing": None, "scheme": ["pe_tpmin"]})
-        return xr.open_zarr("data/radius.zarr", chunks=None).load().sel(sweep="fleet").squeeze()
-
+    shutil.rmtree(tiny / "data/radius.zarr")
     return compute
 
 
-def test_a_full_disk_gives_a_message_and_no_store(radius_stage, tmp_path, monkeypatch, capsys):
-    real = LocalStore.set
+def test_a_full_disk_gives_a_message_and_no_store(radius_stage, tiny, monkeypatch):
+    real = Path.write_bytes
 
-    async def filling(self, key, value):
-        if key.startswith("hop_to/1."):
+    def filling(path, data):
+        if path.parent.name == "hop_to":
             raise OSError(errno.ENOSPC, "No space left on device")
-        await real(self, key, value)
+        return real(path, data)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit, match="No space left"):
-        patch.setattr(LocalStore, "set", filling)
+        patch.setattr(Path, "write_bytes", filling)
         radius_stage()
-    assert not (tmp_path / "study/data/radius.zarr").exists()
-    resumed = radius_stage()
-    assert "resuming after 1 finished" in capsys.readouterr().out
-    assert resumed.identical(radius_stage())
+    assert not (tiny / "data/radius.zarr").exists()
+    assert cells(here(tiny, TINY, ["radius"])) == {"radius": (28, 0)}
 
 
-def test_a_solver_failure_is_a_counted_status_and_spares_the_rest(
-    radius_stage, monkeypatch, capsys
-):
-    clean, real, calls = radius_stage(), barrier._minimize, iter(range(1000))
+def test_a_solver_failure_is_a_counted_status_and_spares_the_rest(radius_stage, tiny, monkeypatch):
+    radius_stage()
+    clean, real, calls = store(tiny, "radius").load(), barrier._minimize, iter(range(1000))
     monkeypatch.setattr(barrier, "_minimize", lambda *a: next(calls) != 4 and real(*a))
-    result = radius_stage()
+    assert "1 solver_failed" in radius_stage()
+    result = store(tiny, "radius")
     failed = result.status == Status.SOLVER_FAILED
     assert failed.sum() == 1
-    assert "1 solver_failed" in capsys.readouterr().out
     assert result.power_w.equals(clean.power_w.where(~failed))
 
 
-def test_a_bug_is_raised_and_not_recorded(radius_stage, tmp_path, monkeypatch):
+def test_a_bug_is_raised_and_not_recorded(radius_stage, tiny, monkeypatch):
     monkeypatch.setattr(barrier, "_minimize", lambda *arguments: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
+    with pytest.raises(SystemExit, match="ZeroDivisionError"):
         radius_stage()
-    assert not (tmp_path / "study/data/radius.zarr").exists()
+    assert not (tiny / "data/radius.zarr").exists()
+
+
+def test_a_study_that_plans_nothing_says_why_and_what_to_change(tmp_path):
+    study = new_study(tmp_path / "study")
+    output = here(study, f"{TINY} aircraft=small field.side_m=1500 study.realizations=1", STAGES)
+    for text in (output, (study / "reports/README.md").read_text()):
+        assert "The paper's method has no plan in any cell" in text
+        assert "The joint planner has no plan in any cell" in text
+        assert "study.n_uavs" in text
+    assert not (study / "reports/figures/joint.png").exists()
+
+
+def test_a_deadline_that_vanishes_from_the_figures_is_remarked_on(tiny):
+    output = here(tiny, f"{TINY} study.deadline_sweep.deadlines_s=[1,40]", STAGES)
+    assert "start_within_s" in output
+    assert "No field has a plan at a deadline of 1 s" in (tiny / "reports/README.md").read_text()

@@ -15,17 +15,13 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Routes, Scenario
 from loiternet.planning.outcome import Status
 from loiternet.verifier.rules import verify
-from studies import ROOT, STAGES, configure, stage
+from studies import ROOT, STAGES, TINY, here, store
 
 pytestmark = pytest.mark.xdist_group("smoke")
 HEADLINE = {"n_uavs": 18, "deadline": 60, "sweep": "fleet"}
 
 
-def store(folder, name):
-    return xr.open_zarr(folder / f"data/{name}.zarr", chunks=None)
-
-
-@pytest.mark.parametrize("name", ["sink", *STAGES[:-1]])
+@pytest.mark.parametrize("name", ["sink", *STAGES[:8], "stress/joint", "metrics"])
 def test_xarray_opens_every_store_with_no_warning(smoke, name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -57,7 +53,7 @@ def test_stored_plans_can_be_rebuilt_and_verify(smoke, name):
         scenario = Scenario(PAPER, sensors, np.full(2, 750.0), at.energy_j.values)
         plan = scenario.plan(at.get("assignment", served).values.astype(int), orbits, routes)
         assert verify(plan) == []
-        lifetime_s = at.lifetime_unequal_s if "unequal" in scheme else at.lifetime_s
+        lifetime_s = at.lifetime_unequal_s if re.search("unequal|ranked", scheme) else at.lifetime_s
         assert (plan.mean_power_w, plan.lifetime_s) == pytest.approx(
             (at.power_w.item(), lifetime_s.item())
         )
@@ -91,6 +87,44 @@ def test_metrics_and_tables_match_scipy(smoke):
     assert (row["mean"] - row.ci95, row["mean"] + row.ci95) == pytest.approx(interval, rel=1e-5)
 
 
+def test_sums_over_several_blocks_give_the_means_gains_and_counts_of_all_the_fields(tiny):
+    schemes = "fixed,pe_ltmax_phases,joint_lifetime"
+    hard = "field.side_m=1020 joint.min_separation_m=290"  # so that the joint planner can lose
+    here(tiny, f"{TINY} study.realizations=60 study.schemes=[{schemes}] {hard}")
+    at = {"n_uavs": 8, "deadline": 60, "sweep": "fleet"}
+    summary = store(tiny, "metrics").sel(at)
+    fixed = store(tiny, "radius").lifetime_s.sel(**at, scheme="fixed").values
+    paper = store(tiny, "phase_iteration").lifetime_s.sel(**at, scheme="pe_ltmax_phases").values
+    joint = store(tiny, "joint").sel(n_uavs=8, scheme="joint_lifetime")
+    ours = summary.sel(scheme="joint_lifetime")
+    assert ours.least_approach_m == joint.closest_approach_m.min()
+    assert ours["count"].sel(status="ok") == joint.lifetime_s.count()
+    for name, scheme, baseline in (
+        ("lifetime_gain_vs_fixed_pct", paper, fixed),
+        ("joint_lifetime", joint.lifetime_s.values, paper),
+    ):
+        both, compared = ~np.isnan(scheme + baseline), summary.sel(comparison=name)
+        scheme, baseline = scheme[both], baseline[both]
+        interval = stats.ttest_rel(scheme, baseline).confidence_interval()
+        assert 25 < compared.pairs == both.sum() < 60
+        assert compared.gain_pct == pytest.approx(100 * (scheme.mean() / baseline.mean() - 1))
+        assert compared.gain + compared.gain_ci95 == pytest.approx(interval.high)
+        assert compared.worse == (scheme < baseline * (1 - 1e-5)).sum()
+    assert 0 < compared.worse < compared.pairs
+
+
+def test_within_their_tolerances_the_robust_plans_deliver_everything(smoke):
+    metrics = json.loads((smoke.folder / "reports/metrics.json").read_text())
+    assert metrics["robust"]["18"].keys() == metrics["joint"]["18"].keys()
+    stressed = store(smoke.folder, "stress/robust")
+    assert (stressed.delivered_planned.sel(disturbance="error 1 s, 5 m") == 1).all()
+    assert (stressed.clash == 0).all()
+    bare = store(smoke.folder, "stress/joint").sel(n_uavs=18, scheme="joint_power")
+    share = bare.delivered_best.sel(disturbance="error 1 s, 5 m").values.mean()
+    assert metrics["stress"]["joint"]["best"]["error 1 s, 5 m"] == pytest.approx(share, abs=1e-3)
+    assert share < 0.9
+
+
 def test_the_report_shows_each_figure_and_links_its_data(smoke):
     reports = smoke.folder / "reports"
     text = (reports / "README.md").read_text()
@@ -102,13 +136,12 @@ def test_the_report_shows_each_figure_and_links_its_data(smoke):
 
 def test_a_cell_depends_on_no_other_cell_and_cvxpy_gives_the_same_plans(smoke, study):
     cells = "study.realizations=2 study.n_uavs=[18] study.deadline_sweep.deadlines_s=[]"
-    configure(study, f"{cells} solver=cvxpy")
-    for name in STAGES[:6]:
-        stage(study, name)
+    here(study, f"{cells} solver=cvxpy study.schemes=[pe_tpmin_phases,pe_ltmax_phases]", STAGES[:6])
     for name, variable, rel in (
         ("temporal_graph", "phase_rad", 0),
         ("radius", "power_w", 1e-3),
         ("phase_iteration", "power_w", 1e-3),
     ):
         alone, among = (store(f, name)[variable].sel(HEADLINE)[:2] for f in (study, smoke.folder))
+        among = among.sel(scheme=alone.scheme) if "scheme" in alone.dims else among
         assert alone.values == pytest.approx(among.values, rel=rel)

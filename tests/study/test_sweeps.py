@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from loiternet.model.power import PowerCurve
-from studies import ROOT, TINY, computed, configure, edit, new_study, run, stage
+from studies import ROOT, STAGES, TINY, computed, edit, here, new_study, run
 
 
 def test_make_study_runs_a_grid_in_a_download_with_no_git(tmp_path):
@@ -35,7 +35,7 @@ def test_make_study_runs_a_grid_in_a_download_with_no_git(tmp_path):
         assert float(fixed.sel(period_s=period_s).mean()) == pytest.approx(expected_w)
     for dim in swept("metrics"):
         assert (study / f"reports/figures/sweep_{dim}.png").exists()
-    assert len(pd.read_csv(study / "reports/tables/sweep.csv")) == 8 * 6
+    assert len(pd.read_csv(study / "reports/tables/sweep.csv")) == 8 * 11
 
 
 def test_a_users_file_is_studied_even_if_the_paper_has_no_plan_and_an_edit_reruns_it(tmp_path):
@@ -44,7 +44,8 @@ def test_a_users_file_is_studied_even_if_the_paper_has_no_plan_and_an_edit_rerun
     settings = " ".join(word for word in TINY.split() if not word.startswith("field."))
     settings += " field=file field.path=\"'my field.csv'\" study.realizations=1 report.dpi=40"
 
-    run(study, "dvc", "repro", LOITERNET_OVERRIDES=settings)
+    here(study, settings, STAGES)
+    run(study, "dvc", "repro", "sensors", LOITERNET_OVERRIDES=settings)
     metrics = json.loads((study / "reports/metrics.json").read_text())
     assert (metrics["joint"]["8"]["planned"], metrics["paper"]["8"]["planned"]) == (1, 0)
     assert "too_few_sensors" in (study / "reports/README.md").read_text()
@@ -59,7 +60,6 @@ def test_a_users_file_is_studied_even_if_the_paper_has_no_plan_and_an_edit_rerun
 
 def test_a_clustered_field_keeps_to_its_clumps(tmp_path):
     study = new_study(tmp_path / "study")
-    configure(study, "study=smoke field=clustered field.clumps=1 field.clump_radius_m=90")
-    stage(study, "sensors")
+    here(study, "study=smoke field=clustered field.clumps=1 field.clump_radius_m=90", ["sensors"])
     points = xr.open_zarr(study / "data/sensors.zarr").sensors_m.values
     assert np.ptp(points, axis=1) == pytest.approx(np.full((4, 2), 180), abs=2)

@@ -21,8 +21,8 @@ local SETTLED_S, SWING_LAPS = 1.5, 2
 local MOST_SPEED_SHARE, LEAST_ROOM = 0.25, 0.1
 -- The autopilot announces every change of speed, so small and frequent ones are held back.
 local SPEED_STEP_M_S, SPEED_EVERY_S = 0.15, 2
-local TRIM_GAIN, MOST_TRIM, MOST_SHIFT = 0.6, 0.4, 0.25 -- of the error in a lap; of the radius
-local WIDENS_WITH_SPEED, SIZE_SMOOTHING_S = 0.3, 6
+local TRIM_GAIN, MOST_TRIM, MOST_SHIFT = 0.5, 0.4, 0.25 -- of the error in a lap; of the radius
+local WIDENS_WITH_SPEED, SIZE_SMOOTHING_S = 0.3, 10
 local NEAR, ARRIVED_S = 0.6, 6 -- of the radius either side of the circle; longer than a crossing
 local WIND_SMOOTHING_S, QUIET_S, STALE_FIX_MS = 15, 30, 1000
 

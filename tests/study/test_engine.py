@@ -1,0 +1,58 @@
+"""The engine alone, on cells that know nothing of UAVs."""
+
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from loiternet.config.cluster import LocalCluster
+from loiternet.study.engine.clusters import connect
+from loiternet.study.engine.fill import Point, Work, fill
+from loiternet.study.engine.pool import Pool
+from loiternet.study.engine.store import Layout, Variable, publish, workspace
+
+
+@pytest.fixture
+def filled(tmp_path, monkeypatch):
+    """Fill a store on 8 threads. Return it, and the most tasks that were in flight."""
+    monkeypatch.chdir(tmp_path)
+    settings = LocalCluster(kind="local", workers=8, processes=False, worker_timeout_s=60)
+    variables = {"value": Variable(("item",), "f8", "1", "a ragged list")}
+    flying, real = [], Pool.wait
+    monkeypatch.setattr(Pool, "wait", lambda pool: (flying.append(len(pool)), real(pool)))
+
+    def filled(function, realizations, points):
+        layout = Layout(
+            realizations, 25, {"x": points}, {"k": [1, 2]}, variables, ragged={"item": 4}
+        )
+        work = Work("test", layout, function, lambda at: Point(None, repr(at)))
+        with connect(settings, long=False) as client, workspace(tmp_path, "test") as folder:
+            pool = Pool(client, settings, folder)
+            done = fill(work, pool, tmp_path / "cells", folder / "store", {})
+            publish(folder / "store", tmp_path / "test.zarr", done.checksums)
+        return xr.open_zarr(tmp_path / "test.zarr", chunks=None).value, max(flying)
+
+    return filled
+
+
+def test_ragged_results_land_at_their_labels_and_few_tasks_are_held(filled):
+    def cell(settings, at, reads):
+        return {"status": 1, "value": np.full(at["realization"] % 11, at["x"] * at["k"])}
+
+    value, most = filled(cell, 1010, [3, 5])
+    assert value.sizes == {"realization": 1010, "x": 2, "k": 2, "item": 10}
+    assert (value.sum("item") == value.realization % 11 * value.x * value.k).all()
+    assert most <= 40
+
+
+def test_one_realization_fills_the_cluster_and_a_slow_cell_holds_up_no_other(filled, tmp_path):
+    def cell(settings, at, reads):
+        (tmp_path / f"{at['x']}-{at['k']}.begun").touch()
+        # The first waits for most of the others, and those until seven run at once.
+        wanted, give_up = 50 if (at["x"], at["k"]) == (0, 1) else 7, time.monotonic() + 30
+        while len(list(tmp_path.glob("*.begun"))) < wanted and time.monotonic() < give_up:
+            time.sleep(0.01)
+        return {"status": 1, "value": [time.monotonic() < give_up]}
+
+    assert filled(cell, 1, list(range(30)))[0].sum() == 60

@@ -1,0 +1,93 @@
+"""Only new cells are computed, and the stores are those of a run from nothing."""
+
+import json
+import shutil
+
+import pytest
+
+import loiternet
+from studies import STAGES, TINY, cells, contents, edit, here, new_cells, new_study, store
+
+# The cells of each store, for one field and one fleet size.
+PAPER = {"temporal_graph": 1, "routing": 3, "radius": 7, "phase_iteration": 7}
+OURS = {"joint": 3, "robust": 2}
+STRESS = {f"stress/{k}": n for k, n in (PAPER | OURS).items() if k not in list(PAPER)[:2]}
+FLEET = {"clustering": 1} | PAPER | OURS | STRESS
+SCHEMES = ",".join(["fixed", "pe_tpmin_phases", "joint_power"])
+
+
+def times(count, each):
+    return {name: count * n for name, n in each.items()}
+
+
+@pytest.mark.parametrize(
+    ("more", "expected"),
+    [
+        ("study.realizations=5", {"sensors": 1, "sink": 1} | FLEET),
+        ("study.n_uavs=[7,8]", times(4, FLEET)),
+        ("study.deadline_sweep.deadlines_s=[50]", times(4, PAPER)),
+        (
+            "solver.alpha=[0.5,1]",
+            {"phase_iteration": 28, "stress/phase_iteration": 28},
+        ),
+        ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS)),
+    ],
+)
+def test_more_computes_only_what_is_new_and_less_computes_nothing(tiny, tmp_path, more, expected):
+    before = contents(tiny / "data")
+    assert new_cells(here(tiny, f"{TINY} {more}")) == expected
+    fresh = new_study(tmp_path / "elsewhere")
+    assert {reused for reused, _ in cells(here(fresh, f"{TINY} {more}")).values()} == {0}
+    assert contents(tiny / "data") == contents(fresh / "data")
+
+    assert new_cells(here(fresh, TINY)) == {}
+    assert contents(fresh / "data") == before
+
+
+def test_a_scheme_is_added_or_removed_alone(tiny):
+    assert new_cells(here(tiny, f"{TINY} study.schemes=[{SCHEMES}]", STAGES)) == {}
+    assert store(tiny, "joint").scheme.values.tolist() == ["joint_power"]
+    output = here(tiny, f"{TINY} study.schemes=[{SCHEMES},eat_ltmax]")
+    assert new_cells(output) == {"radius": 4, "stress/radius": 4}
+    assert cells(output)["radius"] == (8, 4)
+
+
+def test_a_cell_that_was_kept_is_not_used_for_other_code_settings_or_inputs(tiny):
+    def clustered(overrides=""):
+        return cells(here(tiny, f"{TINY} {overrides}", STAGES[:2]))["clustering"]
+
+    assert clustered() == (4, 0)
+    assert clustered("seed=1") == clustered("field.side_m=800") == (0, 4)
+    # The sensors change, and no setting says so.
+    (tiny / "stages/sensors.py").write_text(
+        "from loiternet.study.stage import open_stage\n"
+        "from loiternet.study.steps.sensors import draw_sensors\n"
+        "def drawn(cell):\n"
+        "    return {'sensors_m': draw_sensors(cell)['sensors_m'] + (cell.at['realization'] "
+        "== 2)}\nwith open_stage('sensors') as stage:\n"
+        "    stage.map(drawn, ['sensors_m'], ignoring=['field.sink'])\n"
+    )
+    assert clustered() == (3, 1)
+    edit(tiny / "stages/sensors.py", "== 2", "> 1")
+    assert clustered() == (3, 1)
+    assert store(tiny, "sensors").sizes["realization"] == 4
+
+
+@pytest.mark.parametrize("harm", ["delete", "truncate", "flip"])
+def test_kept_cells_that_are_deleted_or_damaged_are_computed_again(tiny, harm):
+    before = contents(tiny / "data")
+    if harm == "delete":
+        shutil.rmtree(tiny / ".dvc/tmp/cells")
+    for pack in tiny.glob(".dvc/tmp/cells/clustering/*/*.pack"):
+        data = pack.read_bytes()
+        pack.write_bytes(data[:100] if harm == "truncate" else data[:-99] + b"?" + data[-98:])
+    assert cells(here(tiny, TINY, ["clustering"])) == {"clustering": (0, 4)}
+    assert contents(tiny / "data") == before
+
+
+def test_a_store_records_its_version_and_all_the_settings_that_made_it(tiny):
+    attrs = store(tiny, "radius").attrs
+    settings = json.loads(attrs["settings"])
+    assert attrs["loiternet_version"] == loiternet.__version__
+    assert (settings["field.side_m"], settings["radio.link_range_m"]) == (900, 220)
+    assert "joint.effort" not in settings
