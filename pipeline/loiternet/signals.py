@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+from loiternet.errors import ClusterError
+
 _HEELS_S = 3.0
 _ENDINGS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
@@ -54,6 +56,8 @@ def interruptible() -> Iterator[None]:
         sys.unraisablehook = swallowed
         try:
             yield
+        except ClusterError:  # a cluster's keeper interrupts the run to raise this
+            raise
         except Exception:
             if raised_at:  # a library has wrapped the interrupt in an error of its own
                 raise KeyboardInterrupt from None

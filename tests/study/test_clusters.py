@@ -119,7 +119,7 @@ def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_k
 ):
     waiting, go = add_waiting_planner(tiny)
     go.touch()
-    here(tiny, TINY)
+    here(tiny, TINY, ["planners", "stress", "metrics"])
     before = contents(tiny / "data")
     without_results(tiny)
     for file in (waiting, go):

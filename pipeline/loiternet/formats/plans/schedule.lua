@@ -181,7 +181,10 @@ local function hold_circle(index, angle, out_m, settled)
   lap.north = lap.north + 2 * out_m * math.sin(angle) * turned
   if lap.turned < 1 then return end
   local most_m, was_m = MOST_SHIFT * RADIUS_M, held.trim_m
-  if math.abs(lap.out) > 0.8 then -- the autopilot keeps whole metres
+  -- The autopilot keeps whole metres, and takes two laps to show all that one of them does. A circle
+  -- a little wide is left so, since a tight one runs into the least airspeed.
+  local resting = lap.trimmed and math.abs(lap.out) < 0.08 * RADIUS_M
+  if not resting and (lap.out > 1.4 or lap.out < -0.8) then
     local step_m = math.max(math.floor(TRIM_GAIN * math.abs(lap.out) + 0.5), 1)
     local limit_m = math.floor(MOST_TRIM * RADIUS_M)
     held.trim_m = clamp(was_m - (lap.out > 0 and step_m or -step_m), -limit_m, limit_m)
@@ -192,7 +195,7 @@ local function hold_circle(index, angle, out_m, settled)
     held.north_m = clamp(held.north_m - TRIM_GAIN * lap.north, -most_m, most_m)
   end
   if off_centre or held.trim_m ~= was_m then fly_loiter(index, held.trim_m, held.east_m, held.north_m) end
-  held.lap = { angle = angle, turned = 0, out = 0, east = 0, north = 0 }
+  held.lap = { angle = angle, trimmed = held.trim_m ~= was_m, turned = 0, out = 0, east = 0, north = 0 }
 end
 
 local function take_hold(index, wind)
