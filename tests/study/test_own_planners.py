@@ -38,7 +38,10 @@ def test_a_planner_is_run_reported_swept_and_rerun_alone(tiny):
     ).values == pytest.approx(0.9, abs=0.01)
     power_w = store(tiny, "planners/quick").power_w.sel(scheme="quick_power")
     figures = json.loads((tiny / "reports/metrics.json").read_text())["planners"]["quick"]["8"]
-    assert (figures["planned"], figures["power_w"]) == (4, pytest.approx(power_w.values.mean(), abs=1e-3))
+    assert (figures["planned"], figures["power_w"]) == (
+        4,
+        pytest.approx(power_w.values.mean(), abs=1e-3),
+    )
     assert figures.keys() == {"planned", "power_w", "lifetime_s"}
     for figure in ("planners", "planner_quick", "planner_lattice", "sweep_lattice_inset"):
         assert f"figures/{figure}.png" in (tiny / "reports/README.md").read_text()

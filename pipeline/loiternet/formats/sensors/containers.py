@@ -3,6 +3,7 @@
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
@@ -23,21 +24,9 @@ _FOR_GDAL = (b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"fgb\x03")
 _ZIP, _OLD_EXCEL, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _DATA = (
-    ".shp",
-    ".gpkg",
-    ".fgb",
-    ".geojson",
-    ".json",
-    ".gpx",
-    ".kml",
-    ".kmz",
-    ".zip",
-    ".xlsx",
-    ".xls",
-    ".ods",
-    ".csv",
-    ".tsv",
-)
+    ".shp", ".gpkg", ".fgb", ".geojson", ".json", ".gpx", ".kml", ".kmz", ".zip", ".xlsx", ".xls",
+    ".ods", ".csv", ".tsv",
+)  # fmt: skip
 _TEXT = (".txt", ".dat", ".xy", ".xyz")
 _MOST_MEMBERS, _DEEPEST = 10_000, 2
 
@@ -63,12 +52,10 @@ def read_points(path: Path, options: ReadOptions, depth: int = 0) -> Points:
     start = text[:1000].lstrip()[:1]
     if start == "{" or path.suffix.lower() in (".json", ".geojson"):
         points = features.read_geojson(text, options)
+    elif start == "<":
+        points = xml.read_xml({path.name: text}, options)
     else:
-        points = (
-            xml.read_xml({path.name: text}, options)
-            if start == "<"
-            else read_text_table(text, options)
-        )
+        points = read_text_table(text, options)
     points.notes += notes
     return points
 
@@ -77,61 +64,57 @@ def _read_archive(path: Path, options: ReadOptions, depth: int) -> Points:
     with zipfile.ZipFile(path) as archive:
         if {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):
             return read_workbook(path, options)
-        members = {
-            PurePosixPath(one.filename): one for one in archive.infolist() if not one.is_dir()
-        }
-        members = {
-            k: v for k, v in members.items() if "__MACOSX" not in k.parts and k.name[:1] != "."
-        }
-        if len(members) > _MOST_MEMBERS:
-            raise InputError(
-                f"it holds over {_MOST_MEMBERS:,} files. Unpack the one with the sensors."
-            )
-        names = [name for name in members if name.suffix.lower() in _DATA]
-        names = names or [name for name in members if name.suffix.lower() in _TEXT]
+        members = _members(archive)
+        texts = [name for name in members if name.suffix.lower() in _TEXT]
+        names = [name for name in members if name.suffix.lower() in _DATA] or texts
         if not names:
-            raise InputError(
-                f"it holds no file of points, only {some([quoted(str(one)) for one in members])}."
-            )
-        unread = [
-            quoted(str(one)) for one in members if one not in names and one.suffix.lower() in _TEXT
-        ]
+            raise InputError(f"it holds no file of points, only {_listed(members)}.")
+        unread = [name for name in texts if name not in names]
         if all(name.suffix.lower() == ".kml" for name in names):
             check_size(sum(members[name].file_size for name in names))
-            texts = {
-                str(one): decode(archive.read(members[one]), options.encoding)[0] for one in names
-            }
-            points = xml.read_xml(texts, options)
+            kml = {str(k): decode(archive.read(members[k]), options.encoding)[0] for k in names}
+            points = xml.read_xml(kml, options)
         else:
             if len(names) > 1:
-                listed = [str(name) for name in names]
-                if options.layer is None:
-                    raise InputError(
-                        f"it holds {some(list(map(quoted, listed)))}. Choose one with --layer."
-                    )
-                stems = [name.stem for name in names]
-                names = [
-                    names[
-                        find_name(
-                            stems if options.layer in stems else listed, options.layer, "--layer"
-                        )
-                    ]
-                ]
-                options = replace(options, layer=None)
-            parts = [one for one in members if one.with_suffix("") == names[0].with_suffix("")]
-            parts = [
-                one for one in parts if one == names[0] or one.suffix.lower() in _SHAPEFILE_PARTS
-            ]
-            check_size(sum(members[part].file_size for part in parts))
-            with tempfile.TemporaryDirectory() as folder:
-                for part in parts:  # under a name of ours, so that none leads out of the folder
-                    Path(folder, f"points{part.suffix.lower()}").write_bytes(
-                        archive.read(members[part])
-                    )
-                points = read_points(
-                    Path(folder, f"points{names[0].suffix.lower()}"), options, depth + 1
-                )
-            points.notes = [note for note in points.notes if note != "Layer: 'points'."]
-    points.notes.insert(0, f"In the archive: {some([quoted(str(name)) for name in names])}.")
-    points.notes += [f"Not read there: {some(unread)}."] if unread else []
+                names, options = [_chosen(names, options.layer)], replace(options, layer=None)
+            points = _read_member(archive, names[0], options, depth)
+    points.notes.insert(0, f"In the archive: {_listed(names)}.")
+    points.notes += [f"Not read there: {_listed(unread)}."] if unread else []
+    return points
+
+
+def _members(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    """Return the archive's files, without those that an operating system hides there."""
+    if len(archive.infolist()) > _MOST_MEMBERS:
+        raise InputError(f"it holds over {_MOST_MEMBERS:,} files. Unpack the one with the sensors.")
+    files = {PurePosixPath(one.filename): one for one in archive.infolist() if not one.is_dir()}
+    return {k: v for k, v in files.items() if "__MACOSX" not in k.parts and k.name[:1] != "."}
+
+
+def _listed(names: Iterable[PurePosixPath]) -> str:
+    return some([quoted(str(name)) for name in names])
+
+
+def _chosen(names: list[PurePosixPath], layer: str | None) -> PurePosixPath:
+    if layer is None:
+        raise InputError(f"it holds {_listed(names)}. Choose one with --layer.")
+    stems = [name.stem for name in names]
+    return names[find_name(stems if layer in stems else list(map(str, names)), layer, "--layer")]
+
+
+def _read_member(
+    archive: zipfile.ZipFile, name: PurePosixPath, options: ReadOptions, depth: int
+) -> Points:
+    suffixes = (name.suffix.lower(), *_SHAPEFILE_PARTS)
+    parts = {
+        one.suffix.lower(): member
+        for one, member in _members(archive).items()
+        if one.with_suffix("") == name.with_suffix("") and one.suffix.lower() in suffixes
+    }
+    check_size(sum(member.file_size for member in parts.values()))
+    with tempfile.TemporaryDirectory() as folder:
+        for suffix, member in parts.items():  # under our name, so that none leads out of the folder
+            Path(folder, f"points{suffix}").write_bytes(archive.read(member))
+        points = read_points(Path(folder, f"points{suffixes[0]}"), options, depth + 1)
+    points.notes = [note for note in points.notes if note != "Layer: 'points'."]
     return points

@@ -33,8 +33,7 @@ PARTS = {
 PLAIN = PARTS["degrees"] | {
     "coord", "coords", "coordinate", "coordinates", "point", "pos", "position", "utm", "sensor",
     "local", "dec", "decimal", "dd", "va", "gps", "wgs", "in", "m", "metres", "meters", "ft",
-    "feet",
-    "km", "n", "e", "s", "w", "south", "west", "grid", "projected", "map",
+    "feet", "km", "n", "e", "s", "w", "south", "west", "grid", "projected", "map",
 }  # fmt: skip
 _OTHERS = {
     "base", "basestation", "gateway", "gw", "site", "sink", "home", "origin", "centre", "center",
