@@ -26,9 +26,11 @@ def row(
     work: str, measured: str, ratio: float, least: float = 0, most: float = 0, also: bool = True
 ) -> str:
     """`also` is whatever the target asks besides the ratio, such as the same answer."""
+    shown = f"{ratio:,.0f}" if ratio > 99 else f"{ratio:.3g}"
+    if not least and not most:
+        return f"| {work} | {measured} | {shown} | | |"
     met = also and (ratio >= least if least else ratio <= most)
     target = f"≥ {least:g}" if least else f"≤ {most:g}"
-    shown = f"{ratio:,.0f}" if ratio > 99 else f"{ratio:.3g}"
     return f"| {work} | {measured} | {shown} | {target} | {'yes' if met else 'NO'} |"
 
 

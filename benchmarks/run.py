@@ -1,7 +1,7 @@
 """Measure the speed targets, each side by side with its reference, and print a Markdown table.
 
 make bench                          all but the next
-make bench ONLY=realizations_full   the full study at 1,000 realizations, in about 40 minutes
+make bench ONLY=realizations_full   the full study at 1,000 realizations, in about an hour
 make bench ONLY="radius routes"     some of it
 """
 
@@ -11,18 +11,23 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the references
 
+import joint
 import kernels
 import scaling
+import sleeping
 
 BENCHMARKS = {
     "realization": kernels.realization,
     "radius": kernels.radius,
     "routes": kernels.routes,
-    "joint": scaling.joint,
-    "realizations": partial(scaling.realizations, "One cell", scaling.ONE_CELL),
-    "overhead": scaling.overhead,
-    "tasks": scaling.tasks,
-    "cores": scaling.cores,
+    "joint": joint.first_release,
+    "tolerances": joint.tolerances,
+    "large": joint.large,
+    "busy": sleeping.busy,
+    "driver": partial(scaling.driver, share_files=True),
+    "driver_unshared": partial(scaling.driver, share_files=False),
+    "growth": scaling.growth,
+    "realizations": partial(scaling.realizations, "One fleet size", scaling.ONE_FLEET),
 }
 ON_REQUEST = {"realizations_full": partial(scaling.realizations, "The full study", "")}
 

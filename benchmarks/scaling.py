@@ -1,116 +1,98 @@
-"""How time and memory grow with the field, the realizations and the cores."""
+"""Whole studies: how their time and memory grow, and what share falls on the driver."""
 
-import math
+import json
 import os
 import re
-import resource
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
-from functools import partial
-from multiprocessing import get_context
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import psutil
-from loiternet.study.engine.execution import Runner
 
-from cases import BATTERY_J, JOINT
-from loiternet.config.schema import LocalCluster
-from loiternet.model.plan import Scenario
-from loiternet.planning.joint.planner import plan_joint
-from loiternet.study.engine.clusters import connect
-from loiternet.study.scaffold import lay_out
-from measure import fact, row, seconds, timed
-from studies import STAGES, new_study
+from loiternet.study.engine.clusters import SETTINGS
+from measure import fact, row, seconds
+from studies import environment, new_study, start, until
 
-# Every stage at full field size, on one cell: the whole grid at 1,000 takes most of an hour.
-ONE_CELL = (
+# Every stage and scheme at full field size, for one fleet size and at a low effort.
+ONE_FLEET = (
     "study.n_uavs=[18] study.deadline_sweep.n_uavs=18 study.deadline_sweep.deadlines_s=[] "
     "joint.effort=0.25"
 )
-COMPUTING = [stage for stage in STAGES if stage not in ("metrics", "report")]
-
-
-def _joint(scale: int) -> tuple[float, float, float]:
-    side_m, times, powers = 1500 * math.sqrt(scale), [], []
-    p = replace(JOINT, deadline_s=round(JOINT.deadline_s * math.sqrt(scale)))
-    for seed in range(6):
-        sensors_m = np.random.default_rng(seed).uniform(0, side_m, (20_000 * scale, 2))
-        scenario = Scenario(p, sensors_m, np.full(2, side_m / 2), np.full(18 * scale, BATTERY_J))
-        time_s, plan = timed(partial(plan_joint, scenario, "power", np.random.default_rng(seed)))
-        times.append(time_s)
-        powers.append(plan.mean_power_w)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return float(np.mean(times[1:])), float(np.mean(powers[1:])), peak_mb  # the first warms up
-
-
-def joint() -> Iterator[str]:
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        (small_s, small_w, _), (large_s, large_w, peak_mb) = pool.map(_joint, (1, 10))
-    yield row(
-        "Joint plan, 200,000 sensors and 180 UAVs, against 20,000 and 18",
-        f"{seconds(large_s)} against {seconds(small_s)}; {peak_mb:.0f} MB; "
-        f"{large_w:.1f} W against {small_w:.1f} W",
-        large_s / small_s,
-        most=20,
-        also=peak_mb < 1000,
-    )
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 class Run(NamedTuple):
     total_s: float
-    peak_mb: float  # resident memory, summed over all processes
+    processor_s: float  # of `loiternet run` and all that it started
+    peak_mb: float  # resident memory, summed over those processes
     stages_s: dict[str, float]
 
 
-def _study(overrides: str = "", cores: int = 2) -> Run:
-    """Run `dvc repro` in a new study, confined to some cores."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
+@contextmanager
+def _study() -> Iterator[Path]:
+    _warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        lay_out(Path(folder))
-        began = time.perf_counter()
-        process = psutil.Popen(
-            ["dvc", "repro"],
-            cwd=folder,
-            env=os.environ | {"LOITERNET_OVERRIDES": overrides},
-            preexec_fn=partial(os.sched_setaffinity, 0, allowed),
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
-        samples, done = [0], threading.Event()
+        yield new_study(Path(folder, "study"))
 
-        def watch() -> None:
-            while not done.wait(0.5):
-                with suppress(psutil.Error):
-                    family = [process, *process.children(recursive=True)]
-                    samples.append(sum(one.memory_info().rss for one in family))
 
-        threading.Thread(target=watch, daemon=True).start()
-        starts, output = {}, []
-        for line in process.stdout:
-            output.append(line)
-            if stage := re.match(r"Running stage '(\w+)'", line):
-                starts[stage[1]] = time.perf_counter()
-        done.set()
-        if process.wait():
-            raise RuntimeError("".join(output[-30:]))
-        ended = time.perf_counter()
-    spans = np.diff([*starts.values(), ended]).tolist()
-    return Run(ended - began, max(samples) / 2**20, dict(zip(starts, spans, strict=True)))
+@cache
+def _warm_up() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        _run(new_study(Path(folder, "study")), "study=smoke")  # compiles the kernels
+
+
+def _run(study: Path, overrides: str = "") -> Run:
+    began, used_s = time.perf_counter(), sum(os.times()[2:4])
+    process = start(study, "loiternet", "run", *overrides.split(), PYTHONUNBUFFERED="1")
+    samples, done = [0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.5):
+            with suppress(psutil.Error):
+                family = [top := psutil.Process(process.pid), *top.children(recursive=True)]
+                samples.append(sum(one.memory_info().rss for one in family))
+
+    threading.Thread(target=watch, daemon=True).start()
+    starts, output = {}, []
+    for line in process.stdout:
+        output.append(line)
+        if stage := re.match(r"Running stage '(\w+)'", line):
+            starts[stage[1]] = time.perf_counter()
+    done.set()
+    if process.wait():
+        raise RuntimeError("".join(output[-30:]))
+    ended, used_s = time.perf_counter(), sum(os.times()[2:4]) - used_s
+    stages_s = dict(zip(starts, np.diff([*starts.values(), ended]).tolist(), strict=True))
+    return Run(ended - began, used_s, max(samples) / 2**20, stages_s)
+
+
+def growth() -> Iterator[str]:
+    with _study() as study:
+        full, grown = _run(study), _run(study, "study.realizations=110")
+    with _study() as study:
+        afresh = _run(study, "study.realizations=110")
+    yield row(
+        "The full study grown from 100 to 110 realizations, against 110 from nothing",
+        f"{seconds(grown.total_s)} against {seconds(afresh.total_s)}",
+        grown.total_s / afresh.total_s,
+        most=0.25,
+    )
+    yield fact("The full study", f"{seconds(full.total_s)}; {full.peak_mb:.0f} MB")
+    for stage, time_s in full.stages_s.items():
+        yield fact(f"Stage `{stage}`", f"{time_s:.1f} s; {grown.stages_s[stage]:.1f} s to grow")
 
 
 def realizations(name: str, overrides: str) -> Iterator[str]:
-    _study("study=smoke")  # compiles the kernels
-    few, many = (_study(f"{overrides} study.realizations={count}") for count in (100, 1000))
+    with _study() as one, _study() as other:
+        few = _run(one, f"{overrides} study.realizations=100")
+        many = _run(other, f"{overrides} study.realizations=1000")
     work = f"{name}, 1,000 realizations against 100"
     times = f"{seconds(many.total_s)} against {seconds(few.total_s)}"
     yield row(f"{work}: time", times, many.total_s / few.total_s, most=10.5)
@@ -118,37 +100,50 @@ def realizations(name: str, overrides: str) -> Iterator[str]:
     yield row(f"{work}: peak memory", peaks, many.peak_mb / few.peak_mb, most=1.5)
 
 
-def overhead() -> Iterator[str]:
-    """What one task costs the driver and the scheduler, with nothing to compute."""
-    settings = LocalCluster(kind="local", workers=2, processes=True, worker_timeout_s=60.0)
-    batches = [range(i, i + 10) for i in range(0, 10_000, 10)]
-    with connect(settings, long=True) as client:
-        stream = Runner(client, settings).stream("empty", batches, lambda rows: [int] * len(rows))
-        total_s, _ = timed(lambda: sum(1 for _ in stream))
-    yield fact("10,000 empty tasks", f"{seconds(total_s / 10_000)} a task")
-
-
-def tasks(count: int = 200) -> Iterator[str]:
-    """The processor time of a realization in each stage, with its share of the start-up."""
-    _study("study=smoke")
-    timer = "import os, runpy; runpy.run_path({!r}, run_name='__main__'); print(*os.times()[:4])"
+@contextmanager
+def servers(workers: int, threads: int) -> Iterator[tuple[str, list[psutil.Popen]]]:
+    """Start `dask scheduler` and some `dask worker`. Yield its address, and it and them."""
     with tempfile.TemporaryDirectory() as folder:
-        study = new_study(Path(folder), f"cluster.processes=true study.realizations={count}")
-        for stage in COMPUTING:
-            command = [sys.executable, "-c", timer.format(f"stages/{stage}.py")]
-            done = subprocess.run(command, cwd=study, capture_output=True, text=True, check=True)
-            times_s = np.array(done.stdout.split()[-4:], float)
-            driver_s, workers_s = times_s.reshape(2, 2).sum(axis=1) / count  # user plus system
-            yield fact(
-                f"A task of `{stage}`",
-                f"{seconds(workers_s)} on a worker, {seconds(driver_s)} on the driver",
-            )
+        file, processes = Path(folder, "scheduler.json"), []
+        tuned = {
+            f"DASK_{key.upper().replace('.', '__').replace('-', '_')}": str(value)
+            for key, value in SETTINGS.items()
+            if "nanny" not in key
+        }
+
+        def serve(*words: object) -> None:
+            env = environment(file, **tuned, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+            command = ["dask", *map(str, words), *LOOPBACK]
+            processes.append(psutil.Popen(command, env=env, stderr=subprocess.DEVNULL))
+
+        try:
+            serve("scheduler", "--port", 0, "--scheduler-file", file)
+            until(lambda: file.exists() and file.read_text().endswith("}"))
+            address = json.loads(file.read_text())["address"]
+            for _ in range(workers):
+                serve("worker", address, "--nthreads", threads, "--no-nanny", "--memory-limit", 0)
+            yield address, processes
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
 
 
-def cores() -> Iterator[str]:
-    _study("study=smoke")
-    two, one = _study(cores=2), _study(cores=1)
-    times = f"{seconds(two.total_s)} against {seconds(one.total_s)}; {two.peak_mb:.0f} MB"
-    yield row("The full study on 2 cores, against 1", times, one.total_s / two.total_s, least=1.8)
-    for stage, time_s in two.stages_s.items():
-        yield fact(f"Stage `{stage}`", f"{time_s:.1f} s against {one.stages_s[stage]:.1f} s")
+def driver(share_files: bool, few: int = 25, many: int = 125) -> Iterator[str]:
+    """The difference of two runs from nothing, so that no start-up is counted."""
+    costs_s = []
+    for count in (few, many):
+        with _study() as study, servers(2, 1) as (address, processes):
+            remote = f"cluster=remote cluster.address={address} cluster.share_files={share_files}"
+            run = _run(study, f"{remote} study.realizations={count}")
+            scheduler_s, *workers_s = (sum(one.cpu_times()[:2]) for one in processes)
+            costs_s.append((sum(workers_s), run.processor_s, scheduler_s))
+    workers_s, driver_s, scheduler_s = np.diff(costs_s, axis=0)[0] / (many - few)
+    yield row(
+        f"A further realization, {'with' if share_files else 'with no'} shared files: the workers' "
+        "processor time over all other",
+        f"{seconds(workers_s)} against {seconds(driver_s)} in the driver and DVC, and "
+        f"{seconds(scheduler_s)} in the scheduler; {seconds(costs_s[0][1])} for a run of {few}",
+        workers_s / (driver_s + scheduler_s),
+        least=200,
+    )

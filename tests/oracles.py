@@ -88,6 +88,34 @@ def edge_cost_by_cvxpy(network, orbits, u, v, slot, ends=(0, 1)):
     return least_power_by_cvxpy(network, orbits, [u] if v == SINK else [u, v], links)[0]
 
 
+def edge_costs_by_one_cvxpy_problem(network, orbits, graph):
+    """Eq. (17) for all edges at once. A dear slack stands in where an edge cannot be kept."""
+    p, unit, count = network.parameters, 100.0, len(graph.slot)
+    nodes, ends = orbits.with_sink(network.sink_m), (graph.sender, graph.receiver)
+    radius, slack = cp.Variable((2, count)), cp.Variable(count, nonneg=True)
+    low, high = (np.append(bound, bound[0])[np.array(ends)] / unit for bound in network.bounds_m)
+    flying = np.array(ends) != SINK
+    power = (
+        p.curve.cubic * unit**3 * cp.power(radius, 3)
+        + p.curve.linear * unit * radius
+        + p.curve.inverse / unit * cp.inv_pos(radius)
+    )
+    rules = [radius >= low, radius <= high]
+    for slot in (graph.slot, graph.slot + 1):
+        angles = [nodes.phase_rad[u] + nodes.direction[u] * slot * p.slot_rad for u in ends]
+        apart = [
+            (nodes.centre_m[ends[0], axis] - nodes.centre_m[ends[1], axis]) / unit
+            + cp.multiply(along(angles[0]), radius[0])
+            - cp.multiply(along(angles[1]) * flying[1], radius[1])
+            for axis, along in enumerate((np.cos, np.sin))
+        ]
+        reach = network.link_range_m[graph.sender] / unit
+        rules.append(cp.norm(cp.vstack(apart), axis=0) <= reach + slack)
+    cp.Problem(cp.Minimize(cp.sum(power) / 100 + 1000 * cp.sum(slack)), rules).solve(cp.CLARABEL)
+    cost_w = (p.curve.power_w(unit * radius.value) * flying).sum(axis=0)
+    return np.where(slack.value < 1e-5, cost_w, np.inf)
+
+
 def unrolled(graph, cost, deadline_slots):
     """Return (sender, receiver, slot, cost) for every edge up to the deadline, in time order."""
     edges = list(zip(*(a.tolist() for a in (*graph[:3], cost)), strict=True))
@@ -126,7 +154,7 @@ class TGLib:
     """Least-cost and earliest routes by TGLib, for whole-number costs.
 
     It minimizes transit time, so costs become transit times on a clock so fine that a transit
-    ends within its slot.
+    ends within its slot. On the graph run backward in time, one call from the sink serves all.
     """
 
     def __init__(self, edges, n_uavs, path):
@@ -134,13 +162,23 @@ class TGLib:
         lines = (f"{u} {v % (n_uavs + 1)} {slot * self.tick} {int(w)}\n" for u, v, slot, w in edges)
         path.write_text("".join(lines))
         self.graph = pytglib.load_ordered_edge_list(str(path))
+        last = max(slot for _, _, slot, _ in edges)
+        path.write_text(
+            "".join(
+                f"{v % (n_uavs + 1)} {u} {(last - slot) * self.tick} {int(w)}\n"
+                for u, v, slot, w in reversed(edges)
+            )
+        )
+        self.backward = pytglib.load_ordered_edge_list(str(path))
+        backward_ids = self.backward.getNodeMap()
+        *self.sources, self.origin = (backward_ids[u] for u in range(n_uavs + 1))
+        self.backward_window = self.backward.getTimeInterval()
         self.ids, self.window = self.graph.getNodeMap(), self.graph.getTimeInterval()
         self.sink = self.ids[n_uavs]
 
-    def least_cost(self, source):
-        return pytglib.minimum_transition_times(self.graph, self.ids[source], self.window)[
-            self.sink
-        ]
+    def least_costs(self):
+        costs = pytglib.minimum_transition_times(self.backward, self.origin, self.backward_window)
+        return [costs[source] for source in self.sources]
 
     def earliest_slot(self, source):
         arrivals = pytglib.earliest_arrival_times(self.graph, self.ids[source], self.window)

@@ -7,9 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra import compose as hydra_compose
-from hydra import initialize_config_dir
-from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
@@ -29,6 +26,10 @@ def template_folder() -> Path:
 
 def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
     """Return the settings in `folder`, overridden and resolved, as plain data."""
+    from hydra import compose as hydra_compose  # only here, since most stages never compose
+    from hydra import initialize_config_dir
+    from hydra.errors import HydraException
+
     with initialize_config_dir(str(folder.resolve()), version_base="1.3"):
         try:
             # A planner's keywords are settings without standing in conf/.

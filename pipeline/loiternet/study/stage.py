@@ -1,5 +1,7 @@
 """What a stage script is handed: its settings, its input stores, and a way to fill its own."""
 
+import atexit
+import gc
 import json
 import os
 import shutil
@@ -203,6 +205,7 @@ def _cell_cache() -> Path:
 @contextmanager
 def open_stage(name: str, long: bool = False) -> Iterator[Stage]:
     """Open the stage `name` of dvc.yaml. A `long` one gets processes, not threads, locally."""
+    atexit.register(gc.freeze)  # or Python spends half a second on garbage as it exits
     with plain_errors(), ExitStack() as cleanup:
         yield (stage := Stage(name, long, cleanup))
         stage.require_unchanged()

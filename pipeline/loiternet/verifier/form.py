@@ -1,7 +1,6 @@
 """Whether a plan is a plan at all. The rules are checked only on one that is."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 import numpy as np
 
@@ -27,7 +26,7 @@ def malformed(plan: Plan) -> list[str]:
 def _parameters(p: Parameters) -> Iterator[str]:
     wrong = [
         f"{name} is {value}, and must be {'0 or more' if name in _MAY_BE_ZERO else 'positive'}"
-        for name, value in asdict(p).items()
+        for name, value in vars(p).items()
         if not (
             name in _MAY_BE_NONE
             if value is None

@@ -50,6 +50,9 @@ def test_edge_costs_match_cvxpy(rng, ends):
     for e in chosen:
         expected = oracles.edge_cost_by_cvxpy(network, orbits, *(a[e] for a in graph[:3]), ends)
         assert costs[e] == pytest.approx(expected, rel=1e-5)
+    if len(ends) == 2:
+        batched = oracles.edge_costs_by_one_cvxpy_problem(network, orbits, graph)
+        assert costs == pytest.approx(batched, rel=1e-4)
 
 
 def test_the_excess_cost_is_what_an_edge_adds_to_its_ends_least_power(rng):

@@ -76,12 +76,22 @@ def test_routes_match_brute_force(seed):
         assert sum(e[3] for e in oracles.algorithm_1(edges, source)) == min(merit.values())[0]
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_generous_deadline_gives_the_routes_of_the_papers_full_scan(seed):
+    graph, cost = random_graph(seed, 25, 6, 0.04)
+    edges = oracles.unrolled(graph, cost, 140)
+    routes = power_efficient_routes(graph, cost, 140)
+    theirs = [oracles.algorithm_1(edges, source) for source in range(25)]
+    assert oracles.route_costs(routes, edges) == [sum(e[3] for e in one) for one in theirs]
+    assert routes.slot[routes.to == SINK].tolist() == [one[-1][2] for one in theirs]
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_routes_match_tglib(seed, tmp_path):
     graph, cost = random_graph(seed, 30, 10, 0.03)
     edges = oracles.unrolled(graph, cost, 45)
     tglib = oracles.TGLib(edges, 30, tmp_path / "edges.txt")
     ours = oracles.route_costs(power_efficient_routes(graph, cost, 45), edges)
-    assert ours == [tglib.least_cost(source) for source in range(30)]
+    assert ours == tglib.least_costs()
     eat = earliest_arrival_routes(graph, 45)
     assert eat.slot[eat.to == SINK].tolist() == [tglib.earliest_slot(s) for s in range(30)]

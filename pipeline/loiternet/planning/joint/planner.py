@@ -8,7 +8,7 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, SINK, Objective, Plan, Scenario
+from loiternet.model.plan import MAX_FLEET, SINK, TOLERANCES, Objective, Plan, Scenario
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, scaled_rules
@@ -44,8 +44,10 @@ def plan_joint(
     """
     problem = _Problem(scenario, objective, disjoint, rng)
     # The cheapest layouts push some circles to their limit, and the longest-lived share the load
-    # out. Where one kind has no plan in it, the other may.
-    for search_for in (objective, _OTHER[objective]):
+    # out. Where one kind has no plan in it, the other may. Under tolerances more good layouts
+    # turn out to have no timing, so there is a second round.
+    rounds = 2 if any(getattr(scenario.parameters, name) for name in TOLERANCES) else 1
+    for search_for in rounds * (objective, _OTHER[objective]):
         with suppress(Unplanned):
             return problem.best(search_for, effort, near)
     return problem.first(effort, near)

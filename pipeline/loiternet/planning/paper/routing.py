@@ -71,41 +71,55 @@ def _table(hops: list[tuple[int, int, int]]) -> IntArray:
 def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizon: int) -> IntArray:
     # A label is a route from one UAV onward: its first hop, and the label that continues it.
     # The last entry of each array is the sink's, and label 0 ends a route.
-    labels = [(SINK, 0, 0)]
-    total = np.full(graph.n_uavs + 1, np.inf)
-    arrival, label = np.zeros(graph.n_uavs + 1, np.int64), np.zeros(graph.n_uavs + 1, np.int64)
+    n, count = graph.n_uavs, 1
+    labels = np.empty((16 * n + 1, 3), np.int32)
+    total = np.full(n + 1, np.inf)
+    arrival, label = np.zeros(n + 1, np.int32), np.zeros(n + 1, np.int32)
     total[SINK] = 0.0
+    # Unsigned, so that no index is tested for being negative.
+    sender, receiver = graph.sender.astype(np.uint32), (graph.receiver % (n + 1)).astype(np.uint32)
     # The best offer of this slot to each sender. It counts only from the slot before.
-    offer = np.empty((graph.n_uavs, 4), np.int64)
-    offer_total = np.empty(graph.n_uavs)
+    offer_to, offer_arrival = np.empty(n, np.uint32), np.empty(n, np.int32)
+    offer_total = np.empty(n)
+    lap_total, lap_delay, start = np.full(n, -1.0), np.zeros(n, np.int64), 0
     for slot in range(horizon - 1, -1, -1):
-        k, offers = slot % graph.slots_per_period, 0
-        arrival[SINK] = slot
-        for e in range(starts[k], starts[k + 1]):
-            u, v = graph.sender[e], graph.receiver[e]
+        if count + n > len(labels):
+            labels = np.concatenate((labels, np.empty((3 * len(labels), 3), np.int32)))
+        k, offers, last = slot % graph.slots_per_period, np.uint64(0), np.uint32(n)
+        arrival[n] = slot
+        for e in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
+            u, v = sender[e], receiver[e]
             via = cost[e] + total[v]
-            if via == np.inf or via > total[u] or (via == total[u] and arrival[v] > arrival[u]):
+            if via > total[u] or via == np.inf or (via == total[u] and arrival[v] > arrival[u]):
                 continue
-            if offers == 0 or offer[offers - 1, 0] != u:
-                offers += 1
-            elif (via, arrival[v]) >= (offer_total[offers - 1], offer[offers - 1, 2]):
+            row = offers - np.uint64(u == last)
+            if u == last and (via, arrival[v]) >= (offer_total[row], offer_arrival[row]):
                 continue
-            row = offers - 1
-            offer_total[row] = via
-            offer[row, 0], offer[row, 1], offer[row, 2], offer[row, 3] = u, v, arrival[v], label[v]
+            offers, last = row + np.uint64(1), u
+            offer_to[row], offer_total[row], offer_arrival[row] = u, via, arrival[v]
+            new = np.uint64(count) + row
+            labels[new, 0], labels[new, 1], labels[new, 2] = graph.receiver[e], slot, label[v]
         for row in range(offers):
-            u = offer[row, 0]
-            total[u], arrival[u], label[u] = offer_total[row], offer[row, 2], len(labels)
-            labels.append((offer[row, 1], slot, offer[row, 3]))
+            u = offer_to[row]
+            total[u], arrival[u], label[u] = offer_total[row], offer_arrival[row], count
+            count += 1
+        if k == 0:
+            # Once a period more of time brings no UAV a better route, no further one can.
+            settled, start = True, slot
+            for i in range(n):
+                settled &= total[i] == lap_total[i] and arrival[i] - slot == lap_delay[i]
+                lap_total[i], lap_delay[i] = total[i], arrival[i] - slot
+            if settled:
+                break
 
     hops = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
-    for source in range(graph.n_uavs):
+    for source in range(n):
         at = label[source]
         if at == 0:
             return np.empty((3, 0), np.int64)
         while at != 0:
-            to, slot, at = labels[at]
-            hops.append((source, to, slot))
+            hops.append((source, np.int64(labels[at, 0]), np.int64(labels[at, 1]) - start))
+            at = labels[at, 2]
     return _table(hops)
 
 

@@ -6,7 +6,6 @@ Dask decides where and when a task runs. All that is decided here is how large t
 import itertools
 import pickle
 import shutil
-import sys
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -110,10 +109,10 @@ class _Filling:
     def run(self) -> None:
         with tqdm(
             desc=self.work.name,
-            total=2 * self.blocks,
+            total=self.blocks,
             bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
-            mininterval=0.5 if sys.stderr.isatty() else 30,
-            delay=2 if sys.stderr.isatty() else 30,
+            delay=2,
+            disable=None,  # in a log
             leave=False,
         ) as self.bar:
             while self.unopened or self.ready or len(self.pool):
@@ -122,7 +121,7 @@ class _Filling:
 
     def _top_up(self) -> None:
         room = _TASKS_PER_THREAD * self.pool.threads
-        whole = len(self.live) * self.work.layout.block
+        whole = len(self.live) * min(self.work.layout.block, self.work.layout.realizations)
         per_block = self.found_missing / self.prepared if self.prepared else whole
         ready = sum(len(one.missing) for one in self.ready)
         size = self._task_size(ready + per_block * (self.preparing + len(self.unopened)))
@@ -221,4 +220,3 @@ class _Filling:
         for dim, length in answer.lengths.items():
             self.lengths[dim] = max(self.lengths.get(dim, 0), length)
         shutil.rmtree(block.scratch, ignore_errors=True)
-        self.bar.update(1)

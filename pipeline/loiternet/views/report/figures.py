@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from loiternet.config.comparisons import pair
@@ -36,7 +37,8 @@ class Figures:
         return f"[Data]({path})"
 
     def _shown(self, name: str, title: str, figure: Figure, table: pd.DataFrame) -> str:
-        figure.savefig(self.folder / (path := f"figures/{name}.png"), dpi=self.dpi)
+        figure.set_dpi(self.dpi)
+        FigureCanvasAgg(figure).print_png(self.folder / (path := f"figures/{name}.png"))  # one draw
         return f"### {title}\n\n![{title}]({path})\n\n{self.csv(name, table)}"
 
     def _lines(

@@ -1,0 +1,123 @@
+"""The joint planner: against its first release, with tolerances, and on a large field."""
+
+import json
+import math
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+
+from cases import BATTERY_J, JOINT
+from loiternet.model.plan import Scenario
+from loiternet.planning.joint.planner import plan_joint
+from measure import fact, row, seconds, timed
+from studies import ROOT
+
+FIRST_RELEASE = "5602e3e"
+_FIELDS = 20
+# Plans the study's cells of each field that it is sent, under whichever loiternet it finds.
+_SERVER = """
+import json, sys, time, numpy as np
+from loiternet.model.plan import Parameters, Scenario
+from loiternet.planning.joint.planner import plan_joint
+limits = (20.0, 40.0, 0.0, 60.0, 65.0)
+rules = Parameters(20.0, 0.5, 60.0, 220.0, 155.0, 9.26e-4, 2250.0, 57.5, *limits)
+for line in sys.stdin:
+    rng, began, rows = np.random.default_rng([1, int(line)]), time.perf_counter(), []
+    sensors_m, share = rng.uniform(0, 1500, (20_000, 2)), rng.uniform(0.8, 1.2, 24)
+    for n in range(12, 25, 2):
+        same = np.ones(n)
+        power, equal, unequal = (
+            plan_joint(Scenario(rules, sensors_m, np.full(2, 750.0), 352_890 * e), objective, rng)
+            for objective, e in [("power", same), ("lifetime", same), ("lifetime", share[:n])]
+        )
+        rows.append((power.mean_power_w, equal.lifetime_s, unequal.lifetime_s))
+    print(json.dumps([time.perf_counter() - began, *np.mean(rows, axis=0)]), flush=True)
+"""
+
+
+def first_release() -> Iterator[str]:
+    """The two take turns, field by field, so that both meet the same machine."""
+    with tempfile.TemporaryDirectory() as folder:
+        export = f"git archive {FIRST_RELEASE} pipeline | tar -x -C '{folder}'"
+        if subprocess.run(export, shell=True, cwd=ROOT, capture_output=True).returncode:
+            yield fact("The joint planner against its first release", "needs the git history")
+            return
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        servers = [
+            subprocess.Popen(
+                [sys.executable, "-c", _SERVER], env=os.environ | {"PYTHONPATH": path}, **pipes
+            )
+            for path in (f"{ROOT}/pipeline", f"{folder}/pipeline")
+        ]
+        answers = []
+        for field in range(_FIELDS + 1):
+            for server in servers:
+                print(field, file=server.stdin, flush=True)
+                answers.append(json.loads(server.stdout.readline()))
+        for server in servers:
+            server.communicate()
+    now, then = np.reshape(answers, (-1, 2, 4))[1:].mean(axis=0)  # the first warms up
+    yield row(
+        "The joint planner on a realization of the study, against its first release",
+        f"{seconds(now[0])} against {seconds(then[0])}; {now[1]:.2f} W against {then[1]:.2f} W; "
+        f"{now[2]:.0f} s against {then[2]:.0f} s; unequal {now[3]:.0f} s against {then[3]:.0f} s",
+        then[0] / now[0],
+        least=1.5,
+        also=now[1] <= then[1] and (now[2:] >= then[2:]).all(),
+    )
+
+
+def tolerances() -> Iterator[str]:
+    errors = {"timing_tolerance_s": 1.0, "position_tolerance_m": 5.0}
+    kinds = {
+        "": JOINT,
+        "the study's tolerances": replace(JOINT, **errors, interference_range_m=440.0),
+        "those and a wind of 3 m/s": replace(
+            JOINT, **errors, interference_range_m=440.0, wind_tolerance_m_s=3.0
+        ),
+    }
+    times_s = {kind: [] for kind in kinds}
+    for seed in range(11):
+        rng = np.random.default_rng(seed)
+        site = rng.uniform(0, 1500, (20_000, 2)), np.full(2, 750.0), np.full(18, BATTERY_J)
+        for kind, p in kinds.items():
+            times_s[kind].append(timed(partial(plan_joint, Scenario(p, *site), "power", rng))[0])
+    bare_s = np.mean(times_s.pop("")[1:])  # the first warms up
+    for kind, (_, *taken_s) in times_s.items():
+        measured = f"{seconds(np.mean(taken_s))} against {seconds(bare_s)}"
+        yield row(f"Joint plan, N = 18, with {kind}", measured, np.mean(taken_s) / bare_s, most=3)
+
+
+def _at_scale(scale: int) -> tuple[float, float, float]:
+    side_m, times, powers = 1500 * math.sqrt(scale), [], []
+    p = replace(JOINT, deadline_s=round(JOINT.deadline_s * math.sqrt(scale)))
+    for seed in range(6):
+        sensors_m = np.random.default_rng(seed).uniform(0, side_m, (20_000 * scale, 2))
+        scenario = Scenario(p, sensors_m, np.full(2, side_m / 2), np.full(18 * scale, BATTERY_J))
+        time_s, plan = timed(partial(plan_joint, scenario, "power", np.random.default_rng(seed)))
+        times.append(time_s)
+        powers.append(plan.mean_power_w)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return float(np.mean(times[1:])), float(np.mean(powers[1:])), peak_mb  # the first warms up
+
+
+def large() -> Iterator[str]:
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        (small_s, small_w, _), (large_s, large_w, peak_mb) = pool.map(_at_scale, (1, 10))
+    yield row(
+        "Joint plan, 200,000 sensors and 180 UAVs, against 20,000 and 18",
+        f"{seconds(large_s)} against {seconds(small_s)}; {peak_mb:.0f} MB; "
+        f"{large_w:.1f} W against {small_w:.1f} W",
+        large_s / small_s,
+        most=20,
+        also=peak_mb < 1000,
+    )
