@@ -80,8 +80,12 @@ def test_routes_match_brute_force(seed):
 def test_a_generous_deadline_gives_the_routes_of_the_papers_full_scan(seed):
     graph, cost = random_graph(seed, 25, 6, 0.04)
     edges = oracles.unrolled(graph, cost, 140)
-    routes = power_efficient_routes(graph, cost, 140)
     theirs = [oracles.algorithm_1(edges, source) for source in range(25)]
+    if None in theirs:
+        with pytest.raises(Unplanned):
+            power_efficient_routes(graph, cost, 140)
+        return
+    routes = power_efficient_routes(graph, cost, 140)
     assert oracles.route_costs(routes, edges) == [sum(e[3] for e in one) for one in theirs]
     assert routes.slot[routes.to == SINK].tolist() == [one[-1][2] for one in theirs]
 

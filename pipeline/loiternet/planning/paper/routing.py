@@ -3,6 +3,8 @@
 Causality is strict: data makes at most one hop in a slot.
 """
 
+from typing import Any
+
 import numpy as np
 
 from loiternet.errors import InputError
@@ -99,9 +101,9 @@ def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizo
             offer_to[row], offer_total[row], offer_arrival[row] = u, via, arrival[v]
             new = np.uint64(count) + row
             labels[new, 0], labels[new, 1], labels[new, 2] = graph.receiver[e], slot, label[v]
-        for row in range(offers):
-            u = offer_to[row]
-            total[u], arrival[u], label[u] = offer_total[row], offer_arrival[row], count
+        for taken in range(offers):
+            u = offer_to[taken]
+            total[u], arrival[u], label[u] = offer_total[taken], offer_arrival[taken], count
             count += 1
         if k == 0:
             # Once a period more of time brings no UAV a better route, no further one can.
@@ -112,7 +114,7 @@ def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizo
             if settled:
                 break
 
-    hops = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
+    hops: list[Any] = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
     for source in range(n):
         at = label[source]
         if at == 0:
