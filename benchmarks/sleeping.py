@@ -10,7 +10,7 @@ from loiternet.config.cluster import RemoteCluster
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import Point, Work, fill
 from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.store import Layout, Variable, publish, workspace
+from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
 from measure import row, seconds
 from scaling import servers
 
@@ -28,7 +28,9 @@ def _busy(realizations: int, swept: dict[str, list[int]], slower: float) -> tupl
         time.sleep(cell_s[at["size"]])
         return {"status": 1, "value": 1.0}
 
-    layout = Layout(realizations, 25, swept, _INNER, {"value": Variable((), "f8", "1", "nothing")})
+    layout = StoreLayout(
+        realizations, 25, swept, _INNER, {"value": Variable((), "f8", "1", "nothing")}
+    )
     work = Work("sleep", layout, sleep, lambda at: Point(None, repr(at)))
     with (
         tempfile.TemporaryDirectory() as folder,

@@ -96,3 +96,12 @@ def undisturbed() -> Iterator[None]:
         for number in numbers:
             signal.signal(number, lambda *_: None)
         yield
+
+
+@contextmanager
+def deaf_children() -> Iterator[None]:
+    """Processes that start within this ignore Ctrl-C, and leave it to their parent to end them."""
+    with handlers_kept() as numbers:
+        if signal.SIGINT in numbers:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        yield

@@ -10,7 +10,7 @@ from loiternet.config.cluster import LocalCluster
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import Point, Work, fill
 from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.store import Layout, Variable, publish, workspace
+from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def filled(tmp_path, monkeypatch):
     monkeypatch.setattr(Pool, "wait", lambda pool: (flying.append(len(pool)), real(pool)))
 
     def filled(function, realizations, points):
-        layout = Layout(
+        layout = StoreLayout(
             realizations, 25, {"x": points}, {"k": [1, 2]}, variables, ragged={"item": 4}
         )
         work = Work("test", layout, function, lambda at: Point(None, repr(at)))

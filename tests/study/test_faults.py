@@ -4,6 +4,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import psutil
 import pytest
 
 from loiternet.planning.numerics import barrier
@@ -12,6 +13,7 @@ from studies import (
     STAGES,
     TINY,
     add_planner,
+    add_waiting_planner,
     cells,
     contents,
     here,
@@ -46,6 +48,20 @@ def test_a_killed_run_leaves_no_store_and_resumes_from_its_cells(tiny, tmp_path)
     assert cells(here(fresh, TINY, ["planners"])) == {"planners/stalls": (0, 8)}
     assert contents(tiny / "data") == contents(fresh / "data")
     assert not list((tiny / "data/.partial").iterdir())
+
+
+def test_ctrl_c_ends_a_local_run_and_its_workers_with_no_traceback(tmp_path):
+    study = new_study(tmp_path / "study")
+    waiting, _ = add_waiting_planner(study)
+    overrides = {"LOITERNET_OVERRIDES": f"{TINY} cluster.processes=true"}
+    with start(study, "dvc", "repro", "planners", **overrides) as process:
+        until(waiting.exists)
+        family = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, signal.SIGINT)
+        output = process.communicate(timeout=60)[0]
+    assert "Interrupted" in output
+    assert "Traceback" not in output
+    until(lambda: not any(one.is_running() and one.status() != "zombie" for one in family), 20)
 
 
 @pytest.fixture

@@ -123,13 +123,13 @@ class Robust(Tolerance):
     interference_range_m: Length | None = None
 
 
-class Flight(Section):
+class FlightSettings(Section):
     autopilot: Literal["ardupilot", "px4"] = "ardupilot"
     site_elevation_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
     height_step_m: Annotated[float, Field(ge=5, le=200)] = 20.0
 
 
-class Solver(Section):
+class SolverSettings(Section):
     backend: Literal["compiled", "cvxpy"]
     ltmax: Literal["exact", "sca"]
     slot_treatment: Literal["constraint", "scale"]
@@ -167,7 +167,7 @@ class Study(Section):
         return self
 
 
-class Report(Section):
+class ReportSettings(Section):
     dpi: Annotated[int, Field(ge=30, le=600)]
     power_curve_periods_s: Annotated[list[Time], Field(min_length=1)]
 
@@ -178,14 +178,14 @@ class Config(Section):
     aircraft: Aircraft
     mission: Mission
     radio: Radio
-    solver: Solver
+    solver: SolverSettings
     joint: Joint
     study: Study
-    report: Report
+    report: ReportSettings
     cluster: Annotated[Cluster, Field(discriminator="kind")]
     tolerance: Tolerance = Tolerance()
     robust: Robust = Robust()
-    flight: Flight = Flight()
+    flight: FlightSettings = FlightSettings()
     planners: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @model_validator(mode="after")

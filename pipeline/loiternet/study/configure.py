@@ -12,7 +12,7 @@ from omegaconf import OmegaConf
 
 from loiternet.config.compose import Tree, compose, leaves, resolve
 from loiternet.config.convert import warnings_about
-from loiternet.config.schema import Flight
+from loiternet.config.schema import FlightSettings
 from loiternet.config.sweeps import check_study
 from loiternet.errors import InputError
 from loiternet.study.declared import FINGERPRINTS, declared_keys, fingerprint, stage_entries, under
@@ -46,7 +46,7 @@ def configure() -> None:
     declared = [*_UNREAD, *(key for entry in entries.values() for key in declared_keys(entry))]
     if unread := [key for key, _ in leaves(tree) if not under(key, declared)]:
         notes.append(f"no stage in dvc.yaml reads {', '.join(unread)}, so it has no effect.")
-    if config.flight != Flight():
+    if config.flight != FlightSettings():
         notes.append("the `flight` settings have no effect in a study.")
     sweep = config.study.deadline_sweep
     if short := [f"{one:g}" for one in sweep.deadlines_s if one < sweep.start_within_s]:

@@ -23,7 +23,7 @@ from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.code import require_accounted_for
 from loiternet.study.engine.fill import Point, Work, fill
 from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.store import Layout, Store, publish, workspace
+from loiternet.study.engine.store import Store, StoreLayout, publish, workspace
 from loiternet.study.exits import plain_errors
 from loiternet.study.variables import LABELLED, RAGGED, VARIABLES, units_of
 
@@ -132,7 +132,7 @@ class Stage:
         own: Mapping[str, Sequence[Any] | None],
         variables: Sequence[str],
         ignoring: Sequence[str],
-    ) -> Layout:
+    ) -> StoreLayout:
         swept = {sweeps.dimension(k): v for k, v in self._declared.swept(ignoring).items()}
         axes: dict[str, Any] = {}
         for store in inputs.values():
@@ -140,7 +140,7 @@ class Stage:
         axes = {dim: labels for dim, labels in axes.items() if dim not in swept} | dict(own)
         inner = {dim: list(labels) for dim, labels in axes.items() if labels is not None}
         swept = {dim: labels for dim, labels in swept.items() if dim not in own}
-        return Layout(
+        return StoreLayout(
             self.realizations,
             min((store.block for store in inputs.values()), default=self._first_block()),
             swept,

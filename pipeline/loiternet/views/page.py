@@ -54,7 +54,7 @@ def plan_page(
         schedule=sorted(hops, key=lambda hop: hop["start_s"]),
         cautions=[
             *cautions(plan),
-            *(note.removeprefix("Warning: ") for note in notes if note.startswith("Warning: ")),
+            *(note for note in notes if note.startswith("Warning: ")),
         ],
         stands=stands(plan),
         caveat=CAVEAT,

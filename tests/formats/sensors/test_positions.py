@@ -185,6 +185,11 @@ def test_a_refusal_names_its_true_cause(read, header, row, message):
         read(table(header, row, TEXAS))
 
 
+def test_a_gap_among_metres_is_not_blamed_on_a_spreadsheet(read):
+    with pytest.raises(InputError, match=r"4586753'\)\. Mend them"):
+        read("easting,northing\n,4586753\n519709,4586986\n519466,4587196")
+
+
 def test_a_row_whose_two_positions_disagree_is_named(read):
     lines = table("lat,lon,UTMx,UTMy", "{lat},{lon},{x},{y}", TEXAS).split("\n")
     *degrees, x, y = lines[3].split(",")

@@ -8,7 +8,7 @@ import numpy as np
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors import coordinates
-from loiternet.formats.sensors.columns import Cells, Layout
+from loiternet.formats.sensors.columns import Cells, TableLayout
 from loiternet.formats.sensors.names import PARTS, Name, is_blank, words
 from loiternet.formats.sensors.points import quoted
 from loiternet.model.arrays import FloatArray
@@ -35,7 +35,7 @@ class Angle(NamedTuple):
         return self.parts if self.hemisphere is None else [*self.parts, self.hemisphere]
 
 
-def find_angles(layout: Layout, lat: int, lon: int) -> tuple[Angle, Angle]:
+def find_angles(layout: TableLayout, lat: int, lon: int) -> tuple[Angle, Angle]:
     parts = {"lat": _parts(layout, lat, "lat"), "lon": _parts(layout, lon, "lon")}
     if lat == lon:
         parts = {"lat": [lat], "lon": [lon]}
@@ -81,7 +81,7 @@ def find_angles(layout: Layout, lat: int, lon: int) -> tuple[Angle, Angle]:
     return found[0], found[1]
 
 
-def _parts(layout: Layout, degrees: int, role: str) -> list[int]:
+def _parts(layout: TableLayout, degrees: int, role: str) -> list[int]:
     """Only whole degrees can have minutes. So `lat_min` beside a decimal latitude is a minimum."""
     parts, names = [degrees], list(map(Name.of, layout.names))
     for part in ("minutes", "seconds"):
@@ -119,12 +119,12 @@ def _letters(cell: str) -> str:
     return _COMPASS.get(text.removesuffix("ERN"), "?") if text else ""
 
 
-def _holds_letters(layout: Layout, i: int, role: str) -> bool:
+def _holds_letters(layout: TableLayout, i: int, role: str) -> bool:
     found = set(map(_letters, layout.values(i))) if i >= 0 else set()
     return bool(found) and found <= set(_LETTERS[role] + "O" * (role == "lon"))
 
 
-def _named_hemisphere(layout: Layout, degrees: int, role: str) -> int | None:
+def _named_hemisphere(layout: TableLayout, degrees: int, role: str) -> int | None:
     own, letters = Name.of(layout.names[degrees]), _LETTERS[role] + "O" * (role == "lon")
     for i, name in sorted(
         enumerate(map(Name.of, layout.names)), key=lambda one: abs(one[0] - degrees)
@@ -143,7 +143,7 @@ def _named_hemisphere(layout: Layout, degrees: int, role: str) -> int | None:
     return None
 
 
-def read_angle(angle: Angle, layout: Layout, cells: Cells, texts: Sequence[str]) -> FloatArray:
+def read_angle(angle: Angle, layout: TableLayout, cells: Cells, texts: Sequence[str]) -> FloatArray:
     """Return degrees. `texts` are the cells of the first part, or what they hold of this angle."""
     letters, name = _LETTERS[angle.role], layout.names[angle.parts[0]]
     said = set(words(name))

@@ -8,7 +8,7 @@ import numpy as np
 
 from loiternet.errors import InputError
 from loiternet.formats.frames import LOCAL, WGS84, parse_crs, rough_metres, transform
-from loiternet.formats.sensors.columns import Layout
+from loiternet.formats.sensors.columns import TableLayout
 from loiternet.formats.sensors.names import Name
 from loiternet.formats.sensors.points import ReadOptions, some
 from loiternet.formats.sensors.readings import Reading, degree_like
@@ -21,7 +21,7 @@ _PROJECTED_M = 1e4
 
 
 def choose_reading(
-    readings: list[Reading], layout: Layout, rows: Sequence[int], options: ReadOptions
+    readings: list[Reading], layout: TableLayout, rows: Sequence[int], options: ReadOptions
 ) -> Reading:
     own, others = (readings, []) if options.columns else _whose(readings, layout)
     usable = [one for one in own if one.readable.any()] or own[:1]
@@ -57,7 +57,7 @@ def choose_reading(
     return _placed_by(chosen, others, layout) if chosen.crs is None else chosen
 
 
-def _name(reading: Reading, layout: Layout) -> Name:
+def _name(reading: Reading, layout: TableLayout) -> Name:
     return Name.of(layout.names[reading.source.columns[0]])
 
 
@@ -65,7 +65,7 @@ def _spots(reading: Reading) -> int:
     return len(np.unique(as_complex(reading.xy[reading.readable][:10_000])))
 
 
-def _whose(readings: list[Reading], layout: Layout) -> tuple[list[Reading], list[Reading]]:
+def _whose(readings: list[Reading], layout: TableLayout) -> tuple[list[Reading], list[Reading]]:
     """Set apart the positions of a base or a gateway: by their name, or since they never vary."""
     varied = any(_spots(one) > 2 for one in readings)
     theirs = [
@@ -88,7 +88,7 @@ def _whose(readings: list[Reading], layout: Layout) -> tuple[list[Reading], list
     return [first], [one for one in others if one is not first]
 
 
-def _checked(chosen: Reading, other: Reading, layout: Layout, rows: Sequence[int]) -> str:
+def _checked(chosen: Reading, other: Reading, layout: TableLayout, rows: Sequence[int]) -> str:
     """Refuse a second source that contradicts the one chosen. Return a note on it otherwise."""
     both = np.flatnonzero(chosen.readable & other.readable)
     note = (
@@ -159,7 +159,7 @@ def _misfit_m(true_m: ComplexArray, planar: FloatArray) -> FloatArray:
     return np.abs((shape - shape[i]) * scale - true_m + true_m[i])
 
 
-def _offer(reading: Reading, layout: Layout) -> str:
+def _offer(reading: Reading, layout: TableLayout) -> str:
     x, y = np.median(_lonlat(reading)[reading.readable], axis=0)
     where = f"latitude {y:.4f}, longitude {x:.4f}" if reading.placed else f"x {x:.0f}, y {y:.0f}"
     source = reading.source
@@ -169,7 +169,7 @@ def _offer(reading: Reading, layout: Layout) -> str:
     )
 
 
-def _placed_by(chosen: Reading, others: list[Reading], layout: Layout) -> Reading:
+def _placed_by(chosen: Reading, others: list[Reading], layout: TableLayout) -> Reading:
     """A base station in degrees tells the UTM zone, if that puts the sensors close to it."""
     for base in (
         one for one in others if one.in_degrees and one.readable.any() and chosen.readable.any()

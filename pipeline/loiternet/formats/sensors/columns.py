@@ -53,7 +53,7 @@ class Source(NamedTuple):
         )
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     table: Table
     start: int  # how many rows come before the data
     names: list[str]

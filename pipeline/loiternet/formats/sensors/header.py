@@ -8,7 +8,7 @@ from itertools import islice, zip_longest
 from loiternet.errors import InputError
 from loiternet.formats.sensors import coordinates
 from loiternet.formats.sensors.cells import holds_position
-from loiternet.formats.sensors.columns import FORMS, SAMPLE_ROWS, USAGE, Layout, Source
+from loiternet.formats.sensors.columns import FORMS, SAMPLE_ROWS, USAGE, Source, TableLayout
 from loiternet.formats.sensors.headerless import by_content, plausibility
 from loiternet.formats.sensors.names import PARTS, PLAIN, Name, words
 from loiternet.formats.sensors.points import find_name, is_missing, quoted
@@ -22,11 +22,11 @@ _UNITS_ROW = PLAIN.union(
 )
 
 
-def find_layout(tables: Sequence[Table], columns: str | None) -> Layout:
+def find_layout(tables: Sequence[Table], columns: str | None) -> TableLayout:
     """Return the reading that explains the most rows, of all delimiters and header rows."""
     wanted = _parse_option(columns) if columns else None
     heads, problems = [], []
-    layouts: list[Layout] = []
+    layouts: list[TableLayout] = []
     for table in tables:
         try:
             head = list(islice(table.rows(), _HEAD_ROWS))
@@ -72,7 +72,7 @@ def _parse_option(text: str) -> tuple[str, list[str]]:
 
 def _with_header(
     table: Table, head: list[Row], wanted: tuple[str, list[str]] | None
-) -> Iterator[Layout]:
+) -> Iterator[TableLayout]:
     rows = [cells for _, cells in head]
     for i, names in enumerate(rows[:_TITLE_ROWS]):
         if table.delimiter == SPACES and names[0] in ("#", "%"):
@@ -80,7 +80,9 @@ def _with_header(
         below = rows[i + 1] if i + 1 < len(rows) and _continues(names, rows[i + 1], table) else None
         names, start = (_merged(names, below), i + 2) if below else (names, i + 1)
         titles = [" ".join(row) for row in rows[:i]]
-        layout = Layout(table, start, names, True, [], rows[start : start + SAMPLE_ROWS], titles)
+        layout = TableLayout(
+            table, start, names, True, [], rows[start : start + SAMPLE_ROWS], titles
+        )
         if wanted is None:
             sources = named_pairs(layout)
             if i < SAMPLE_ROWS and not any(map(holds_position, names)):

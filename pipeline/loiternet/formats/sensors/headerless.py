@@ -8,12 +8,12 @@ from itertools import pairwise
 from loiternet.errors import InputError
 from loiternet.formats.sensors import coordinates
 from loiternet.formats.sensors.cells import holds_position, notation, pair
-from loiternet.formats.sensors.columns import SAMPLE_ROWS, USAGE, Layout, Source
+from loiternet.formats.sensors.columns import SAMPLE_ROWS, USAGE, Source, TableLayout
 from loiternet.formats.sensors.points import find_name, quoted, some
 from loiternet.formats.sensors.tables import SPACES, Row, Table
 
 
-def by_content(table: Table, head: list[Row], wanted: tuple[str, list[str]] | None) -> Layout:
+def by_content(table: Table, head: list[Row], wanted: tuple[str, list[str]] | None) -> TableLayout:
     rows = [cells for _, cells in head]
     start = next((i for i, cells in enumerate(rows) if _is_data(cells)), 0)
     width = len(rows[start])
@@ -40,7 +40,7 @@ def by_content(table: Table, head: list[Row], wanted: tuple[str, list[str]] | No
             f"it has no header, and row {head[start][0]} ({cells}) leaves the order of the "
             f"coordinates open. {USAGE}"
         )
-    return Layout(
+    return TableLayout(
         table,
         start,
         names,

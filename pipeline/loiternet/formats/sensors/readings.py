@@ -8,7 +8,7 @@ from loiternet.errors import InputError
 from loiternet.formats.frames import LOCAL, WGS84, parse_crs, transform
 from loiternet.formats.sensors import angles, coordinates
 from loiternet.formats.sensors.cells import notation, pair, read_notation
-from loiternet.formats.sensors.columns import Cells, Layout, Source
+from loiternet.formats.sensors.columns import Cells, Source, TableLayout
 from loiternet.formats.sensors.names import PARTS, words
 from loiternet.formats.sensors.points import ReadOptions
 from loiternet.formats.sensors.referencing import Referencing, qualifiers
@@ -34,7 +34,7 @@ class Reading(NamedTuple):
         return np.isfinite(self.xy).all(axis=1)
 
 
-def columns_of(source: Source, layout: Layout) -> list[int]:
+def columns_of(source: Source, layout: TableLayout) -> list[int]:
     """Return every column that bears on a source, its own first."""
     if not source.geographic:
         return list(dict.fromkeys([*source.columns, *qualifiers(layout).values()]))
@@ -42,7 +42,7 @@ def columns_of(source: Source, layout: Layout) -> list[int]:
     return list(dict.fromkeys([*lat.columns, *lon.columns, *qualifiers(layout).values()]))
 
 
-def read_source(source: Source, layout: Layout, cells: Cells, options: ReadOptions) -> Reading:
+def read_source(source: Source, layout: TableLayout, cells: Cells, options: ReadOptions) -> Reading:
     referencing = Referencing(layout, source.columns, cells, options.crs)
     what, texts = layout.describe(source.columns), [cells[i] for i in source.columns]
     if source.form == "wkt":
@@ -97,7 +97,7 @@ def _notated(source: Source, what: str, texts: list[str], referencing: Referenci
     return Reading(source, xy, crs, notes)
 
 
-def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
+def _in_the_order_of_its_crs(reading: Reading, layout: TableLayout) -> Reading:
     """Some national grids call the northing X. Surveyors follow that, and a GIS does not."""
     names = [
         layout.names[i].partition("(")[0].partition("[")[0].strip().lower()
@@ -129,7 +129,7 @@ def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
     return Reading(source, reading.xy[:, ::-1].copy(), reading.crs, [*reading.notes, note])
 
 
-def _require_order(source: Source, layout: Layout, first: list[str]) -> None:
+def _require_order(source: Source, layout: TableLayout, first: list[str]) -> None:
     """Two bare numbers are latitude then longitude, unless something speaks against it."""
     beyond = np.abs(coordinates.angles(first[:1000], "NSEW")) > 90
     # Brackets are GeoJSON's, and three numbers with commas are KML's. Both put longitude first.

@@ -11,7 +11,7 @@ from pyproj import CRS
 from loiternet.errors import InputError
 from loiternet.formats.frames import LOCAL, WGS84, parse_crs, transform
 from loiternet.formats.sensors import references
-from loiternet.formats.sensors.columns import Cells, Layout
+from loiternet.formats.sensors.columns import Cells, TableLayout
 from loiternet.formats.sensors.names import PLAIN, ROLE_WORDS, Name, words
 from loiternet.formats.sensors.points import is_missing, quoted, some
 from loiternet.formats.sensors.references import FOOT_M, US_FOOT_M, Stated
@@ -55,7 +55,7 @@ _IDLE_WORDS = _OF_COORDINATES | {
 _DATE = re.compile(r"\d{1,4}[-./ ]+\w{1,9}[-./ ]+\d{2,4}.*|\d{5,8}|(19|20)\d\d")
 
 
-def qualifiers(layout: Layout) -> dict[str, int]:
+def qualifiers(layout: TableLayout) -> dict[str, int]:
     """Return the column, if any, that states each row's CRS, datum, zone, band or unit."""
     found: dict[str, int] = {}
     for i, name in enumerate(layout.names):
@@ -73,7 +73,9 @@ def qualifiers(layout: Layout) -> dict[str, int]:
 class Referencing:
     """Applies what is stated of one source of positions. `notes` says what that was."""
 
-    def __init__(self, layout: Layout, columns: Sequence[int], cells: Cells, option: Any) -> None:
+    def __init__(
+        self, layout: TableLayout, columns: Sequence[int], cells: Cells, option: Any
+    ) -> None:
         self.layout, self.columns, self.cells, self.given = (
             layout,
             columns,

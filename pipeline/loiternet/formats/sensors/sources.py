@@ -4,14 +4,14 @@ import re
 
 from loiternet.formats.sensors import coordinates
 from loiternet.formats.sensors.cells import holds_position, notation, pair
-from loiternet.formats.sensors.columns import Layout, Source
+from loiternet.formats.sensors.columns import Source, TableLayout
 from loiternet.formats.sensors.names import Name, words
 
 _POSITION_NAME = re.compile(r"gps|coord|locat|posit|geo|point|lat|wkt|xy|x y")
 _GRID_NAME = re.compile(r"grid|ngr|ref|os|bng")
 
 
-def named_pairs(layout: Layout) -> list[Source]:
+def named_pairs(layout: TableLayout) -> list[Source]:
     names = list(map(Name.of, layout.names))
     found: dict[str, list[int]] = {"lat": [], "lon": [], "x": [], "y": []}
     for i, name in enumerate(names):
@@ -53,11 +53,11 @@ def named_pairs(layout: Layout) -> list[Source]:
     return sources
 
 
-def _is_projected(layout: Layout, i: int) -> bool:
+def _is_projected(layout: TableLayout, i: int) -> bool:
     return any(abs(coordinates.angle(cell)) > 1e4 for cell in layout.values(i)[:3])
 
 
-def single_columns(layout: Layout) -> list[Source]:
+def single_columns(layout: TableLayout) -> list[Source]:
     sources = []
     for i, name in enumerate(layout.names):
         cells = layout.values(i)

@@ -1,5 +1,6 @@
 """Read points from a table: CSV, TSV, plain columns or a sheet of a workbook."""
 
+import math
 from itertools import islice
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from loiternet.errors import InputError
 from loiternet.formats.sensors import coordinates
 from loiternet.formats.sensors.choice import choose_reading
-from loiternet.formats.sensors.columns import Cells, Layout, Source
+from loiternet.formats.sensors.columns import Cells, Source, TableLayout
 from loiternet.formats.sensors.header import find_layout
 from loiternet.formats.sensors.names import Name
 from loiternet.formats.sensors.points import (
@@ -53,7 +54,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Points:
     return points
 
 
-def _read(layout: Layout, options: ReadOptions) -> Points:
+def _read(layout: TableLayout, options: ReadOptions) -> Points:
     names = layout.names
     placed = {i for source in layout.sources for i in source.columns}
     id_columns = id_candidates(names, options) or _telling_column(layout, placed)
@@ -93,9 +94,10 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     advice = ""
     for k in np.flatnonzero(off)[:_FLAWS_KEPT]:
         flaws.setdefault(rows[k], "holds " + " and ".join(quoted(cells[i][k]) for i in shown))
-        advice = advice or next(
-            filter(None, (coordinates.why_unreadable(cells[i][k]) for i in shown)), ""
-        )
+        texts = [cells[i][k] for i in shown]
+        if not chosen.in_degrees:  # a large number is no fault in metres
+            texts = [text for text in texts if math.isnan(coordinates.angle(text))]
+        advice = advice or next(filter(None, map(coordinates.why_unreadable, texts)), "")
     ids, id_note = choose_ids({quoted(names[i].strip()): cells[i] for i in id_columns}, len(rows))
     notes = [*chosen.notes, id_note]
     if unused := [
@@ -110,7 +112,7 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     return Points(chosen.xy, ids, rows, "row", chosen.crs, True, notes, flaws, advice, swap)
 
 
-def _readings(layout: Layout, cells: Cells, options: ReadOptions) -> list[Reading]:
+def _readings(layout: TableLayout, cells: Cells, options: ReadOptions) -> list[Reading]:
     """Read each source. Beside degrees, x and y that cannot be read need not stop the reading."""
     readings, problems = [], []
     for source in layout.sources:
@@ -136,7 +138,7 @@ def _names_an_angle(name: str) -> bool:
     return (one := Name.of(name)).role in ("lat", "lon") or one.hemisphere
 
 
-def _telling_column(layout: Layout, placed: set[int]) -> list[int]:
+def _telling_column(layout: TableLayout, placed: set[int]) -> list[int]:
     """With no column named as an id, the first serves if it differs in every row."""
     first = [row[0].strip() for row in layout.sample]
     measured = any(coordinates.is_number(cell) and not cell.isalnum() for cell in first)

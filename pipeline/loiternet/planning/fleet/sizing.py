@@ -56,13 +56,8 @@ def shrunk(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan 
     step, attempts = max(best.n_uavs // 16, 1), (1050 / best.n_uavs) ** 2
     while step and best.n_uavs > fewest and (attempts := attempts - 1) >= 0:
         n = max(best.n_uavs - step, fewest)
-        plan = attempt(
-            p,
-            n,
-            best.orbits,
-            (6 if step == 1 else 3 if n > LARGE_FLEET else 1) * effort_for(n),
-            best=False,
-        )
+        persistence = 6 if step == 1 else 3 if n > LARGE_FLEET else 1
+        plan = attempt(p, n, best.orbits, persistence * effort_for(n), best=False)
         if plan is None and step == 1 and n <= LARGE_FLEET:  # this layout may be a dead end
             plan = attempt(p, n, None, min(3, 60 / n), best=False) or attempt(p, n)
         best, step = plan or best, step if plan else step // 2

@@ -13,7 +13,7 @@ from loiternet.model.envelope import WIDENING
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Objective, Parameters, Scenario
 from loiternet.planning.numerics.association import best_of_each
-from loiternet.planning.numerics.barrier import Cones, Program, solve
+from loiternet.planning.numerics.barrier import ConeProgram, Cones, solve
 from loiternet.planning.numerics.drift import Drift, allowance_m, guard_m, worst_cases
 from loiternet.planning.numerics.encounter import CLOSEST, FARTHEST, heading
 from loiternet.planning.numerics.margins import GUARD_M, LEAST_RADIUS_M
@@ -78,7 +78,7 @@ class Polish:
         bounds = Interval(*map(pack, self.centres, self.radii))
         for _ in range(_MAX_ROUNDS):
             cones = Cones(*map(np.concatenate, zip(*self.cones, strict=True)))
-            program = Program(self.p.curve, self.variables[:, 2].copy(), bounds, cones, weight)
+            program = ConeProgram(self.p.curve, self.variables[:, 2].copy(), bounds, cones, weight)
             z = solve(program, pack(self.orbits.centre_m, self.orbits.radius_m))[self.variables]
             self.orbits = self.orbits._replace(centre_m=z[:, :2].copy(), radius_m=z[:, 2].copy())
             cuts = self._cuts(0.0)

@@ -37,7 +37,7 @@ class Cones(NamedTuple):
     b0: FloatArray
 
 
-class Program(NamedTuple):
+class ConeProgram(NamedTuple):
     curve: PowerCurve
     radii: IntArray  # which variables are radii
     bounds: Interval  # of every variable
@@ -45,7 +45,7 @@ class Program(NamedTuple):
     weight: FloatArray  # one per radius to minimize the largest weight·P, or empty for the sum
 
 
-def solve(program: Program, start: FloatArray) -> FloatArray:
+def solve(program: ConeProgram, start: FloatArray) -> FloatArray:
     """Return the optimal variables. `start` is a guess, and need not be feasible."""
     low, high = program.bounds
     high = np.maximum(high, low + 1e-8)  # a barrier needs an interior
@@ -73,7 +73,7 @@ def _sides(cones: Cones, k: int, z: FloatArray) -> tuple[complex, float]:
 
 
 @kernel
-def _evaluate(p: Program, z: FloatArray, price: float) -> tuple[float, float]:
+def _evaluate(p: ConeProgram, z: FloatArray, price: float) -> tuple[float, float]:
     """Return the objective and the barrier, which is inf outside the feasible set."""
     if z[-1] <= 0:
         return 0.0, np.inf
@@ -103,9 +103,14 @@ def _evaluate(p: Program, z: FloatArray, price: float) -> tuple[float, float]:
 
 @kernel
 def _differentiate(
-    p: Program, z: FloatArray, t: float, price: float, g: FloatArray, h: FloatArray
+    p: ConeProgram, z: FloatArray, t: float, price: float, g: FloatArray, h: FloatArray
 ) -> None:
-    """Add the gradient and the lower Hessian of t·objective + barrier to g and h."""
+    """Add the gradient and the lower Hessian of t·objective + barrier to g and h.
+
+    Each barrier term is −log s for some slack s, and adds ∇s·∇sᵀ/s² − ∇²s/s to the Hessian. For a
+    bound s is linear. For the largest weight·P(r) it is level − weight·P(r). For a cone it is
+    b² − |a|², with ∇²s = 2(∇b·∇bᵀ − Re ∇a·∇aᴴ); `rise` is ∇s/s, and `tight` is 2/s.
+    """
     level, loose = len(z) - 2, len(z) - 1
     g[loose] += t * price - 1 / z[loose]
     h[loose, loose] += 1 / z[loose] ** 2
@@ -176,7 +181,7 @@ def _newton_step(h: FloatArray, first: IntArray, g: FloatArray, step: FloatArray
 
 
 @kernel
-def _minimize(p: Program, z: FloatArray) -> bool:
+def _minimize(p: ConeProgram, z: FloatArray) -> bool:
     n = len(z)
     first = np.arange(n)
     first[-2] = first[-1] = 0

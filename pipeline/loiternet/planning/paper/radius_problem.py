@@ -45,5 +45,5 @@ def _solve(problem: RadiusProblem, weight: FloatArray) -> FloatArray:
         problem.range_m,
     )
     radii = np.arange(len(problem.bounds_m.low))
-    program = barrier.Program(problem.curve, radii, problem.bounds_m, cones, weight)
+    program = barrier.ConeProgram(problem.curve, radii, problem.bounds_m, cones, weight)
     return barrier.solve(program, problem.bounds_m.high)

@@ -79,7 +79,10 @@ def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizo
     arrival, label = np.zeros(n + 1, np.int32), np.zeros(n + 1, np.int32)
     total[SINK] = 0.0
     # Unsigned, so that no index is tested for being negative.
-    sender, receiver = graph.sender.astype(np.uint32), (graph.receiver % (n + 1)).astype(np.uint32)
+    sender, receiver = np.empty(len(cost), np.uint32), np.empty(len(cost), np.uint32)
+    for edge in range(len(cost)):
+        sender[edge] = graph.sender[edge]
+        receiver[edge] = n if graph.receiver[edge] == SINK else graph.receiver[edge]
     # The best offer of this slot to each sender. It counts only from the slot before.
     offer_to, offer_arrival = np.empty(n, np.uint32), np.empty(n, np.int32)
     offer_total = np.empty(n)

@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster, Security
 
 from loiternet.config import cluster as schema
 from loiternet.errors import ClusterError
+from loiternet.signals import deaf_children
 from loiternet.study.engine.slurm import slurm_cluster
 
 # Names a file that says how to reach the cluster of the `loiternet run` above this process.
@@ -88,7 +89,8 @@ def _start(settings: schema.LocalCluster | schema.SlurmCluster, long: bool) -> I
             if settings.kind == "slurm":
                 cluster = stack.enter_context(slurm_cluster(settings, dashboard))
             else:
-                cluster = stack.enter_context(_local(settings, long, dashboard))
+                with deaf_children():
+                    cluster = stack.enter_context(_local(settings, long, dashboard))
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             if isinstance(error, ClusterError):
                 raise

@@ -20,7 +20,7 @@ from loiternet.study.engine.blocks import Assembled, Block, Computed, Function, 
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.program import program_of
 from loiternet.study.engine.records import CellId, packs_in
-from loiternet.study.engine.store import Layout, Store
+from loiternet.study.engine.store import Store, StoreLayout
 
 # No task is planned to run longer: that bounds what a job that ends can lose.
 _LONGEST_TASK_S = 15.0
@@ -39,7 +39,7 @@ class Point(NamedTuple):
 @dataclass(frozen=True)
 class Work:
     name: str
-    layout: Layout
+    layout: StoreLayout
     function: Function
     point: Callable[[dict[str, Any]], Point]
     inputs: Mapping[str, Store] = field(default_factory=dict)

@@ -52,7 +52,7 @@ class Variable(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoreLayout:
     """A store's shape. A chunk holds a block: `block` realizations at one point of `swept`."""
 
     realizations: int

@@ -22,7 +22,7 @@ _GRID = ("n_uavs", "deadline", "sweep")
 Sums = dict[str, tuple[tuple[str, ...], Any]]
 
 
-class Frame(NamedTuple):
+class Grid(NamedTuple):
     """The labels that all stores are laid out on. A store with no deadline has the main one."""
 
     axes: Axes  # n_uavs, deadline, sweep and scheme
@@ -48,14 +48,14 @@ class Frame(NamedTuple):
         return whole
 
 
-def block_sums(frame: Frame, slabs: Mapping[str, Slab], files: Files) -> tuple[Sums, Files]:
+def block_sums(grid: Grid, slabs: Mapping[str, Slab], files: Files) -> tuple[Sums, Files]:
     """Reduce some realizations of each store, at one point of the sweep, to sums."""
     decoded = {name: (slab.axes, slab.decode(files)) for name, slab in slabs.items()}
     draws = decoded.pop("temporal_graph")[1]["draws"]
     stores, rows = list(decoded.values()), len(draws)
-    plans = {name: frame.gather(name, stores, rows) for name in (*QUANTITIES, *STRESS)}
+    plans = {name: grid.gather(name, stores, rows) for name in (*QUANTITIES, *STRESS)}
     for name in HISTORIES:  # a run that has ended stays at its last plan
-        history = frame.gather(name, stores, rows)
+        history = grid.gather(name, stores, rows)
         last = np.count_nonzero(~np.isnan(history), axis=-1, keepdims=True) - 1
         plans[name] = np.where(np.isnan(history), np.take_along_axis(history, last, -1), history)
 
@@ -63,12 +63,12 @@ def block_sums(frame: Frame, slabs: Mapping[str, Slab], files: Files) -> tuple[S
     sums["routed_at_first_draw"] = (), (draws == 1).sum(axis=0)
     for name, values in plans.items():
         sums |= _moments(name, ("scheme", *VARIABLES[name].dims), values)
-    status = frame.gather("status", [one for one in stores if "power_w" in one[1]], rows)
+    status = grid.gather("status", [one for one in stores if "power_w" in one[1]], rows)
     sums["count"] = ("scheme", "status"), (status[..., None] == _STATUSES).sum(axis=0)
     closest_m = np.nan_to_num(plans["closest_approach_m"], nan=np.inf)
     sums["least_approach_m"] = ("scheme",), closest_m.min(axis=0)
 
-    compared, at = frame.comparisons.values(), frame.axes["scheme"].index
+    compared, at = grid.comparisons.values(), grid.axes["scheme"].index
     ours = np.stack([plans[c.quantity][..., at(c.scheme)] for c in compared], -1)
     base = np.stack([plans[c.quantity][..., at(c.baseline)] for c in compared], -1)
     gain = (ours - base) * [-1.0 if c.quantity == "power_w" else 1.0 for c in compared]
@@ -94,7 +94,7 @@ def add(total: Sums, more: Sums) -> Sums:
     }
 
 
-def labelled(frame: Frame, swept: Axes, points: list[Sums]) -> xr.Dataset:
+def labelled(grid: Grid, swept: Axes, points: list[Sums]) -> xr.Dataset:
     """Join the sums of each point of the sweep, in the order of `itertools.product`."""
     shape = tuple(map(len, swept.values()))
     variables = {
@@ -104,7 +104,7 @@ def labelled(frame: Frame, swept: Axes, points: list[Sums]) -> xr.Dataset:
         )
         for name, (dims, v) in points[0].items()
     }
-    return xr.Dataset(variables, swept | frame.coordinates())
+    return xr.Dataset(variables, swept | grid.coordinates())
 
 
 def _half_width(n: xr.DataArray, squared_deviations: xr.DataArray) -> xr.DataArray:

@@ -33,9 +33,9 @@ def compute(stage: Stage) -> xr.Dataset:
     schemes += [name for store in stores.values() for name in store.axes.get("scheme", ())]
     axes = {dim: labels for dim, labels in start.axes.items() if dim not in swept}
     deadline_s = stage.config.mission.deadline_s
-    frame = statistics.Frame(axes | {"scheme": list(dict.fromkeys(schemes))}, deadline_s, compared)
+    grid = statistics.Grid(axes | {"scheme": list(dict.fromkeys(schemes))}, deadline_s, compared)
 
-    summary = statistics.summarize(statistics.labelled(frame, swept, _sums(stage, frame, swept)))
+    summary = statistics.summarize(statistics.labelled(grid, swept, _sums(stage, grid, swept)))
     for store, names in (
         ("temporal_graph", ("draws", "draws_ci95", "routed_at_first_draw")),
         ("phase_iteration", (*HISTORIES, *(f"{name}_ci95" for name in HISTORIES))),
@@ -59,7 +59,7 @@ def compute(stage: Stage) -> xr.Dataset:
     return summary
 
 
-def _sums(stage: Stage, frame: statistics.Frame, swept: Axes) -> list[statistics.Sums]:
+def _sums(stage: Stage, grid: statistics.Grid, swept: Axes) -> list[statistics.Sums]:
     """Add up the blocks of each point in their order, so that the last digit never varies."""
     points = [dict(zip(swept, at, strict=True)) for at in itertools.product(*swept.values())]
     size = stage.inputs["temporal_graph"].block
@@ -80,7 +80,7 @@ def _sums(stage: Stage, frame: statistics.Frame, swept: Axes) -> list[statistics
                 name: one.slab(rows, at, statistics.READS) for name, one in stage.inputs.items()
             }
             paths = [path for slab in slabs.values() for path in slab.paths]
-            work = partial(statistics.block_sums, frame, slabs)
+            work = partial(statistics.block_sums, grid, slabs)
             pool.submit("metrics", work, paths, partial(arrived, block, point))
             while len(pool) >= 4 * pool.threads:
                 pool.wait()
