@@ -4,6 +4,7 @@ Each sensor stays with its own UAV. Its data is delivered if that UAV still hear
 data reaches the sink by the deadline: on the planned route, or on the best that exists.
 """
 
+import cmath
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -84,11 +85,15 @@ def _positions(
     for k in range(looks + 1):
         at[SINK, k] = c.centre[SINK]
     for u in range(len(late)):
-        lag = lag_of(c, u, wind)
-        for k in range(looks + 1):
-            at[u, k] = off[u] + place(
-                c, u, progress(c, u, math.tau * k / looks - late[u], toward, lag)
-            )
+        lag, step = lag_of(c, u, wind), cmath.exp(1j * c.direction[u] * math.tau / looks)
+        arm = place(c, u, -late[u]) - c.centre[u]
+        for k in range(looks):
+            if wind:
+                x = progress(c, u, math.tau * k / looks - late[u], toward, lag)
+                arm = place(c, u, x) - c.centre[u]
+            at[u, k] = c.centre[u] + off[u] + arm
+            arm *= step  # in calm air, that is all there is to it
+        at[u, looks] = at[u, 0]
     return at
 
 
@@ -120,8 +125,9 @@ def _delivered(
     near = [(0, 0)][:0]
     for u in range(n):
         for v in range(SINK, u):
-            gap = abs(c.centre[u] - c.centre[v]) - c.radius[u] - c.radius[v]
-            if gap <= net.link_m + abs(off[u]) + abs(off[v]) + _ROUNDING_M:
+            apart = c.centre[u] + off[u] - c.centre[v] - (off[v] if v != SINK else 0j)
+            reach = c.radius[u] + c.radius[v] + net.link_m + _ROUNDING_M
+            if apart.real**2 + apart.imag**2 <= reach**2:
                 near.append((u, v))
     links, starts = [(0, 0)][:0], np.zeros(net.slots + 1, np.int64)
     for slot in range(net.slots):
