@@ -8,6 +8,7 @@ import loiternet
 from cases import BATTERY_J, JOINT, small_case
 from loiternet.model.plan import Scenario
 from loiternet.planning.joint.planner import plan_joint
+from loiternet.planning.joint.samples import thin
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.paper.planner import Steps
 from loiternet.verifier.rules import verify
@@ -135,3 +136,12 @@ def test_any_field_gives_a_verified_plan_or_advice_that_gives_one(shape, seed):
         plans = [attempt(**remedy) for remedy in error.remedies]
     assert plans
     assert not any(map(verify, plans))
+
+
+@pytest.mark.parametrize("gap", [0, 1000], ids=["dense", "sparse"])
+def test_thinning_keeps_one_point_a_cell_the_central_inside_and_the_outermost_at_the_edge(gap):
+    within = np.array([0, 0.5 + 0.5j, 0.9 + 0.5j, 0.5 + 0.9j])
+    cells = np.array([x + 1j * y for x in range(3) for y in range(3)] + [4 + gap])
+    kept = thin((cells[:, None] + within).ravel(), 1.0)
+    assert np.floor(kept.real) + 1j * np.floor(kept.imag) == pytest.approx(cells)
+    assert kept[[0, 4, 5, 7]] == pytest.approx([0, 1.5 + 1.5j, 1.5 + 2.9j, 2.9 + 1.5j])

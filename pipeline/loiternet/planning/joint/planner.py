@@ -23,6 +23,7 @@ from loiternet.verifier.rules import verify
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
 _CANDIDATES = 4  # at effort 1
 _SEEDS = 4
+_IDEAL = 1 + 1e-5  # times the least power that a circle can have
 _NEARLY = 0.05  # a layout that breaks each rule by about this much is worth timing
 _MENDABLE = 0.25  # the exact step will not mend one that then breaks them by more in all
 _TIMED = (Rung(FINE, 0, 10, 200, 0.7, TIMED), Rung(FINE, 0, 100, 200, 0.7, TIMED))
@@ -83,7 +84,9 @@ class _Problem:
     def best(self, search_for: Objective, effort: float, near: Orbits | None) -> Plan:
         search = Search(self.landscape.aimed_at(search_for), self.rng)
         keep = math.ceil(_CANDIDATES * math.sqrt(effort))
-        list(search.run(effort, keep, self._seeds(search, near, 1)))
+        for layout in search.run(effort, keep, self._seeds(search, near, 1)):
+            if plan := self._unbeatable(layout):
+                return plan
         timed = []
         for kept in search.kept:
             with suppress(Unplanned):
@@ -109,6 +112,18 @@ class _Problem:
                     ):
                         return plan
         raise Unplanned(self.status)
+
+    def _unbeatable(self, layout: Layout) -> Plan | None:
+        """Return a plan if every circle can have the best radius: no search could do better."""
+        with suppress(Unplanned):
+            if (
+                layout.value < _IDEAL
+                and (layout := _bring_in_timing(layout, self.landscape)).value < _IDEAL
+                and (plan := self._verified(layout))
+            ):
+                power = self.rules.curve.power_w(plan.orbits.radius_m / self.rules.unit_m)
+                return plan if power.max() < _IDEAL else None
+        return None
 
     def _seeds(self, search: Search, near: Orbits | None, count: int) -> list[FloatArray]:
         if near is None:

@@ -13,12 +13,27 @@ from loiternet.planning.numerics.jit import kernel
 def thin(points: ComplexArray, cell: float) -> ComplexArray:
     """Keep one point per grid cell: the outermost at the field's edge, else the most central."""
     grid = (points - complex(points.real.min(), points.imag.min())) / cell
-    column, row = grid.real.astype(np.int64), grid.imag.astype(np.int64)
-    stride = int(row.max()) + 3
-    cells, member = np.unique(column * stride + row, return_inverse=True)
-    within, outward = grid - (column + 0.5 + 1j * (row + 0.5)), _outward(cells, stride)[member]
-    merit = np.where(outward == 0, -np.abs(within), (within * outward.conj()).real)
-    return points[best_of_each(member, merit)]
+    stride = int(grid.imag.max()) + 3
+    number = grid.real.astype(np.int64) * stride + grid.imag.astype(np.int64)
+    if number.max() < 16 * len(points):  # counting is then far quicker than sorting
+        filled = np.bincount(number) > 0
+        cells, member = np.flatnonzero(filled), filled.cumsum()[number] - 1
+    else:
+        cells, member = np.unique(number, return_inverse=True)
+    return points[best_of_each(member, _merit(grid, member, _outward(cells, stride)))]
+
+
+@kernel
+def _merit(grid: ComplexArray, member: IntArray, outward: ComplexArray) -> FloatArray:
+    merit = np.empty(len(grid))
+    for m, at in enumerate(grid):
+        x, y, out = (
+            at.real - (int(at.real) + 0.5),
+            at.imag - (int(at.imag) + 0.5),
+            outward[member[m]],
+        )
+        merit[m] = -(x * x + y * y) if out == 0 else x * out.real + y * out.imag
+    return merit
 
 
 @kernel
