@@ -27,8 +27,7 @@ def power_efficient_routes(graph: TemporalGraph, cost_w: FloatArray, deadline_sl
     finds the same optima for all sources at once. Of equal costs, the earlier arrival wins, then
     the earlier departure, then the lower index.
     """
-    cost = np.maximum(np.rint(cost_w / _COST_STEP_W), 1)
-    return _routes(_least_cost(graph, _slot_starts(graph), cost, _horizon(graph, deadline_slots)))
+    return _routes(_least_cost(graph, cost_w, _horizon(graph, deadline_slots)))
 
 
 def least_cost_routes(
@@ -43,7 +42,7 @@ def least_cost_routes(
 
 def earliest_arrival_routes(graph: TemporalGraph, deadline_slots: int) -> Routes:
     """Return every UAV's fastest route: Algorithm 1 with the arrival time as the cost."""
-    return _routes(_earliest(graph, _slot_starts(graph), _horizon(graph, deadline_slots)))
+    return _routes(_earliest(graph, _horizon(graph, deadline_slots)))
 
 
 def _horizon(graph: TemporalGraph, deadline_slots: int) -> int:
@@ -51,8 +50,14 @@ def _horizon(graph: TemporalGraph, deadline_slots: int) -> int:
     return min(deadline_slots, graph.n_uavs * graph.slots_per_period)
 
 
+@kernel
 def _slot_starts(graph: TemporalGraph) -> IntArray:
-    return np.searchsorted(graph.slot, np.arange(graph.slots_per_period + 1))
+    starts, edge = np.empty(graph.slots_per_period + 1, np.int64), 0
+    for slot in range(len(starts)):
+        while edge < len(graph.slot) and graph.slot[edge] < slot:
+            edge += 1
+        starts[slot] = edge
+    return starts
 
 
 def _routes(hops: IntArray) -> Routes:
@@ -70,10 +75,10 @@ def _table(hops: list[tuple[int, int, int]]) -> IntArray:
 
 
 @kernel
-def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizon: int) -> IntArray:
+def _least_cost(graph: TemporalGraph, cost_w: FloatArray, horizon: int) -> IntArray:
     # A label is a route from one UAV onward: its first hop, and the label that continues it.
     # The last entry of each array is the sink's, and label 0 ends a route.
-    n, count = graph.n_uavs, 1
+    n, count, starts, cost = graph.n_uavs, 1, _slot_starts(graph), np.empty(len(cost_w))
     labels = np.empty((16 * n + 1, 3), np.int32)
     total = np.full(n + 1, np.inf)
     arrival, label = np.zeros(n + 1, np.int32), np.zeros(n + 1, np.int32)
@@ -81,6 +86,7 @@ def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizo
     # Unsigned, so that no index is tested for being negative.
     sender, receiver = np.empty(len(cost), np.uint32), np.empty(len(cost), np.uint32)
     for edge in range(len(cost)):
+        cost[edge] = max(np.rint(cost_w[edge] / _COST_STEP_W), 1.0)
         sender[edge] = graph.sender[edge]
         receiver[edge] = n if graph.receiver[edge] == SINK else graph.receiver[edge]
     # The best offer of this slot to each sender. It counts only from the slot before.
@@ -129,7 +135,8 @@ def _least_cost(graph: TemporalGraph, starts: IntArray, cost: FloatArray, horizo
 
 
 @kernel
-def _earliest(graph: TemporalGraph, starts: IntArray, horizon: int) -> IntArray:
+def _earliest(graph: TemporalGraph, horizon: int) -> IntArray:
+    starts = _slot_starts(graph)
     hops = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
     came_from = np.empty(graph.n_uavs + 1, np.int64)
     for source in range(graph.n_uavs):
