@@ -22,6 +22,7 @@ def test_the_first_run_computes_every_stage_and_the_second_none(smoke, study):
     assert repro(study) == set()
 
 
+@pytest.mark.slow
 def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(study):
     before = contents(study / "data"), contents(study / "reports")
     edit(study / "conf/solver/compiled.yaml", "alpha: 1.0", "alpha: 0.5")

@@ -32,6 +32,7 @@ def keys(tree, prefix=""):
     return {prefix + key for key in tree}.union(*below)
 
 
+@pytest.mark.slow
 def test_its_study_still_runs_with_the_same_results_for_the_papers_schemes(old, tmp_path):
     study = shutil.copytree(old, tmp_path / "study")
     run(study, "git", "init")

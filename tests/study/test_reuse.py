@@ -26,18 +26,21 @@ def times(count, each):
         ("study.realizations=5", {"sensors": 1, "sink": 1} | FLEET),
         ("study.n_uavs=[7,8]", times(4, FLEET)),
         ("study.deadline_sweep.deadlines_s=[50]", times(4, PAPER)),
-        (
-            "solver.alpha=[0.5,1]",
-            {"phase_iteration": 28, "stress/phase_iteration": 28},
-        ),
+        ("solver.alpha=[0.5,1]", {"phase_iteration": 28, "stress/phase_iteration": 28}),
         ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS)),
     ],
 )
-def test_more_computes_only_what_is_new_and_less_computes_nothing(tiny, tmp_path, more, expected):
+def test_more_computes_only_what_is_new(tiny, more, expected):
+    assert new_cells(here(tiny, f"{TINY} {more}", STAGES[:-2])) == expected
+
+
+def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(tiny, tmp_path):
     before = contents(tiny / "data")
-    assert new_cells(here(tiny, f"{TINY} {more}")) == expected
+    more = f"{TINY} study.realizations=5 study.n_uavs=[7,8] solver.alpha=[0.5,1] "
+    more += "study.deadline_sweep.deadlines_s=[50]"
+    assert all(reused for reused, _ in cells(here(tiny, more)).values())
     fresh = new_study(tmp_path / "elsewhere")
-    assert {reused for reused, _ in cells(here(fresh, f"{TINY} {more}")).values()} == {0}
+    assert not any(reused for reused, _ in cells(here(fresh, more)).values())
     assert contents(tiny / "data") == contents(fresh / "data")
 
     assert new_cells(here(fresh, TINY)) == {}

@@ -101,6 +101,7 @@ def test_a_damaged_store_gives_an_error_and_is_then_made_anew(tiny, harm):
     assert contents(tiny / "data") == before
 
 
+@pytest.mark.slow
 def test_damage_in_dvcs_cache_is_not_checked_out_for_ever(tmp_path):
     study = new_study(tmp_path / "study")
     run(study, "dvc", "repro", "sensors", **SET)

@@ -10,6 +10,7 @@ from loiternet.model.power import PowerCurve
 from studies import ROOT, STAGES, TINY, computed, edit, here, new_study, run
 
 
+@pytest.mark.slow
 def test_make_study_runs_a_grid_in_a_download_with_no_git(tmp_path):
     study = new_study(tmp_path / "study")
     shutil.rmtree(study / ".git")

@@ -99,7 +99,8 @@ def test_the_tables_hold_the_plan(orchard, saved):
 
 def test_no_id_becomes_a_formula(tmp_path):
     ids = ["=1+1", "+x", "-x", "@x", "007", 'a;=b,"c"\nd', "é"]
-    loiternet.save(replace(loiternet.plan(np.zeros((7, 2))), sensor_ids=ids), tmp_path)
+    spots = np.arange(14.0).reshape(7, 2)
+    loiternet.save(replace(loiternet.plan(spots), sensor_ids=ids), tmp_path)
     written = [row["id"] for row in rows(tmp_path / "assignment.csv")]
     assert written == [f"'{name}" for name in ids[:4]] + ids[4:]
     assert loiternet.load(tmp_path / "plan.json").sensor_ids == ids
