@@ -18,7 +18,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _cache_folder(file: str) -> str:
     # numba notices an edit only to a kernel's own file, not to the kernels that it calls.
     path = Path(file).resolve()
-    key = sources.digest(repr(sources.listing({path, *sources.imported_by(path)})))
+    code = sources.listing({path, *sources.imported_by(path)})
+    # Two versions of numba in one folder would overwrite, and then load, each other's files.
+    key = sources.digest(repr((code, numba.__version__)))
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("loiternet")) / key
     try:
         folder.mkdir(parents=True, exist_ok=True)
