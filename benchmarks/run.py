@@ -1,7 +1,7 @@
 """Measure the speed targets, each side by side with its reference, and print a Markdown table.
 
 make bench                          all but the next
-make bench ONLY=realizations_full   the full study at 1,000 realizations, in about an hour
+make bench ONLY=realizations_full   the full study at 1,000 realizations, in over an hour
 make bench ONLY="radius routes"     some of it
 """
 
