@@ -34,13 +34,19 @@ def test_more_computes_only_what_is_new(tiny, more, expected):
     assert new_cells(here(tiny, f"{TINY} {more}", STAGES[:-2])) == expected
 
 
-def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(tiny, tmp_path):
-    before = contents(tiny / "data")
-    more = f"{TINY} study.realizations=5 study.n_uavs=[7,8] solver.alpha=[0.5,1] "
-    more += "study.deadline_sweep.deadlines_s=[50]"
+@pytest.mark.parametrize(
+    "added",
+    [
+        "study.realizations=5 study.n_uavs=[7,8] solver.alpha=[0.5,1] "
+        "study.deadline_sweep.deadlines_s=[50]",
+        "radio.link_range_m=[220,240]",
+    ],
+)
+def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(tiny, tmp_path, added):
+    before, more = contents(tiny / "data"), f"{TINY} {added}"
     assert all(reused for reused, _ in cells(here(tiny, more)).values())
     fresh = new_study(tmp_path / "elsewhere")
-    assert not any(reused for reused, _ in cells(here(fresh, more)).values())
+    assert {reused for reused, _ in cells(here(fresh, more)).values()} == {0}
     assert contents(tiny / "data") == contents(fresh / "data")
 
     assert new_cells(here(fresh, TINY)) == {}
