@@ -16,7 +16,7 @@ _MOST_SENSORS_DRAWN = 20_000
 
 
 def _side_by_side(plans: Mapping[str, Plan]) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(5.6 * len(plans), 5.7))
+    figure = Figure(figsize=(5.6 * len(plans), 6.2))
     axes = figure.subplots(1, len(plans), squeeze=False, sharex=True, sharey=True).ravel()
     for ax, (scheme, plan) in zip(axes, plans.items(), strict=True):
         ax.set(aspect="equal", xlabel="East (m)")
