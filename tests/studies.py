@@ -17,7 +17,7 @@ from unittest import mock
 
 import xarray as xr
 
-from loiternet.study.scaffold import lay_out
+from loiternet.study.commands.scaffold import lay_out
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]

@@ -9,9 +9,9 @@ import pytest
 import loiternet
 from cases import BATTERY_J, JOINT, chain, small_case
 from loiternet import NoPlanError, Scenario, planners, verify
+from loiternet.analysis.stress import stress
 from loiternet.model.disturbances import DISTURBANCES
 from loiternet.model.plan import SINK
-from loiternet.planning.stress import stress
 from oracles import position_in_wind
 
 RULES = replace(

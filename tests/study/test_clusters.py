@@ -10,7 +10,7 @@ import psutil
 import pytest
 from distributed import Client, Security
 
-from loiternet import sources
+from loiternet import fingerprints
 from loiternet.config.cluster import LocalCluster, RemoteCluster
 from loiternet.errors import ClusterError
 from loiternet.study.engine.clusters import connect
@@ -161,7 +161,7 @@ def test_one_worker_and_two_give_the_same_bytes(tiny, cluster):
 
 
 def test_a_worker_with_other_code_is_refused_by_name(servers, tmp_path):
-    other = shutil.copytree(sources.PACKAGE, tmp_path / "other/loiternet")
+    other = shutil.copytree(fingerprints.PACKAGE, tmp_path / "other/loiternet")
     with (other / "model/power.py").open("a") as file:
         file.write("GRAVITY_M_S2 = 1.6\n")
     servers.scheduler()

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from loiternet.study.declared import Declared
+from loiternet.study.stage.declared import Declared
 from studies import STAGES, cells, computed, configure, contents, edit, run
 
 pytestmark = pytest.mark.xdist_group("smoke")

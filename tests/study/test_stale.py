@@ -5,7 +5,7 @@ import shutil
 import pytest
 import yaml
 
-from loiternet import InputError, sources, stored_plan
+from loiternet import InputError, fingerprints, stored_plan
 from studies import (
     TINY,
     add_waiting_planner,
@@ -51,7 +51,7 @@ def test_what_changes_while_a_stage_runs_stops_it_from_publishing(tmp_path, medd
 
 def test_an_edit_to_the_library_after_configure_is_not_locked_as_the_code_before(tmp_path):
     study = new_study(tmp_path / "study")
-    library = shutil.copytree(sources.PACKAGE, tmp_path / "library/loiternet")
+    library = shutil.copytree(fingerprints.PACKAGE, tmp_path / "library/loiternet")
     env = SET | {"PYTHONPATH": str(library.parent)}
     run(study, "dvc", "repro", "configure", **env)
     edit(library / "study/steps/sensors.py", "side_m / 2", "side_m / 3")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from cases import HALF_SLOT, chain, routes
+from loiternet.analysis.operations import cautions, timing_slack_s
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Scenario
-from loiternet.verifier.operations import cautions, timing_slack_s
 from loiternet.verifier.rules import verify
 from oracles import lap_airspeed, sampled_distance
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from loiternet.cli.arguments import parse
 from loiternet.cli.commands import BAD_INPUT, INTERRUPTED, NO_PLAN
 from loiternet.errors import ClusterError, InputError, NoPlanError
-from loiternet.signals import interruptible
+from loiternet.interrupts import interruptible
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -12,8 +12,8 @@ DONE, NO_PLAN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def plan(file: str, out: str | None, **options: Any) -> int:
+    from loiternet.analysis.operations import CAVEAT, cautions, lifetime_in_wind_s, stands
     from loiternet.formats.plans.folder import written_earlier
-    from loiternet.verifier.operations import CAVEAT, cautions, lifetime_in_wind_s, stands
 
     folder = Path(out or f"{Path(file).stem}-plan")
     written_earlier(folder)  # refuse a bad folder before the work, not after it
@@ -47,8 +47,8 @@ def plan(file: str, out: str | None, **options: Any) -> int:
 
 
 def verify(file: str, overrides: list[str]) -> int:
+    from loiternet.analysis.operations import rules_applied
     from loiternet.formats.plans.plan_json import read_plan
-    from loiternet.verifier.operations import rules_applied
 
     plan, unknown = read_plan(Path(file))
     if overrides:
@@ -74,7 +74,7 @@ def check_flight(file: str, logs: list[str], plot: Path | None) -> int:
 
 
 def init(folder: Path) -> int:
-    from loiternet.study.scaffold import lay_out
+    from loiternet.study.commands.scaffold import lay_out
 
     in_git = lay_out(folder)
     print(f"Laid out a study in {folder}. There, try `loiternet run study=smoke`.")
@@ -83,7 +83,7 @@ def init(folder: Path) -> int:
 
 
 def study(overrides: list[str]) -> int:
-    from loiternet.study.run import run_study
+    from loiternet.study.commands.run import run_study
 
     return DONE if run_study(overrides) else NO_PLAN
 
@@ -104,7 +104,7 @@ def export(study: str, out: str, overrides: list[str], **cell: Any) -> int:
 
 
 def debug(stage: str, overrides: list[str]) -> int:
-    from loiternet.study.debugging import debug
+    from loiternet.study.stage.debugging import debug
 
     debug(stage, overrides)
     return DONE

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import loiternet
+from loiternet.analysis.flown import Flight, compare
 from loiternet.errors import InputError
 from loiternet.formats.logs import read_track
 from loiternet.formats.plans.onboard import FLIGHT_POSITION_M, FLIGHT_TIMING_S
 from loiternet.model.plan import Plan
-from loiternet.verifier.flown import Flight, compare
 from loiternet.verifier.form import malformed
 from loiternet.views.flight import flight_figure
 

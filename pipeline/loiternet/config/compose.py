@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from loiternet.config.schema import Config
 from loiternet.errors import InputError
-from loiternet.sources import PACKAGE
+from loiternet.fingerprints import PACKAGE
 
 Tree = dict[str, Any]
 

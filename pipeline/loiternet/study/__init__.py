@@ -5,5 +5,5 @@ A stage script uses `stage.open_stage`, and the `run` of a module in `steps`.
 
 from pathlib import Path
 
-# The first release's stage scripts import some modules that now serve only them.
-__path__.append(str(Path(__file__).with_name("layout_v1")))
+# The stage scripts of earlier releases import some modules that now serve only them.
+__path__.append(str(Path(__file__).with_name("released")))

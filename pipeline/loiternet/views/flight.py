@@ -3,7 +3,7 @@
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from loiternet.verifier.flown import Flight
+from loiternet.analysis.flown import Flight
 from loiternet.views.style import RC
 
 

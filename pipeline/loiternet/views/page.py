@@ -5,8 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from loiternet.analysis.operations import CAVEAT, cautions, stands
 from loiternet.model.plan import Plan
-from loiternet.verifier.operations import CAVEAT, cautions, stands
 
 _MOST_SENSORS_DRAWN = 50_000
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from loiternet.analysis.flown import Track
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84, transform
 from loiternet.model.arrays import as_complex
-from loiternet.verifier.flown import Track
 
 _MAX_BYTES = 4_000_000_000
 _WEEK_S = 604_800

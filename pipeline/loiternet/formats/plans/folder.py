@@ -10,7 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from loiternet.errors import InputError
-from loiternet.sources import file_digest
+from loiternet.fingerprints import file_digest
 
 # Records the name and hash of each file that we wrote.
 MANIFEST = ".loiternet.json"

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numba
 from platformdirs import user_cache_path
 
-from loiternet import sources
+from loiternet import fingerprints
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -18,9 +18,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _cache_folder(file: str) -> str:
     # numba notices an edit only to a kernel's own file, not to the kernels that it calls.
     path = Path(file).resolve()
-    code = sources.listing({path, *sources.imported_by(path)})
+    code = fingerprints.listing({path, *fingerprints.imported_by(path)})
     # Two versions of numba in one folder would overwrite, and then load, each other's files.
-    key = sources.digest(repr((code, numba.__version__)))
+    key = fingerprints.digest(repr((code, numba.__version__)))
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("loiternet")) / key
     try:
         folder.mkdir(parents=True, exist_ok=True)

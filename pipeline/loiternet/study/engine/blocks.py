@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loiternet import sources
+from loiternet import fingerprints
 from loiternet.errors import InputError
+from loiternet.extensions.code import importable, require_accounted_for
 from loiternet.study.engine import records
 from loiternet.study.engine.chunks import NOT_RUN, Arrays, ArraySpec, Files, Slab, encode
-from loiternet.study.engine.code import importable, require_accounted_for
 from loiternet.study.engine.records import CellId, Inputs, Labels, Reads, Result
 
 # Takes the settings of a point, a cell's labels and its inputs. Returns a record with a `status`.
@@ -153,7 +153,7 @@ class Block:
             chunks |= encode(name, spec, corner + (0,) * (block.ndim - len(corner)), block)
             for dim, length in zip(spec.dims[len(grid) :], own, strict=True):
                 lengths[dim] = max(lengths.get(dim, 0), length)
-        checksums = {name: sources.digest(data) for name, data in chunks.items()}
+        checksums = {name: fingerprints.digest(data) for name, data in chunks.items()}
         statuses = Counter(result.status for result in results.values())
         written = {f"{folder}/{name}": data for name, data in chunks.items()}
         return Assembled(checksums, lengths, statuses), written

@@ -12,7 +12,7 @@ import numcodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from loiternet import sources
+from loiternet import fingerprints
 from loiternet.errors import InputError
 
 # Pads ragged dimensions and failed cells in integer variables. xarray reads it as NaN.
@@ -90,7 +90,7 @@ class Slab(NamedTuple):
 
     def _chunk(self, name: str, spec: ArraySpec, files: Files) -> NDArray[Any]:
         data = files.get(f"{self.folder}/{name}")
-        if data is None or self.checksums[name] not in (None, sources.digest(data)):
+        if data is None or self.checksums[name] not in (None, fingerprints.digest(data)):
             raise DamagedStoreError(self.folder, name)
         try:
             raw = numcodecs.get_codec(dict(spec.codec)).decode(data) if spec.codec else data

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster, Security
 
 from loiternet.config import cluster as schema
 from loiternet.errors import ClusterError
-from loiternet.signals import deaf_children
+from loiternet.interrupts import deaf_children
 from loiternet.study.engine.slurm import slurm_cluster
 
 # Names a file that says how to reach the cluster of the `loiternet run` above this process.

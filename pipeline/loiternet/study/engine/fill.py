@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
-from loiternet import sources
+from loiternet import fingerprints
 from loiternet.study.engine.blocks import Assembled, Block, Computed, Function, Prepared
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.program import program_of
@@ -149,7 +149,7 @@ class _Filling:
         labels = {dim: swept[dim][i] for dim, i in zip(swept, index, strict=True)}
         settings, identity = self.work.point(labels)
         shape = (list(self.work.layout.inner), self.work.layout.variables, sorted(self.work.inputs))
-        folder = self.cache / sources.digest(repr((self.code, identity, shape)))
+        folder = self.cache / fingerprints.digest(repr((self.code, identity, shape)))
         return labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder)
 
     def _prepare(self, corner: tuple[int, ...]) -> None:

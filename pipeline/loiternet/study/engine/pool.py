@@ -15,7 +15,7 @@ from distributed import Client, Future, KilledWorker
 
 from loiternet.config.cluster import Cluster
 from loiternet.errors import ClusterError
-from loiternet.study.engine import code
+from loiternet.extensions import code
 from loiternet.study.engine.chunks import Files
 from loiternet.study.engine.worker import SAME_CODE, run_task, write_files
 
@@ -125,7 +125,7 @@ class Pool:
     def _check_workers(self) -> None:
         def library() -> dict[str, str] | None:  # nested, so it travels by value
             try:
-                from loiternet.study.engine.code import LIBRARY
+                from loiternet.extensions.code import LIBRARY
             except Exception:
                 return None
             return LIBRARY

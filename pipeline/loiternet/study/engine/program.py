@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from loiternet import sources
-from loiternet.study.engine.code import Code, code_of
+from loiternet import fingerprints
+from loiternet.extensions.code import Code, code_of
 
 
 class Program(NamedTuple):
@@ -28,14 +28,14 @@ def program_of(function: Callable[..., Any], modules: Mapping[str, Path]) -> Pro
     code = code_of(files | engine | dict(modules))
     # A local worker has run the script's own imports too.
     shipped = Code({}, code_of(dict(_file_of("__main__"))).own | code.own, code.packages)
-    return Program(pickled, shipped, code.digest + sources.digest(pickled), Path.cwd())
+    return Program(pickled, shipped, code.digest + fingerprints.digest(pickled), Path.cwd())
 
 
 def _file_of(module: str) -> Iterator[tuple[str, Path]]:
     """Yield the module's file, unless it belongs to Python or to another package."""
     file = Path(getattr(sys.modules.get(module), "__file__", None) or "").resolve()
     installed = any(file.is_relative_to(Path(at).resolve()) for at in (sys.prefix, sys.base_prefix))
-    if file.suffix == ".py" and (not installed or file.is_relative_to(sources.PACKAGE)):
+    if file.suffix == ".py" and (not installed or file.is_relative_to(fingerprints.PACKAGE)):
         yield module, file
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loiternet import sources
+from loiternet import fingerprints
 from loiternet.study.engine.chunks import CODEC, NOT_RUN, OK, Arrays, Axes, Files, unpadded
 
 Labels = tuple[Any, ...]
@@ -96,7 +96,7 @@ class Result(NamedTuple):
 def pack_file(folder: str, results: Mapping[CellId, Result]) -> tuple[str, bytes]:
     """Return a pack's path and content. The name gives its realizations and its checksum."""
     rows, data = [row for row, _ in results], pickle.dumps(dict(results))
-    return f"{folder}/{min(rows)}-{max(rows)}-{sources.digest(data)}.pack", data
+    return f"{folder}/{min(rows)}-{max(rows)}-{fingerprints.digest(data)}.pack", data
 
 
 def packs_in(folder: Path) -> list[tuple[range, str]]:
@@ -111,5 +111,5 @@ def packs_in(folder: Path) -> list[tuple[range, str]]:
 def unpack(paths: Iterable[str], files: Files) -> Iterator[tuple[CellId, Result]]:
     """Yield the results in packs. One that is gone or damaged holds none."""
     for path in paths:
-        if path in files and path.endswith(f"-{sources.digest(files[path])}.pack"):
+        if path in files and path.endswith(f"-{fingerprints.digest(files[path])}.pack"):
             yield from pickle.loads(files[path]).items()

@@ -22,7 +22,7 @@ from typing import Any
 
 from loiternet.config.cluster import LOOPBACK, SlurmCluster
 from loiternet.errors import ClusterError
-from loiternet.signals import handlers_kept, undisturbed
+from loiternet.interrupts import handlers_kept, undisturbed
 
 _LOGS = Path("logs")
 # Slurm is asked what has become of the jobs this often, and sooner while there is no worker.

@@ -17,7 +17,7 @@ from uuid import uuid4
 import numpy as np
 import zarr
 
-from loiternet import __version__, sources
+from loiternet import __version__, fingerprints
 from loiternet.errors import InputError
 from loiternet.study.engine.chunks import (
     CODEC,
@@ -181,7 +181,7 @@ class Store:
         if not (self.path / _CHECKSUMS).exists():
             return None
         stated, _, listing = (self.path / _CHECKSUMS).read_bytes().partition(b"\n")
-        if stated != sources.digest(listing).encode():
+        if stated != fingerprints.digest(listing).encode():
             raise DamagedStoreError(str(self.path), _CHECKSUMS)
         checksums: dict[str, str] = json.loads(listing)
         return checksums
@@ -189,7 +189,7 @@ class Store:
     def _read(self, name: str) -> bytes:
         if (self.path / name).is_file():
             data = (self.path / name).read_bytes()
-            if self._checksums is None or self._checksums.get(name) == sources.digest(data):
+            if self._checksums is None or self._checksums.get(name) == fingerprints.digest(data):
                 return data
         raise DamagedStoreError(str(self.path), name)
 
@@ -227,9 +227,9 @@ def publish(draft: Path, path: Path, known: Mapping[str, str]) -> None:
         if file.suffix == ".partial":  # left by a worker that was killed
             file.unlink()
         elif (name := file.relative_to(draft).as_posix()) not in known and file.is_file():
-            checksums[name] = sources.file_digest(file)
+            checksums[name] = fingerprints.file_digest(file)
     listing = json.dumps(checksums, sort_keys=True, indent=0).encode()
-    (draft / _CHECKSUMS).write_bytes(sources.digest(listing).encode() + b"\n" + listing)
+    (draft / _CHECKSUMS).write_bytes(fingerprints.digest(listing).encode() + b"\n" + listing)
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists():
         path.rename(draft.with_name("replaced"))

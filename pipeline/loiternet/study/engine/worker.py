@@ -7,7 +7,7 @@ from uuid import uuid4
 
 from loiternet import __version__
 from loiternet.errors import ClusterError
-from loiternet.study.engine.code import LIBRARY_DIGEST
+from loiternet.extensions.code import LIBRARY_DIGEST
 
 SAME_CODE = f"Install the same loiternet ({__version__}) and packages there, and restart it."
 

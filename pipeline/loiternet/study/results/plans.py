@@ -21,7 +21,7 @@ from loiternet.model.plan import Parameters, Plan, Routes, Scenario
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.study.engine.chunks import Arrays, unpadded
 from loiternet.study.engine.store import Store
-from loiternet.study.variables import HOPS, ORBITS
+from loiternet.study.stage.variables import HOPS, ORBITS
 from loiternet.verifier.rules import verify
 
 

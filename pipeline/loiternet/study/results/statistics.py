@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from loiternet.config.comparisons import Comparison
 from loiternet.planning.outcome import Status
 from loiternet.study.engine.chunks import MISSING, Arrays, Axes, Files, Slab
-from loiternet.study.variables import HISTORIES, LABELLED, QUANTITIES, STRESS, VARIABLES
+from loiternet.study.stage.variables import HISTORIES, LABELLED, QUANTITIES, STRESS, VARIABLES
 
 READS = (*QUANTITIES, *HISTORIES, *STRESS, "draws")
 # Two plans this close are the same optimum, reached by different roundings.

@@ -4,8 +4,8 @@ from typing import Any
 
 from loiternet.planning.draws import Stream
 from loiternet.planning.paper.clustering import cluster
-from loiternet.study.cell import Cell
-from loiternet.study.stage import Stage
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage
 
 VARIABLES = ("centre_m", "assignment", "nearest_m", "farthest_m")
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from loiternet.planning.draws import Stream
 from loiternet.planning.joint.planner import plan_joint
-from loiternet.study.cell import Cell
-from loiternet.study.stage import Stage
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage
+from loiternet.study.stage.variables import PLAN
 from loiternet.study.steps.records import map_schemes, planned_record
-from loiternet.study.variables import PLAN
 
 VARIABLES = (*PLAN, "assignment")
 

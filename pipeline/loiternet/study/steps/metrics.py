@@ -16,8 +16,8 @@ from loiternet.study.engine.store import FORMAT, publish, workspace
 from loiternet.study.results import statistics
 from loiternet.study.results.advice import advice
 from loiternet.study.results.digest import key_figures
-from loiternet.study.stage import DATA, Stage
-from loiternet.study.variables import HISTORIES, units_of
+from loiternet.study.stage.opened import DATA, Stage
+from loiternet.study.stage.variables import HISTORIES, units_of
 
 
 def run(stage: Stage) -> None:

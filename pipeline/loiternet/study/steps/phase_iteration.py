@@ -8,11 +8,11 @@ import numpy as np
 from loiternet.config.schemes import first_pass, scheme_of
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.planner import Steps
-from loiternet.study.cell import Cell
-from loiternet.study.stage import Stage
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage
+from loiternet.study.stage.variables import PLAN
 from loiternet.study.steps import records
 from loiternet.study.steps.radius import planner_of
-from loiternet.study.variables import PLAN
 from loiternet.verifier.handed_out import verify_against
 
 VARIABLES = (*PLAN, "history_power_w", "history_lifetime_s")

@@ -4,12 +4,12 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+from loiternet.extensions.planners import module_name, planner_files
 from loiternet.planning.draws import Stream
-from loiternet.study.cell import Cell
-from loiternet.study.own_planners import module_name, planner_files
-from loiternet.study.stage import Stage, folder_of_stores
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage, folder_of_stores
+from loiternet.study.stage.variables import PLAN
 from loiternet.study.steps.records import planned_record
-from loiternet.study.variables import PLAN
 
 
 def run(stage: Stage) -> None:

@@ -9,8 +9,9 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.network import uniform_network
 from loiternet.planning.paper.planner import PaperPlanner
 from loiternet.planning.paper.radius import Solver
-from loiternet.study.cell import Cell
-from loiternet.study.stage import Stage
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage
+from loiternet.study.stage.variables import PLAN
 from loiternet.study.steps.records import (
     map_schemes,
     orbits_of,
@@ -19,7 +20,6 @@ from loiternet.study.steps.records import (
     scenario_of,
 )
 from loiternet.study.steps.routing import EDGE_COSTS
-from loiternet.study.variables import PLAN
 from loiternet.verifier.handed_out import verify_against
 
 

@@ -12,10 +12,10 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Parameters, Plan, Routes, Scenario
 from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, batteries_j
-from loiternet.study.cell import Cell, CellFunction
 from loiternet.study.engine.chunks import Arrays
-from loiternet.study.stage import Stage
-from loiternet.study.variables import HOPS, ORBITS
+from loiternet.study.stage.cell import Cell, CellFunction
+from loiternet.study.stage.opened import Stage
+from loiternet.study.stage.variables import HOPS, ORBITS
 from loiternet.verifier.distance import closest_approach_m
 
 

@@ -12,7 +12,7 @@ from loiternet.config.schemes import scheme_of
 from loiternet.model.plan import Plan
 from loiternet.planning.outcome import Status
 from loiternet.study.results.plans import plan_at, status_at
-from loiternet.study.stage import Stage
+from loiternet.study.stage.opened import Stage
 from loiternet.views.report import EXAMPLE_SCHEMES, Report
 
 _SEARCHED = 100

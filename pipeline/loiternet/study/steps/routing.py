@@ -7,9 +7,9 @@ from loiternet.model.plan import whole_slots
 from loiternet.planning.paper.edge_cost import EdgeCost, Edges, excess_cost, power_cost
 from loiternet.planning.paper.routing import earliest_arrival_routes, least_cost_routes
 from loiternet.planning.paper.temporal_graph import TemporalGraph
-from loiternet.study.cell import Cell
-from loiternet.study.stage import Stage
-from loiternet.study.variables import EDGES, HOPS
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage
+from loiternet.study.stage.variables import EDGES, HOPS
 
 # What each routing minimizes. None is the arrival time.
 EDGE_COSTS: dict[str, EdgeCost | None] = {"pe": power_cost, "eat": None, "excess": excess_cost}

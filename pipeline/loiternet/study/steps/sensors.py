@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from loiternet.planning.draws import Stream, clustered_field, uniform_field
-from loiternet.study.cell import Cell, CellFunction
-from loiternet.study.stage import Stage
+from loiternet.study.stage.cell import Cell, CellFunction
+from loiternet.study.stage.opened import Stage
 
 
 def run(stage: Stage) -> None:

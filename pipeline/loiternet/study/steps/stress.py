@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
+from loiternet.analysis.stress import stress
 from loiternet.config.convert import true_parameters
 from loiternet.model.plan import Scenario
 from loiternet.planning.draws import Stream
-from loiternet.planning.stress import stress
-from loiternet.study.cell import Cell
-from loiternet.study.stage import Stage, folder_of_stores
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage, folder_of_stores
+from loiternet.study.stage.variables import STRESS
 from loiternet.study.steps.records import plan_of
-from loiternet.study.variables import STRESS
 
 
 def run(stage: Stage) -> None:

@@ -11,10 +11,10 @@ from loiternet.planning.paper.edge_cost import priced_edges
 from loiternet.planning.paper.network import radius_bounds, uniform_network
 from loiternet.planning.paper.start import draw_start
 from loiternet.planning.paper.temporal_graph import build_graph
-from loiternet.study.cell import Cell
 from loiternet.study.engine.chunks import Axes
-from loiternet.study.stage import Stage
-from loiternet.study.variables import EDGES, ORBITS
+from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.opened import Stage
+from loiternet.study.stage.variables import EDGES, ORBITS
 
 VARIABLES = (*ORBITS, *EDGES, "lowest_radius_m", "highest_radius_m", "draws")
 

@@ -1,0 +1,141 @@
+"""From the settings and options of `loiternet plan` to a job for the fleet search."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from loiternet.config import convert
+from loiternet.config.compose import compose, template_folder, validate
+from loiternet.config.schema import Config
+from loiternet.errors import InputError
+from loiternet.model.arrays import FloatArray
+from loiternet.model.orbits import Orbits
+from loiternet.model.plan import Objective, Parameters, Plan, whole_slots
+from loiternet.planning.contract import Planner
+from loiternet.planning.fleet import sizing
+from loiternet.planning.fleet.job import Job, Resuming
+from loiternet.planning.joint.planner import any_joint_plan, plan_joint
+from loiternet.planning.paper.planner import Solver, Steps, plan_paper
+
+_STUDY_ONLY = ("field", "study", "report", "cluster", "robust", "aircraft.battery_spread")
+
+
+@dataclass
+class Request:
+    config: Config
+    named: list[str]  # the keys that the user set
+    method: str | Planner  # "joint", "paper", or a user's planner
+    battery_j: FloatArray | None  # each aircraft's own, before the reserve
+
+    @classmethod
+    def of(
+        cls, overrides: Sequence[str], method: object, battery_j: FloatArray | None
+    ) -> "Request":
+        overrides = overrides.split() if isinstance(overrides, str) else overrides
+        named = [override.lstrip("+~").partition("=")[0] for override in overrides]
+        if study_only := _among(named, _STUDY_ONLY):
+            raise InputError(
+                f"{study_only[0]} has an effect in the study only. See `loiternet plan --help`."
+            )
+        config = validate(compose(template_folder() / "conf", overrides))
+        own = None
+        if not callable(method) and method not in ("joint", "paper"):
+            from loiternet.extensions.planners import load_planner
+
+            if (file := Path(str(method))).suffix != ".py":
+                raise InputError(
+                    f"the method is joint or paper, or a planner's file NAME.py, not {method!r}"
+                )
+            own, method = file.stem, load_planner(file, config.planners.get(file.stem, {}))
+        if others := sorted(config.planners.keys() - {own}):
+            raise InputError(
+                f"planners.{others[0]} has an effect only with --method planners/{others[0]}.py."
+            )
+        assert isinstance(method, str) or callable(method)
+        return cls(config, named, method, battery_j)
+
+    def warnings(self, georeferenced: bool) -> Iterator[str]:
+        """Yield a word on each setting that contradicts another, or that can have no effect."""
+        yield from convert.warnings_about(self.config)
+        radio = self.config.radio
+        for sections, idle, why in (
+            (["joint"], self.method != "joint", "unless the method is joint"),
+            (["solver"], self.method != "paper", "unless the method is paper"),
+            (["aircraft.battery_j"], self.battery_j is not None, "with --batteries"),
+            (["flight"], not georeferenced, "on a field with no CRS, which gets no missions"),
+            (
+                ["radio.environment", "radio.max_path_loss_db", "radio.carrier_hz"],
+                radio.coverage_radius_m and radio.altitude_m,
+                "once the coverage radius and the altitude are both set",
+            ),
+        ):
+            for key in _among(self.named, sections) if idle else ():
+                yield f"{key} has no effect {why}."
+
+    def plan(
+        self,
+        sensors_m: FloatArray,
+        sink_m: FloatArray,
+        n_uavs: int | None,
+        objective: Objective,
+        georeferenced: bool,
+        say: Callable[[str], None],
+    ) -> Plan:
+        config, aircraft = self.config, self.config.aircraft
+        battery_j = aircraft.battery_j if self.battery_j is None else self.battery_j
+        resuming = self._resuming(georeferenced) if self.method == "joint" else None
+        job = Job(
+            sensors_m,
+            sink_m,
+            np.asarray(battery_j * (1 - aircraft.battery_reserve)),
+            objective,
+            resuming(None, 1, True) if resuming else self._planner(),
+            resuming,
+            config.seed,
+            partial(convert.with_margins, config=config),
+            georeferenced,
+            say,
+        )
+        return job.run(self._periods(), n_uavs, config.mission.max_period_s)
+
+    def _planner(self) -> Planner:
+        if not isinstance(self.method, str):
+            return self.method
+        s = self.config.solver
+        solver = Solver(s.backend, s.ltmax, s.slot_treatment)
+        steps = Steps(s.alpha, s.max_iterations, s.tolerance)
+        return partial(plan_paper, solver=solver, steps=steps, max_draws=s.max_draws)
+
+    def _resuming(self, georeferenced: bool) -> Resuming:
+        joint = self.config.joint
+        to_be_flown = georeferenced and any(dict(self.config.tolerance).values())
+        disjoint = to_be_flown if joint.disjoint_circles is None else joint.disjoint_circles
+
+        def planner(near: Orbits | None, effort: float, best: bool) -> Planner:
+            search = plan_joint if best else any_joint_plan
+            return partial(search, effort=effort * joint.effort, disjoint=disjoint, near=near)
+
+        return planner
+
+    def _periods(self) -> list[Parameters]:
+        """Return the rules under each period that may be used, the preferred one first."""
+        config, longest_s = self.config, self.config.mission.max_period_s
+        p = convert.true_parameters(config, config.mission.deadline_s)
+        if self.method == "joint":
+            p = replace(p, min_separation_m=config.joint.min_separation_m)
+        if longest_s is None:
+            convert.require_flyable(convert.with_margins(p, config))
+            return [p]
+        choices = sizing.periods_up_to(p, longest_s)
+        longest = replace(p, period_s=round(whole_slots(longest_s, p.slot_s) * p.slot_s, 9))
+        convert.require_flyable(
+            convert.with_margins((choices or [longest])[0], config), "mission.max_period_s"
+        )
+        return sorted(choices, key=lambda one: abs(one.period_s - p.period_s))
+
+
+def _among(keys: Sequence[str], sections: Sequence[str]) -> list[str]:
+    return [key for key in keys if any(f"{key}.".startswith(f"{one}.") for one in sections)]

@@ -1,0 +1,1 @@
+"""Loading of a user's own files, such as planners/NAME.py."""

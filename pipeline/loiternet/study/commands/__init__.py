@@ -1,0 +1,1 @@
+"""The commands that lay out a study, configure it and run it."""

@@ -1,0 +1,108 @@
+"""The first stage: write params.yaml, and each stage's fingerprint."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from loiternet.config.compose import Tree, compose, leaves, resolve
+from loiternet.config.convert import warnings_about
+from loiternet.config.schema import FlightSettings
+from loiternet.config.sweeps import check_study
+from loiternet.errors import InputError
+from loiternet.extensions.planners import planner_files, planner_settings
+from loiternet.study.stage.declared import (
+    FINGERPRINTS,
+    declared_keys,
+    fingerprint,
+    stage_entries,
+    under,
+)
+
+OVERRIDES = "LOITERNET_OVERRIDES"
+_FROM_CONF = "# Written from conf/ on every run. Edit conf/, not this file.\n"
+_FROM_EXPERIMENT = "# Written for an experiment. The next `dvc repro` goes back to conf/.\n"
+_ABSENT: Any = object()
+# Keys that no stage reads.
+_UNREAD = ("cluster", "mission.max_period_s", "flight")
+
+
+def configure() -> None:
+    params, entries = Path("params.yaml"), stage_entries()
+    experiment = "DVC_EXP_BASELINE_REV" in os.environ
+    tree = compose(Path("conf"), overrides := environment_overrides())
+    if experiment:  # `dvc exp run` has composed conf/ already, with its -S overrides
+        theirs = resolve(OmegaConf.load(params))
+        tree = _merged(compose(Path("conf")), tree, theirs, "") if overrides else theirs
+    config = check_study(tree)
+    if config.field.kind == "file" and not Path(config.field.path).is_file():
+        raise InputError(
+            f"field.path is {config.field.path}, which is not a file as seen from dvc.yaml"
+        )
+    notes = warnings_about(config)
+    if "planners" in entries:
+        tree["planners"] = planner_settings(tree.get("planners") or {})
+    elif planner_files():
+        notes.append("planners/ is not run, since dvc.yaml has no such stage. See docs/study.md.")
+    declared = [*_UNREAD, *(key for entry in entries.values() for key in declared_keys(entry))]
+    if unread := [key for key, _ in leaves(tree) if not under(key, declared)]:
+        notes.append(f"no stage in dvc.yaml reads {', '.join(unread)}, so it has no effect.")
+    if config.flight != FlightSettings():
+        notes.append("the `flight` settings have no effect in a study.")
+    sweep = config.study.deadline_sweep
+    if short := [f"{one:g}" for one in sweep.deadlines_s if one < sweep.start_within_s]:
+        notes.append(
+            f"the deadline sweep's start need only route within {sweep.start_within_s:g} s, so at "
+            f"{', '.join(short)} s few fields will have a plan. Lower "
+            "study.deadline_sweep.start_within_s."
+        )
+    for note in [*notes, *([] if experiment else _experiment_left_behind(params, tree))]:
+        print(f"warning: {note}", file=sys.stderr)
+
+    listings = {stage: fingerprint(stage, entry, tree) for stage, entry in entries.items()}
+    write_params(params, tree, _FROM_EXPERIMENT if experiment else _FROM_CONF)
+    FINGERPRINTS.mkdir(parents=True, exist_ok=True)
+    for stage, listing in listings.items():
+        text = json.dumps(listing, indent=1, sort_keys=True) + "\n"
+        (FINGERPRINTS / f"{stage}.json").write_bytes(text.encode())
+
+
+def environment_overrides() -> Sequence[str]:
+    try:
+        return shlex.split(os.environ.get(OVERRIDES, ""))
+    except ValueError as error:
+        raise InputError(f"cannot read the overrides: {error}") from None
+
+
+def write_params(path: Path, tree: Tree, header: str = _FROM_CONF) -> None:
+    draft = path.with_name(f".{path.name}.tmp")
+    draft.write_bytes((header + OmegaConf.to_yaml(tree)).encode())
+    draft.replace(path)
+
+
+def _merged(base: Any, ours: Any, theirs: Any, key: str) -> Any:
+    """Apply to `base` the changes of both the environment's overrides and the experiment's."""
+    if ours in (base, theirs) or theirs == base:
+        return theirs if ours == base else ours
+    if not isinstance(ours, dict) or not isinstance(theirs, dict):
+        raise InputError(f"{key[1:]} is set by both -S and {OVERRIDES}. Keep one of them.")
+    sides = (base if isinstance(base, dict) else {}, ours, theirs)
+    merged = {}
+    for name in {**theirs, **ours}:
+        before, by_us, by_them = (side.get(name, _ABSENT) for side in sides)
+        merged[name] = _merged(before, by_us, by_them, f"{key}.{name}")
+    return {name: value for name, value in merged.items() if value is not _ABSENT}
+
+
+def _experiment_left_behind(params: Path, tree: Tree) -> list[str]:
+    if not params.exists() or not params.read_text("utf-8").startswith(_FROM_EXPERIMENT):
+        return []
+    now, before = dict(leaves(tree)), leaves(resolve(OmegaConf.load(params)))
+    lost = " ".join(f"{key}={value}" for key, value in before if now.get(key) != value)
+    note = f"params.yaml held an experiment with {lost}, and this run goes back to conf/."
+    return [f"{note} To keep the experiment, put those values in conf/."] if lost else []

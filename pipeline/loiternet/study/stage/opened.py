@@ -1,0 +1,223 @@
+"""What a stage script is handed: its settings, its input stores, and a way to fill its own."""
+
+import atexit
+import gc
+import json
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from loiternet.config import sweeps
+from loiternet.config.schema import Study
+from loiternet.extensions.code import require_accounted_for
+from loiternet.planning.outcome import Status
+from loiternet.study.engine.blocks import CellError
+from loiternet.study.engine.clusters import connect
+from loiternet.study.engine.fill import Point, Work, fill
+from loiternet.study.engine.pool import Pool
+from loiternet.study.engine.store import Store, StoreLayout, publish, workspace
+from loiternet.study.stage import debugging
+from loiternet.study.stage.cell import CellFunction, run_cell
+from loiternet.study.stage.declared import Declared, under
+from loiternet.study.stage.exits import plain_errors
+from loiternet.study.stage.variables import LABELLED, RAGGED, VARIABLES, units_of
+
+DATA = Path("data")
+# Realizations in a block. DVC pays for each file, and a worker holds a whole block in memory.
+_BLOCK, _SENSORS_PER_BLOCK, _FILE_BLOCK = 25, 500_000, 5
+
+
+class Stage:
+    """A stage of dvc.yaml. `config` has the settings that it declares, and no others."""
+
+    def __init__(self, name: str, long: bool, cleanup: ExitStack) -> None:
+        self.name, self._declared, self._cleanup = name, Declared(name), cleanup
+        self.config = self._declared.config({})
+        self.stores = self._declared.stores
+        opened = {name: Store(path) for name, path in self.stores.items()}
+        self.inputs = {name: store for name, store in opened.items() if store.has_cells}
+        for name in opened.keys() - self.inputs.keys():
+            opened[name].check()  # it has no blocks to stream, and is opened whole from `stores`
+        rows = [store.realizations for store in self.inputs.values()]
+        self.realizations: int = rows[0] if rows else self.config.study.realizations
+        self._long = long and self.realizations > 10
+
+    def map(
+        self,
+        function: CellFunction,
+        variables: Sequence[str],
+        axes: Mapping[str, Sequence[Any] | None] | None = None,
+        store: str | None = None,
+        attrs: Mapping[str, Any] | None = None,
+        *,
+        where: Callable[[dict[str, Any]], bool] = lambda labels: True,
+        inputs: Sequence[str] | None = None,
+        ignoring: Sequence[str] = (),
+        modules: Mapping[str, Path] | None = None,
+    ) -> None:
+        """Write data/<store>.zarr, calling `function` on each cell that is not known already.
+
+        Args:
+            function: Takes a `Cell`, and returns the value of each of `variables`.
+            axes: The grid has a dimension for each swept setting of this stage, and for each
+                dimension of its inputs. These are added or replace those; None drops one.
+            where: Takes a cell's labels, and says whether to run it.
+            inputs: The input stores that are read, if not all.
+            ignoring: Declared settings that are not read, so that no result depends on them.
+            modules: Files, by module name, that `function` imports with no import statement.
+        """
+        name = store or self.name
+        read = {k: v for k, v in self.inputs.items() if inputs is None or k in inputs}
+        settings = self.lineage(read, ignoring)
+        work = Work(
+            name,
+            self._layout(read, axes or {}, variables, ignoring),
+            partial(run_cell, function),
+            partial(self._point, settings, ignoring),
+            read,
+            where,
+            self._watched(),
+            modules or {},
+        )
+        if debugging.wanted():
+            return debugging.run_if_named(work)
+        about = {"settings": json.dumps(settings), **(attrs or {})}
+        with self.workspace(name) as (pool, draft):
+            try:
+                filled = fill(work, pool, _cell_cache(), draft, about)
+            except CellError as error:
+                sys.exit(debugging.explain(self.name, name, *error.args))
+            self.publish(draft, DATA / f"{name}.zarr", filled.checksums)
+        counts = sorted(one for one in filled.statuses.items() if one[0] != Status.NOT_RUN)
+        listed = ", ".join(f"{n} {Status(code).name.lower()}" for code, n in counts) or "none"
+        print(
+            f"{DATA / name}.zarr: {filled.reused} cells reused, {filled.computed} computed; "
+            f"{listed}"
+        )
+
+    def lineage(self, inputs: Mapping[str, Store], ignoring: Sequence[str] = ()) -> dict[str, Any]:
+        """Return the settings that make a store: this stage's, and those that made its inputs."""
+        settings: dict[str, Any] = {}
+        for store in inputs.values():
+            settings |= json.loads(store.attrs.get("settings", "{}"))
+        return dict(sorted((settings | self._declared.settings(ignoring)).items()))
+
+    @contextmanager
+    def workspace(self, name: str) -> Iterator[tuple[Pool, Path]]:
+        """Yield the cluster, and the folder in which to draft a store."""
+        with workspace(DATA, name) as folder:
+            yield Pool(self._client, self._declared.cluster, folder), folder / "store"
+
+    def publish(self, draft: Path, path: Path, checksums: Mapping[str, str]) -> None:
+        self.require_unchanged()
+        publish(draft, path, checksums)
+
+    def require_unchanged(self) -> None:
+        """Refuse to go on if the code or the settings are no longer what the run began with."""
+        self._declared.require_unchanged()
+        require_accounted_for(self._declared.code.own.values(), Path.cwd())
+
+    @cached_property
+    def _client(self) -> Any:
+        return self._cleanup.enter_context(connect(self._declared.cluster, self._long))
+
+    def _layout(
+        self,
+        inputs: Mapping[str, Store],
+        own: Mapping[str, Sequence[Any] | None],
+        variables: Sequence[str],
+        ignoring: Sequence[str],
+    ) -> StoreLayout:
+        swept = {sweeps.dimension(k): v for k, v in self._declared.swept(ignoring).items()}
+        axes: dict[str, Any] = {}
+        for store in inputs.values():
+            swept, axes = swept | store.swept, axes | store.axes
+        axes = {dim: labels for dim, labels in axes.items() if dim not in swept} | dict(own)
+        inner = {dim: list(labels) for dim, labels in axes.items() if labels is not None}
+        swept = {dim: labels for dim, labels in swept.items() if dim not in own}
+        return StoreLayout(
+            self.realizations,
+            min((store.block for store in inputs.values()), default=self._first_block()),
+            swept,
+            inner,
+            {name: VARIABLES[name] for name in variables},
+            tuple(status.name.lower() for status in Status),
+            LABELLED,
+            RAGGED,
+            {dim: units for dim in swept | inner if (units := units_of(dim))},
+        )
+
+    def _first_block(self) -> int:
+        settings = self._declared.settings()
+        sensors = settings.get("field.n_sensors", 1)
+        most = max(sensors) if isinstance(sensors, list) else sensors
+        return (
+            _FILE_BLOCK
+            if "field.path" in settings
+            else max(1, min(_BLOCK, _SENSORS_PER_BLOCK // most))
+        )
+
+    def _point(
+        self, settings: dict[str, Any], ignoring: Sequence[str], at: dict[str, Any]
+    ) -> Point:
+        here = {
+            key: at.get(sweeps.dimension(key), value) if isinstance(value, list) else value
+            for key, value in settings.items()
+            if not under(key, ["study"])
+        }
+        config = self._declared.config(
+            {
+                key: here[key]
+                for key in self._declared.swept(ignoring)
+                if sweeps.dimension(key) in at
+            },
+            ignoring,
+        )
+        # 220 in a list is the same range as 220.0 alone. A planner's keyword has no such type.
+        typed = {
+            key: float(value)
+            if type(value) is int and abs(value) < 2**53 and not under(key, ["planners"])
+            else value
+            for key, value in here.items()
+        }
+        return Point(config, repr((typed, self._declared.files_digest)))
+
+    def _watched(self) -> dict[str, str]:
+        study = {k: v for k, v in self._declared.settings().items() if under(k, ["study"])}
+        return {
+            name: repr(
+                [value for key, value in sorted(study.items()) if under(key, [f"study.{name}"])]
+            )
+            for name in Study.model_fields
+        }
+
+
+def _cell_cache() -> Path:
+    """A queued experiment runs in a copy of the study, and DVC_ROOT names the original."""
+    return Path(os.environ.get("DVC_ROOT", "."), ".dvc/tmp/cells")
+
+
+@contextmanager
+def open_stage(name: str, long: bool = False) -> Iterator[Stage]:
+    """Open the stage `name` of dvc.yaml. A `long` one gets processes, not threads, locally."""
+    atexit.register(gc.freeze)  # or Python spends half a second on garbage as it exits
+    with plain_errors(), ExitStack() as cleanup:
+        yield (stage := Stage(name, long, cleanup))
+        stage.require_unchanged()
+
+
+@contextmanager
+def folder_of_stores(name: str, stores: Sequence[str]) -> Iterator[None]:
+    """Make data/<name> hold just these stores. DVC needs the folder even when there are none."""
+    yield
+    if not debugging.wanted():
+        (DATA / name).mkdir(parents=True, exist_ok=True)
+        for path in list((DATA / name).rglob("*.zarr")):
+            if path.relative_to(DATA / name).with_suffix("").as_posix() not in stores:
+                shutil.rmtree(path)
+        (DATA / name / "stores.txt").write_bytes("".join(f"{one}\n" for one in stores).encode())

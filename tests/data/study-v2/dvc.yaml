@@ -1,0 +1,274 @@
+# Each stage is handed only the keys under its `params` and the stores under its `deps`.
+# Its code is declared in data/fingerprints/<stage>.json, which `configure` rewrites on every run:
+# a hash of each module that the stage imports, yours or the library's, wherever it is installed.
+stages:
+  configure:
+    desc: Compose and check conf/, and fingerprint the code of each stage.
+    cmd: sh stages/python.sh stages/configure.py
+    always_changed: true
+    outs:
+      - params.yaml:
+          cache: false
+          persist: true
+      - data/fingerprints
+
+  sensors:
+    cmd: sh stages/python.sh stages/sensors.py
+    deps:
+      - stages/sensors.py
+      - data/fingerprints/sensors.json
+    params:
+      - seed
+      - field
+      - study.realizations
+    outs:
+      - data/sensors.zarr
+      - data/sink.zarr
+
+  clustering:
+    cmd: sh stages/python.sh stages/clustering.py
+    deps:
+      - stages/clustering.py
+      - data/fingerprints/clustering.json
+      - data/sensors.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - study.deadline_sweep.n_uavs
+    outs:
+      - data/clustering.zarr
+
+  temporal_graph:
+    cmd: sh stages/python.sh stages/temporal_graph.py
+    deps:
+      - stages/temporal_graph.py
+      - data/fingerprints/temporal_graph.json
+      - data/sink.zarr
+      - data/clustering.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - study.deadline_sweep
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft.c1
+      - aircraft.c2
+      - aircraft.airframe
+      - aircraft.min_radius_m
+      - aircraft.min_speed_m_s
+      - aircraft.max_speed_m_s
+      - aircraft.max_bank_deg
+      - solver.slot_treatment
+      - solver.max_draws
+    outs:
+      - data/temporal_graph.zarr
+
+  routing:
+    cmd: sh stages/python.sh stages/routing.py
+    deps:
+      - stages/routing.py
+      - data/fingerprints/routing.json
+      - data/temporal_graph.zarr
+    params:
+      - mission.period_s
+      - radio.slot_s
+      - study.schemes
+    outs:
+      - data/routing.zarr
+
+  radius:
+    cmd: sh stages/python.sh stages/radius.py
+    deps:
+      - stages/radius.py
+      - data/fingerprints/radius.json
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+      - data/temporal_graph.zarr
+      - data/routing.zarr
+    params:
+      - seed
+      - mission.period_s
+      - radio
+      - tolerance
+      - aircraft
+      - solver.backend
+      - solver.ltmax
+      - solver.slot_treatment
+      - study.schemes
+    outs:
+      - data/radius.zarr
+
+  phase_iteration:
+    cmd: sh stages/python.sh stages/phase_iteration.py
+    deps:
+      - stages/phase_iteration.py
+      - data/fingerprints/phase_iteration.json
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+      - data/temporal_graph.zarr
+      - data/radius.zarr
+    params:
+      - seed
+      - mission.period_s
+      - radio
+      - tolerance
+      - aircraft
+      - solver.backend
+      - solver.ltmax
+      - solver.slot_treatment
+      - solver.alpha
+      - solver.max_iterations
+      - solver.tolerance
+      - study.schemes
+    outs:
+      - data/phase_iteration.zarr
+
+  joint:
+    cmd: sh stages/python.sh stages/joint.py
+    deps:
+      - stages/joint.py
+      - data/fingerprints/joint.json
+      - data/sensors.zarr
+      - data/sink.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - joint
+      - study.schemes
+    outs:
+      - data/joint.zarr
+
+  robust:
+    cmd: sh stages/python.sh stages/robust.py
+    deps:
+      - stages/robust.py
+      - data/fingerprints/robust.json
+      - data/sensors.zarr
+      - data/sink.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - joint
+      - robust
+      - study.schemes
+    outs:
+      - data/robust.zarr
+
+  planners:
+    desc: Run each planners/NAME.py. List here any data file that one of them reads.
+    cmd: sh stages/python.sh stages/planners.py
+    deps:
+      - stages/planners.py
+      - data/fingerprints/planners.json
+      - data/sensors.zarr
+      - data/sink.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - planners
+    outs:
+      - data/planners
+
+  stress:
+    cmd: sh stages/python.sh stages/stress.py
+    deps:
+      - stages/stress.py
+      - data/fingerprints/stress.json
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+      - data/radius.zarr
+      - data/phase_iteration.zarr
+      - data/joint.zarr
+      - data/robust.zarr
+      - data/planners
+    params:
+      - seed
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - robust.interference_range_m
+    outs:
+      - data/stress
+
+  metrics:
+    cmd: sh stages/python.sh stages/metrics.py
+    deps:
+      - stages/metrics.py
+      - data/fingerprints/metrics.json
+      - data/temporal_graph.zarr
+      - data/radius.zarr
+      - data/phase_iteration.zarr
+      - data/joint.zarr
+      - data/robust.zarr
+      - data/planners
+      - data/stress
+    params:
+      - study.headline_n_uavs
+      - mission.deadline_s
+    outs:
+      - data/metrics.zarr
+    metrics:
+      - reports/metrics.json:
+          cache: false
+
+  report:
+    cmd: sh stages/python.sh stages/report.py
+    deps:
+      - stages/report.py
+      - data/fingerprints/report.json
+      - data/metrics.zarr
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+      - data/radius.zarr
+      - data/phase_iteration.zarr
+      - data/joint.zarr
+    params:
+      - report
+      - study.headline_n_uavs
+      - study.deadline_sweep.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+    outs:
+      - reports/README.md:
+          cache: false
+      - reports/figures:
+          cache: false
+      - reports/tables:
+          cache: false
+
+plots:
+  - reports/figures
+  - Power per UAV (W) by fleet size:
+      x: n_uavs
+      y:
+        reports/tables/overview.csv: [paper_power_w, joint_power_w]
+  - Lifetime (s) by fleet size:
+      x: n_uavs
+      y:
+        reports/tables/overview.csv: [paper_lifetime_s, joint_lifetime_s]
