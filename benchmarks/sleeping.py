@@ -8,7 +8,7 @@ from pathlib import Path
 
 from loiternet.config.cluster import RemoteCluster
 from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.fill import Point, Work, fill
+from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
 from measure import row, seconds
@@ -31,7 +31,7 @@ def _busy(realizations: int, swept: dict[str, list[int]], slower: float) -> tupl
     layout = StoreLayout(
         realizations, 25, swept, _INNER, {"value": Variable((), "f8", "1", "nothing")}
     )
-    work = Work("sleep", layout, sleep, lambda at: Point(None, repr(at)))
+    work = Work("sleep", layout, sleep, lambda at: SweepPoint(None, repr(at)))
     with (
         tempfile.TemporaryDirectory() as folder,
         chdir(folder),

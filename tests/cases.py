@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Parameters, Routes, Scenario
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import SINK, Routes, Scenario
 from loiternet.planning.paper.clustering import cluster
 from loiternet.planning.paper.edge_cost import power_cost
 from loiternet.planning.paper.network import radius_bounds, uniform_network

@@ -3,6 +3,7 @@ kind: file
 path: ???
 crs: null
 columns: null
+units: null
 id_column: null
 layer: null
 encoding: null

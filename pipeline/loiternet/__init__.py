@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from loiternet import planners
     from loiternet.api import load, plan, save, stored_plan
     from loiternet.model.orbits import Orbits
-    from loiternet.model.plan import Parameters, Plan, Scenario
+    from loiternet.model.parameters import Parameters
+    from loiternet.model.plan import Plan, Scenario
     from loiternet.verifier.rules import verify
 
 __version__ = "0.2.0"
@@ -35,7 +36,9 @@ __all__ = [
 ]
 _HOMES = {
     "Orbits": "loiternet.model.orbits",
-    **dict.fromkeys(("Parameters", "Plan", "Scenario"), "loiternet.model.plan"),
+    "Parameters": "loiternet.model.parameters",
+    "Plan": "loiternet.model.plan",
+    "Scenario": "loiternet.model.plan",
 }
 
 

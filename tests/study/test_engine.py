@@ -8,7 +8,7 @@ import xarray as xr
 
 from loiternet.config.cluster import LocalCluster
 from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.fill import Point, Work, fill
+from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
 
@@ -26,7 +26,7 @@ def filled(tmp_path, monkeypatch):
         layout = StoreLayout(
             realizations, 25, {"x": points}, {"k": [1, 2]}, variables, ragged={"item": 4}
         )
-        work = Work("test", layout, function, lambda at: Point(None, repr(at)))
+        work = Work("test", layout, function, lambda at: SweepPoint(None, repr(at)))
         with connect(settings, long=False) as client, workspace(tmp_path, "test") as folder:
             pool = Pool(client, settings, folder)
             done = fill(work, pool, tmp_path / "cells", folder / "store", {})

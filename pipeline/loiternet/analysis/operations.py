@@ -8,7 +8,7 @@ import numpy as np
 from loiternet.model.arrays import FloatArray
 from loiternet.model.envelope import power_in_wind_w
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, TOLERANCES, Plan
+from loiternet.model.plan import SINK, Plan
 from loiternet.verifier.distance import closest_approach_m, distance_range_m
 from loiternet.verifier.rules import verify
 
@@ -72,7 +72,7 @@ def stands(plan: Plan) -> str:
             "m/s. For more, raise tolerance.timing_s, position_m or wind_m_s."
         )
     most = {}
-    for name in TOLERANCES[:3]:
+    for name in ("timing_tolerance_s", "position_tolerance_m", "wind_tolerance_m_s"):
         tried = (replace(plan, parameters=replace(p, **{name: value})) for value in _TRIED)
         holding = takewhile(lambda one: not verify(one), tried)
         most[name] = max((getattr(one.parameters, name) for one in holding), default=0.0)

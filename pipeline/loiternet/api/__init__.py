@@ -40,6 +40,7 @@ def plan(
     encoding: str | None = None,
     decimal: Literal["point", "comma"] | None = None,
     skip_bad_rows: bool = False,
+    units: str | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Plan:
     """Return a verified plan for a field of sensors.
@@ -60,6 +61,7 @@ def plan(
         columns: Which hold the positions, such as "lat=A,lon=B", "x=2,y=3" or "latlon=GPS".
         id_column, layer, encoding, decimal: Settle those, where a file leaves them in doubt.
         skip_bad_rows: Leave out rows with no usable position, where they would stop the reading.
+        units: Of x and y, such as "m", "ft" or "km", whatever the file says.
         progress: Is told what was read and what is being tried. Without it, what deserves a
             warning is issued as one.
 
@@ -80,7 +82,7 @@ def plan(
         raise InputError(f"a fleet has 1 to {MAX_FLEET} UAVs, not {uavs!r}")
     request, say = Request.of(overrides, method, battery_j), progress or _warn_only
 
-    options = ReadOptions(crs, columns, id_column, layer, encoding, decimal, skip_bad_rows)
+    options = ReadOptions(crs, columns, id_column, layer, encoding, decimal, skip_bad_rows, units)
     if isinstance(sensors, str | os.PathLike):
         field = read_sensors(Path(sensors), options)
     else:

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from loiternet.config import convert
-from loiternet.config.compose import compose, template_folder, validate
+from loiternet.config.compose import compose, template_folder, under, validate
 from loiternet.config.schema import Config
 from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Objective, Parameters, Plan, whole_slots
+from loiternet.model.parameters import Parameters, whole_slots
+from loiternet.model.plan import Objective, Plan
 from loiternet.planning.contract import Planner
 from loiternet.planning.fleet import sizing
 from loiternet.planning.fleet.job import Job, Resuming
@@ -36,7 +37,7 @@ class Request:
     ) -> "Request":
         overrides = overrides.split() if isinstance(overrides, str) else overrides
         named = [override.lstrip("+~").partition("=")[0] for override in overrides]
-        if study_only := _among(named, _STUDY_ONLY):
+        if study_only := [key for key in named if under(key, _STUDY_ONLY)]:
             raise InputError(
                 f"{study_only[0]} has an effect in the study only. See `loiternet plan --help`."
             )
@@ -72,8 +73,9 @@ class Request:
                 "once the coverage radius and the altitude are both set",
             ),
         ):
-            for key in _among(self.named, sections) if idle else ():
-                yield f"{key} has no effect {why}."
+            for key in self.named:
+                if idle and under(key, sections):
+                    yield f"{key} has no effect {why}."
 
     def plan(
         self,
@@ -135,7 +137,3 @@ class Request:
             convert.with_margins((choices or [longest])[0], config), "mission.max_period_s"
         )
         return sorted(choices, key=lambda one: abs(one.period_s - p.period_s))
-
-
-def _among(keys: Sequence[str], sections: Sequence[str]) -> list[str]:
-    return [key for key in keys if any(f"{key}.".startswith(f"{one}.") for one in sections)]

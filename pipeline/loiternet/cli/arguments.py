@@ -87,6 +87,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SPEC",
         help="lat=A,lon=B or x=A,y=B; latlon=A, lonlat=A, xy=A or wkt=A",
     )
+    add("--units", metavar="UNIT", help="the unit of x and y, such as m, ft, us-ft, km or cm")
     add("--id-column", metavar="NAME", help="the column of sensor ids")
     add("--layer", metavar="NAME", help="the sheet of a workbook, or the layer of a GeoPackage")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,11 @@ def leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from leaves(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
+
+
+def under(key: str, sections: Iterable[str]) -> bool:
+    """Whether a dotted key is one of `sections`, or lies within one."""
+    return any(key == section or key.startswith(f"{section}.") for section in sections)
 
 
 def validate(tree: Tree) -> Config:

@@ -5,19 +5,13 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
-from loiternet.config.compose import compose, template_folder, validate
-from loiternet.config.schema import Config, Radio, Tolerance
+from loiternet.config.compose import compose, template_folder, under, validate
+from loiternet.config.schema import Config, Radio
 from loiternet.errors import InputError
 from loiternet.model.channel import best_coverage, coverage_radius_m
-from loiternet.model.plan import Parameters
+from loiternet.model.parameters import OPTIONAL_RULES, Parameters
 from loiternet.model.power import airframe_coefficients
 
-TOLERANCE_KEYS = {
-    "timing_tolerance_s": "tolerance.timing_s",
-    "position_tolerance_m": "tolerance.position_m",
-    "wind_tolerance_m_s": "tolerance.wind_m_s",
-    "interference_range_m": "radio.interference_range_m",
-}
 _PAPERS_CHANNEL = ("suburban", 85.0, 2.5e9)
 
 
@@ -42,7 +36,7 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
         min_speed_m_s=aircraft.min_speed_m_s,
         max_speed_m_s=aircraft.max_speed_m_s,
         max_bank_deg=aircraft.max_bank_deg,
-        interference_range_m=radio.interference_range_m,
+        **{name: attrgetter(rule.setting)(config) for name, rule in OPTIONAL_RULES.items()},
     )
     if p.coverage_radius_m < 1:
         raise InputError(
@@ -50,7 +44,7 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
             f"radio.max_path_loss_db = {radio.max_path_loss_db:g}. Raise that, or lower "
             "radio.altitude_m."
         )
-    return with_tolerance(p, config.tolerance)
+    return p
 
 
 def _channel(radio: Radio) -> tuple[str, float, float]:
@@ -122,39 +116,30 @@ def scheme_parameters(config: Config, planner: str, deadline_s: float) -> Parame
     if planner in ("joint", "robust"):
         p = replace(p, min_separation_m=config.joint.min_separation_m)
     if planner == "robust":
+        robust = config.robust
         p = replace(
-            with_tolerance(p, config.robust),
-            interference_range_m=config.robust.interference_range_m,
+            p,
+            timing_tolerance_s=robust.timing_s,
+            position_tolerance_m=robust.position_m,
+            wind_tolerance_m_s=robust.wind_m_s,
+            interference_range_m=robust.interference_range_m,
         )
     require_flyable(p)
     return p
 
 
-def with_tolerance(p: Parameters, tolerance: Tolerance) -> Parameters:
-    return replace(
-        p,
-        timing_tolerance_s=tolerance.timing_s,
-        position_tolerance_m=tolerance.position_m,
-        wind_tolerance_m_s=tolerance.wind_m_s,
-    )
-
-
 def tolerances_named(overrides: Sequence[str]) -> dict[str, Any]:
     """Return the parameters that overrides of `loiternet verify` set. The rest stay the plan's."""
     config = validate(compose(template_folder() / "conf", overrides))
+    settings = {name: rule.setting for name, rule in OPTIONAL_RULES.items()}
     found: dict[str, float | None] = {}
     for key in (override.lstrip("+").partition("=")[0] for override in overrides):
-        names = [
-            name
-            for name, setting in TOLERANCE_KEYS.items()
-            if key in (setting, setting.partition(".")[0]) and key != "radio"
-        ]
-        if not names:
+        names = [name for name, setting in settings.items() if under(setting, [key])]
+        if not names or key == "radio":
             raise InputError(
-                f"{key} is the plan's own. Only {', '.join(TOLERANCE_KEYS.values())} can be "
-                "given here."
+                f"{key} is the plan's own. Only {', '.join(settings.values())} can be given here."
             )
-        found |= {name: attrgetter(TOLERANCE_KEYS[name])(config) for name in names}
+        found |= {name: attrgetter(settings[name])(config) for name in names}
     return found
 
 

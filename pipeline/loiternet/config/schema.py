@@ -13,14 +13,16 @@ from loiternet.config.section import (
     Count,
     Efficiency,
     Length,
-    Point,
+    Position,
     Positive,
     Section,
     Share,
     Slack,
     Time,
+    rules_in,
 )
-from loiternet.model.plan import MAX_FLEET, whole_slots
+from loiternet.model.parameters import whole_slots
+from loiternet.model.plan import MAX_FLEET
 
 MAX_SENSORS = 2_000_000
 MAX_SLOTS_PER_PERIOD = 2000
@@ -33,13 +35,18 @@ def _distinct(values: list[Any]) -> list[Any]:
     return values
 
 
-Fleet = Annotated[int, Field(ge=1, le=MAX_FLEET)]
+FleetSize = Annotated[int, Field(ge=1, le=MAX_FLEET)]
+
+
+# The optional rules are declared in `Parameters`, each with the key that sets it.
+_RadioRules: Any = rules_in("radio")
+_ToleranceRules: Any = rules_in("tolerance")
 
 
 class _Square(Section):
     n_sensors: Annotated[int, Field(ge=1, le=MAX_SENSORS)]
     side_m: Length
-    sink: Point | None
+    sink: Position | None
 
 
 class UniformField(_Square):
@@ -62,7 +69,8 @@ class FileField(Section):
     encoding: str | None
     decimal: Literal["point", "comma"] | None
     skip_bad_rows: bool
-    sink: Point | None
+    units: str | None = None
+    sink: Position | None
 
 
 class Airframe(Section):
@@ -100,7 +108,7 @@ class Mission(Section):
     max_period_s: Time | None
 
 
-class Radio(Section):
+class Radio(_RadioRules):
     link_range_m: Length
     slot_s: Time
     coverage_radius_m: Length | None
@@ -110,16 +118,16 @@ class Radio(Section):
     carrier_hz: Annotated[float, Field(ge=1e6, le=1e12)]
     link_margin_m: Slack
     coverage_margin_m: Slack
-    interference_range_m: Length | None = None
 
 
-class Tolerance(Section):
+class Tolerance(_ToleranceRules):
+    pass
+
+
+class Robust(Section):
     timing_s: Slack = 0.0
     position_m: Slack = 0.0
     wind_m_s: Annotated[float, Field(ge=0, le=100)] = 0.0
-
-
-class Robust(Tolerance):
     interference_range_m: Length | None = None
 
 
@@ -146,15 +154,15 @@ class Joint(Section):
 
 
 class DeadlineSweep(Section):
-    n_uavs: Fleet
+    n_uavs: FleetSize
     deadlines_s: Annotated[list[Time], AfterValidator(_distinct)]
     start_within_s: Time
 
 
 class Study(Section):
     realizations: Count
-    n_uavs: Annotated[list[Fleet], Field(min_length=1), AfterValidator(_distinct)]
-    headline_n_uavs: Fleet
+    n_uavs: Annotated[list[FleetSize], Field(min_length=1), AfterValidator(_distinct)]
+    headline_n_uavs: FleetSize
     deadline_sweep: DeadlineSweep
     schemes: Annotated[
         list[Annotated[str, AfterValidator(built_in)]], AfterValidator(_distinct)

@@ -4,13 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loiternet.model.plan import SINK, Parameters, Plan
+from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters
+from loiternet.model.plan import SINK, Plan
 
-_MAY_BE_ZERO = (
-    "min_separation_m", "min_radius_m", "min_speed_m_s", "timing_tolerance_s",
-    "position_tolerance_m", "wind_tolerance_m_s",
-)  # fmt: skip
-_MAY_BE_NONE = ("max_speed_m_s", "max_bank_deg", "interference_range_m")
 _MOST_SLOTS = 10**9
 
 
@@ -24,15 +20,7 @@ def malformed(plan: Plan) -> list[str]:
 
 
 def _parameters(p: Parameters) -> Iterator[str]:
-    wrong = [
-        f"{name} is {value}, and must be {'0 or more' if name in _MAY_BE_ZERO else 'positive'}"
-        for name, value in vars(p).items()
-        if not (
-            name in _MAY_BE_NONE
-            if value is None
-            else 0 < value < np.inf or (value == 0 and name in _MAY_BE_ZERO)
-        )
-    ]
+    wrong = [fault for name in RULES if (fault := _out_of_range(name, getattr(p, name)))]
     yield from wrong
     if wrong:
         return
@@ -42,6 +30,16 @@ def _parameters(p: Parameters) -> Iterator[str]:
         yield f"slot_s ({p.slot_s:g}) does not divide period_s ({p.period_s:g})"
     if (p.max_bank_deg or 0) > 90:
         yield f"max_bank_deg is {p.max_bank_deg:g}, and must be at most 90"
+
+
+def _out_of_range(name: str, value: float | None) -> str | None:
+    rule = RULES[name]
+    if not rule.is_on(value):
+        return None
+    may_be_zero = rule.default == 0 or (name in OPTIONAL_RULES and rule.least == 0)
+    if value is not None and (0 < value < np.inf or (value == 0 and may_be_zero)):
+        return None
+    return f"{name} is {value}, and must be {'0 or more' if may_be_zero else 'positive'}"
 
 
 def _shapes(plan: Plan) -> Iterator[str]:

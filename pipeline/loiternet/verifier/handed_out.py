@@ -1,16 +1,13 @@
 """Judge a plan by the scenario that its planner was given, and never by the plan's own copy."""
 
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from loiternet.model.plan import TOLERANCES, Parameters, Plan, Scenario
+from loiternet.model.parameters import RULES
+from loiternet.model.plan import Plan, Scenario
 from loiternet.verifier.rules import Violation, verify
-
-# A planner may keep stricter rules than it was given. Any other parameter must be the same.
-_UPPER_LIMITS = ("deadline_s", "link_range_m", "coverage_radius_m", "max_speed_m_s", "max_bank_deg")
-_LOWER_LIMITS = ("min_separation_m", "min_radius_m", "min_speed_m_s", *TOLERANCES)
 
 
 def verify_against(scenario: Scenario, plan: Plan) -> list[Violation]:
@@ -29,13 +26,9 @@ def _changes(scenario: Scenario, plan: Plan) -> Iterator[str]:
     for name in ("sensors_m", "sink_m", "battery_j"):
         if not np.array_equal(getattr(plan, name), getattr(scenario, name)):
             yield f"the plan's {name} is not the scenario's"
-    for name in (field.name for field in fields(Parameters)):
+    for name, rule in RULES.items():  # a planner may keep stricter rules than it was given
         given, own = getattr(scenario.parameters, name), getattr(plan.parameters, name)
-        if name in _UPPER_LIMITS:
-            kept = (own or np.inf) <= (given or np.inf)
-        else:
-            kept = (own or 0) >= (given or 0) if name in _LOWER_LIMITS else own == given
-        if not kept:
+        if not rule.is_kept_by(own, given):
             yield f"the plan's {name} is {own}, and the scenario's is {given}"
     if not np.all(np.asarray(plan.link_range_m) <= scenario.parameters.link_range_m):
         yield "a UAV of the plan has a longer link range than the scenario gives"

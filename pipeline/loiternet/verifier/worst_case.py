@@ -13,7 +13,7 @@ import numpy as np
 from loiternet.model import wind
 from loiternet.model.arrays import FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Parameters
+from loiternet.model.parameters import Parameters
 from loiternet.verifier.distance import distance_range_m
 
 FARTHEST, CLOSEST = 1, -1

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from loiternet.model.disturbances import DISTURBANCES, ERRORS
-from loiternet.model.plan import Parameters
+from loiternet.model.parameters import Parameters
 from loiternet.views.style import AXIS_LABELS, BLUE, GREEN, ORANGE, VERMILION, legend_rank, style_of
 
 

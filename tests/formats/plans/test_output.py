@@ -14,7 +14,7 @@ import loiternet
 from cases import chain
 from loiternet import InputError
 from loiternet.formats.plans.plan_json import plan_text, schema_text
-from loiternet.model.plan import TOLERANCES
+from loiternet.model.parameters import OPTIONAL_RULES
 from oracles import position
 from studies import ROOT, contents
 
@@ -58,7 +58,7 @@ def test_a_plan_of_each_released_version_verifies_and_is_written_back_whole(name
     assert json.loads(plan_text(plan)) == json.loads(path.read_text())
 
 
-@pytest.mark.parametrize("rule", TOLERANCES)
+@pytest.mark.parametrize("rule", OPTIONAL_RULES)
 def test_a_plan_with_a_tolerance_has_a_version_that_the_first_release_refuses(rule):
     assert json.loads(plan_text(chain()))["version"] == 1
     document = json.loads(plan_text(chain(**{rule: 1.0})))

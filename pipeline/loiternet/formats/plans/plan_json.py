@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, SINK, TOLERANCES, Parameters, Plan, Routes
+from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters, rules_on
+from loiternet.model.plan import MAX_FLEET, SINK, Plan, Routes
+from loiternet.model.rule import Rule
 
 FORMAT, VERSION = "loiternet-plan", 2
 _MAX_BYTES = 1_000_000_000
@@ -33,9 +35,7 @@ class _Part(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="allow")
 
 
-class PlanRules(_Part):
-    """The rules that the plan keeps. A limit that is left out does not apply."""
-
+class _PapersRules(_Part):
     model_config = ConfigDict(extra="forbid")  # or a mistyped limit would not apply
 
     period_s: Positive
@@ -50,10 +50,22 @@ class PlanRules(_Part):
     min_speed_m_s: NonNegative = 0.0
     max_speed_m_s: Positive | None = None
     max_bank_deg: Positive | None = None
-    timing_tolerance_s: NonNegative = Field(0.0, description="Needs version 2.")
-    position_tolerance_m: NonNegative = Field(0.0, description="Needs version 2.")
-    wind_tolerance_m_s: NonNegative = Field(0.0, description="Needs version 2.")
-    interference_range_m: Positive | None = Field(None, description="Needs version 2.")
+
+
+def _entry(rule: Rule) -> tuple[Any, Any]:
+    """Return the type and the default of an optional rule in the file."""
+    kind: Any = Index if rule.whole else Positive if rule.least > 0 else NonNegative
+    about = f"The {rule.label}. Needs version {rule.plan_version}."
+    return kind | None if rule.default is None else kind, Field(rule.default, description=about)
+
+
+_ENTRIES: dict[str, Any] = {name: _entry(rule) for name, rule in OPTIONAL_RULES.items()}
+PlanRules: Any = create_model(
+    "PlanRules",
+    __base__=_PapersRules,
+    __doc__="The rules that the plan keeps. A limit that is left out does not apply.",
+    **_ENTRIES,
+)
 
 
 class Place(_Part):
@@ -111,11 +123,16 @@ def sensor_ids(plan: Plan) -> list[str]:
     return plan.sensor_ids or [str(m) for m in range(len(plan.sensors_m))]
 
 
+def _version_for(p: Parameters) -> int:
+    """Return the oldest version of the format that can hold these rules."""
+    return max((RULES[name].plan_version for name in rules_on(p)), default=1)
+
+
 def plan_text(plan: Plan) -> str:
     rules = asdict(plan.parameters)
     altitude_m = rules.pop("altitude_m")
-    tolerant = any(rules[name] for name in TOLERANCES)
-    rules = {name: value for name, value in rules.items() if tolerant or name not in TOLERANCES}
+    version = _version_for(plan.parameters)
+    rules = {name: value for name, value in rules.items() if RULES[name].plan_version <= version}
     uavs: list[dict[str, Any]] = [
         {
             "x_m": x_m,
@@ -145,7 +162,7 @@ def plan_text(plan: Plan) -> str:
     sink = dict(zip(("x_m", "y_m"), plan.sink_m.tolist(), strict=True))
     head = {
         "format": FORMAT,
-        "version": 2 if tolerant else 1,
+        "version": version,
         "crs": plan.crs,
         "parameters": rules,
         "sink": sink,
@@ -235,9 +252,10 @@ def _plan(file: PlanFile) -> Plan:
     def column(name: str) -> Any:
         return np.array([getattr(uav, name) for uav in file.uavs])
 
-    if file.version == 1 and any(getattr(file.parameters, name) for name in TOLERANCES):
+    parameters = Parameters(**file.parameters.model_dump(), altitude_m=file.uavs[0].altitude_m)
+    if (needed := _version_for(parameters)) > file.version:
         raise InputError(
-            'it has tolerances, which older releases would ignore. Set "version" to 2.'
+            f'it has rules that older releases would ignore. Set "version" to {needed}.'
         )
     if np.ptp(column("altitude_m")):
         raise InputError("its UAVs differ in altitude_m. The model has one altitude for all.")
@@ -248,7 +266,7 @@ def _plan(file: PlanFile) -> Plan:
     ]
     centre_m = np.column_stack([column("x_m"), column("y_m")])
     return Plan(
-        Parameters(**file.parameters.model_dump(), altitude_m=file.uavs[0].altitude_m),
+        parameters,
         np.array([file.sink.x_m, file.sink.y_m]),
         np.array([(sensor.x_m, sensor.y_m) for sensor in file.sensors]).reshape(-1, 2),
         np.array([sensor.uav for sensor in file.sensors], np.int64),

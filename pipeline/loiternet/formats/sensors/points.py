@@ -26,6 +26,7 @@ class ReadOptions:
     encoding: str | None = None
     decimal: str | None = None
     skip_bad_rows: bool = False
+    units: str | None = None
 
 
 @dataclass

@@ -5,21 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from loiternet.model.plan import TOLERANCES, Parameters
+from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters
 
 _CLOSE_ENOUGH = 1.1
-# For each parameter that may bind: the word for it, and its setting.
-BINDS = {
-    "timing_tolerance_s": ("timing tolerance", "tolerance.timing_s"),
-    "position_tolerance_m": ("position tolerance", "tolerance.position_m"),
-    "wind_tolerance_m_s": ("wind tolerance", "tolerance.wind_m_s"),
-    "interference_range_m": ("interference range", "radio.interference_range_m"),
-    "deadline_s": ("deadline", "mission.deadline_s"),
-    "min_separation_m": ("separation", "joint.min_separation_m"),
-    "link_range_m": ("link range", "radio.link_range_m"),
-    "coverage_radius_m": ("coverage", "radio.coverage_radius_m"),
-}
 _RANGES = ("link_range_m", "coverage_radius_m")
+# The rules that are loosened one at a time, in this order.
+LOOSENED = (*OPTIONAL_RULES, "deadline_s", "min_separation_m", *_RANGES)
 
 Works = Callable[[Parameters], bool]
 
@@ -31,16 +22,15 @@ def remedies(works: Works, p: Parameters, n_uavs: int, reach_m: float) -> dict[s
     """
     # At these values a rule no longer restricts anything.
     far_m = reach_m + p.best_radius_m + n_uavs * p.min_separation_m + p.position_tolerance_m
-    unbound = dict.fromkeys((*TOLERANCES, "min_separation_m"), 0.0) | {
-        "interference_range_m": 1.0,
-        "deadline_s": (n_uavs + 1) * p.period_s,
-        **dict.fromkeys(_RANGES, 2 * far_m),
-    }
+    unbound = {name: RULES[name].least for name in LOOSENED}
+    unbound["deadline_s"] = (n_uavs + 1) * p.period_s
+    unbound |= dict.fromkeys(_RANGES, 2 * far_m)
     found = {}
-    for name in BINDS:
-        tight, loose = getattr(p, name) or 0, _two_digits(unbound[name])
-        looser = loose > tight if name in (*_RANGES, "deadline_s") else loose < tight
-        if looser and (value := _least_change(works, p, name, loose)) is not None:
+    for name in LOOSENED:
+        tight, loose = getattr(p, name), _two_digits(unbound[name])
+        if RULES[name].is_kept_by(loose, tight):
+            continue  # it is that loose already
+        if (value := _least_change(works, p, name, loose)) is not None:
             found[name] = value
     # Enough range or coverage mends almost anything, so they count only when nothing else does.
     order = sorted(found, key=lambda k: found[k] / getattr(p, k) if k in _RANGES else 0)

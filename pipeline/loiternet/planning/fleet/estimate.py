@@ -8,7 +8,8 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, as_complex, as_points
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, Parameters
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import MAX_FLEET
 from loiternet.planning.joint.layout import scaled_rules
 from loiternet.planning.joint.samples import grow_tree, thin
 

@@ -10,11 +10,12 @@ import numpy as np
 from loiternet.errors import InputError, NoPlanError
 from loiternet.model.arrays import FloatArray
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, TOLERANCES, Fleet, Objective, Parameters, Plan, Scenario
+from loiternet.model.parameters import RULES, Parameters, rules_on
+from loiternet.model.plan import MAX_FLEET, FleetOption, Objective, Plan, Scenario
 from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, generator
 from loiternet.planning.fleet import estimate, sizing, whole_metres
-from loiternet.planning.fleet.diagnosis import BINDS, remedies
+from loiternet.planning.fleet.diagnosis import LOOSENED, remedies
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.verifier.rules import verify
 
@@ -52,7 +53,9 @@ class Job:
             fleets = [plan, *sizing.larger_fleets(self._attempt, plan)]
             plan = replace(
                 plan,
-                fleets=tuple(Fleet(f.n_uavs, float(f.power_w.sum()), f.lifetime_s) for f in fleets),
+                fleets=tuple(
+                    FleetOption(f.n_uavs, float(f.power_w.sum()), f.lifetime_s) for f in fleets
+                ),
             )
         return plan
 
@@ -186,11 +189,10 @@ class Job:
         self.say("No plan so far. Looking for the rule that binds.")
 
         def works(loose: Parameters) -> bool:
-            name = next(name for name in BINDS if getattr(loose, name) != getattr(p, name))
+            name = next(name for name in LOOSENED if getattr(loose, name) != getattr(p, name))
             plan = self._attempt(loose, n)
-            self.say(
-                f"  {BINDS[name][1]}={getattr(loose, name):g}: {'a plan' if plan else 'no plan'}"
-            )
+            result = "a plan" if plan else "no plan"
+            self.say(f"  {RULES[name].setting}={getattr(loose, name):g}: {result}")
             return plan is not None
 
         fleet: dict[str, float] = {} if n_uavs else {"uavs": n}
@@ -202,7 +204,7 @@ class Job:
                 one for one in ranges_m if self._smallest_fleet(replace(p, link_range_m=one))
             ]
             found, fleet = dict(zip(["link_range_m"], works_at, strict=False)), {}
-        changes = [fleet | {BINDS[name][1]: value} for name, value in found.items()]
+        changes = [fleet | {RULES[name].setting: value} for name, value in found.items()]
         if n_uavs and self.battery_j.ndim == 0 and (other := self._smallest_fleet(p)):
             changes.append({"uavs": other.n_uavs})
 
@@ -211,11 +213,9 @@ class Job:
             "may exist."
         ]
         if found:
-            lines.append(f"What binds most is the {BINDS[next(iter(found))][0]}.")
+            lines.append(f"What binds most is the {RULES[next(iter(found))].label}.")
         elif n <= sizing.LARGE_FLEET:
-            what = (
-                "lower the tolerances" if any(getattr(p, k) for k in TOLERANCES) else "loosen two"
-            )
+            what = "lower the tolerances" if rules_on(p) else "loosen two"
             lines.append(
                 "Several rules bind at once: loosening any one alone gave no plan. "
                 f"Check the aircraft's limits, and {what}."

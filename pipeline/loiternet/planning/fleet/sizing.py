@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, Objective, Parameters, Plan, whole_slots
+from loiternet.model.parameters import Parameters, whole_slots
+from loiternet.model.plan import MAX_FLEET, Objective, Plan
 
 _PERIODS_PER_SCAN = 6
 # Past this many UAVs an attempt takes seconds, so fewer are made, each with less effort.

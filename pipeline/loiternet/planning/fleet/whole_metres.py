@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from loiternet.model.envelope import top_airspeed_m_s
-from loiternet.model.plan import Parameters, Plan
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import Plan
 
 # Rounding moves an aircraft by up to half a metre, and a mission's 7 decimals of a degree
 # move its centre by up to a centimetre.

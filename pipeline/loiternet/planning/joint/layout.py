@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
-from loiternet.model.plan import SINK, Objective, Parameters
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import SINK, Objective
 from loiternet.model.power import PowerCurve
 from loiternet.planning.numerics.drift import Drift, allowance_m
 from loiternet.planning.numerics.margins import LEAST_RADIUS_M

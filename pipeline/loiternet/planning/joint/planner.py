@@ -8,7 +8,8 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import MAX_FLEET, SINK, TOLERANCES, Objective, Plan, Scenario
+from loiternet.model.parameters import rules_on
+from loiternet.model.plan import MAX_FLEET, SINK, Objective, Plan, Scenario
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, scaled_rules
@@ -47,7 +48,7 @@ def plan_joint(
     # The cheapest layouts push some circles to their limit, and the longest-lived share the load
     # out. Where one kind has no plan in it, the other may. Under tolerances more good layouts
     # turn out to have no timing, so there is a second round.
-    rounds = 2 if any(getattr(scenario.parameters, name) for name in TOLERANCES) else 1
+    rounds = 2 if rules_on(scenario.parameters) else 1
     for search_for in rounds * (objective, _OTHER[objective]):
         with suppress(Unplanned):
             return problem.best(search_for, effort, near)
@@ -167,7 +168,7 @@ def _finish(
 ) -> Plan:
     p, parent, slot = scenario.parameters, layout.tree.parent, schedule.send_slots(layout, rules)
     assignment, _ = associate(sensors, layout.centre, layout.state[:, RADIUS].copy())
-    orbits = schedule.orbits_of(layout, rules, np.zeros(2))
+    orbits = schedule.orbits_in_metres(layout, rules, np.zeros(2))
     battery = by_need(scenario.battery_j, p.curve.power_w(orbits.radius_m))
     centred = replace(
         scenario,

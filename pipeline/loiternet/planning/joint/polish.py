@@ -11,7 +11,8 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval, as_complex
 from loiternet.model.envelope import WIDENING
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Objective, Parameters, Scenario
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import SINK, Objective, Scenario
 from loiternet.planning.numerics.association import best_of_each
 from loiternet.planning.numerics.barrier import ConeProgram, Cones, solve
 from loiternet.planning.numerics.drift import Drift, allowance_m, guard_m, worst_cases

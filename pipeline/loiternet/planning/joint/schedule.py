@@ -88,7 +88,7 @@ def send_slots(layout: Layout, rules: ScaledRules) -> IntArray:
     return np.rint(layout.state[:, SEND] / rules.slot).astype(np.int64)
 
 
-def orbits_of(layout: Layout, rules: ScaledRules, sink_m: FloatArray) -> Orbits:
+def orbits_in_metres(layout: Layout, rules: ScaledRules, sink_m: FloatArray) -> Orbits:
     state, direction = layout.state, layout.tree.direction
     return Orbits(
         as_points(layout.centre) * rules.unit_m + sink_m,

@@ -13,7 +13,8 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Parameters
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import SINK
 from loiternet.planning.numerics.encounter import extremes, motion
 from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.numerics.margins import GUARD_M

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loiternet.model.arrays import FloatArray, Interval
-from loiternet.model.plan import Parameters
+from loiternet.model.parameters import Parameters
 from loiternet.planning.numerics.margins import LEAST_RADIUS_M
 from loiternet.planning.outcome import Status, Unplanned
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import whole_slots
+from loiternet.model.parameters import whole_slots
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.network import Network
 from loiternet.planning.paper.routing import earliest_arrival_routes

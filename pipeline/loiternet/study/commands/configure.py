@@ -10,7 +10,7 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from loiternet.config.compose import Tree, compose, leaves, resolve
+from loiternet.config.compose import Tree, compose, leaves, resolve, under
 from loiternet.config.convert import warnings_about
 from loiternet.config.schema import FlightSettings
 from loiternet.config.sweeps import check_study
@@ -21,7 +21,6 @@ from loiternet.study.stage.declared import (
     declared_keys,
     fingerprint,
     stage_entries,
-    under,
 )
 
 OVERRIDES = "LOITERNET_OVERRIDES"

@@ -29,7 +29,7 @@ _MOST_TASKS_PER_S = 150
 _TASKS_PER_THREAD = 2
 
 
-class Point(NamedTuple):
+class SweepPoint(NamedTuple):
     """A point of the sweep."""
 
     settings: Any  # for the function
@@ -41,7 +41,7 @@ class Work:
     name: str
     layout: StoreLayout
     function: Function
-    point: Callable[[dict[str, Any]], Point]
+    point: Callable[[dict[str, Any]], SweepPoint]
     inputs: Mapping[str, Store] = field(default_factory=dict)
     where: Callable[[dict[str, Any]], bool] = lambda labels: True
     # The hash of each value that is given to all cells, but counts only for those that read it.

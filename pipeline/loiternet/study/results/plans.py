@@ -17,7 +17,8 @@ from loiternet.config.schema import Config
 from loiternet.config.schemes import scheme_of
 from loiternet.errors import InputError
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Parameters, Plan, Routes, Scenario
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import Plan, Routes, Scenario
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.study.engine.chunks import Arrays, unpadded
 from loiternet.study.engine.store import Store

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from loiternet import fingerprints
 from loiternet.config import sweeps
-from loiternet.config.compose import Tree, leaves, resolve
+from loiternet.config.compose import Tree, leaves, resolve, under
 from loiternet.config.schema import Config
 from loiternet.errors import InputError
 from loiternet.extensions.code import Code, code_of
@@ -26,10 +26,6 @@ def stage_entries() -> dict[str, dict[str, Any]]:
     entries = yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"]
     named = entries.keys() - {"configure"}
     return {k: v for k, v in entries.items() if k in named and Path(f"stages/{k}.py").is_file()}
-
-
-def under(key: str, sections: Iterable[str]) -> bool:
-    return any(key == section or key.startswith(f"{section}.") for section in sections)
 
 
 def declared_keys(entry: Mapping[str, Any]) -> list[str]:

@@ -13,17 +13,18 @@ from pathlib import Path
 from typing import Any
 
 from loiternet.config import sweeps
+from loiternet.config.compose import under
 from loiternet.config.schema import Study
 from loiternet.extensions.code import require_accounted_for
 from loiternet.planning.outcome import Status
 from loiternet.study.engine.blocks import CellError
 from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.fill import Point, Work, fill
+from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.store import Store, StoreLayout, publish, workspace
 from loiternet.study.stage import debugging
 from loiternet.study.stage.cell import CellFunction, run_cell
-from loiternet.study.stage.declared import Declared, under
+from loiternet.study.stage.declared import Declared
 from loiternet.study.stage.exits import plain_errors
 from loiternet.study.stage.variables import LABELLED, RAGGED, VARIABLES, units_of
 
@@ -164,7 +165,7 @@ class Stage:
 
     def _point(
         self, settings: dict[str, Any], ignoring: Sequence[str], at: dict[str, Any]
-    ) -> Point:
+    ) -> SweepPoint:
         here = {
             key: at.get(sweeps.dimension(key), value) if isinstance(value, list) else value
             for key, value in settings.items()
@@ -185,7 +186,7 @@ class Stage:
             else value
             for key, value in here.items()
         }
-        return Point(config, repr((typed, self._declared.files_digest)))
+        return SweepPoint(config, repr((typed, self._declared.files_digest)))
 
     def _watched(self) -> dict[str, str]:
         study = {k: v for k, v in self._declared.settings().items() if under(k, ["study"])}

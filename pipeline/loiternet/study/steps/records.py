@@ -9,7 +9,8 @@ from loiternet.config.convert import scheme_parameters, usable_battery_j
 from loiternet.config.schemes import scheme_of, schemes_in
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Parameters, Plan, Routes, Scenario
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import Plan, Routes, Scenario
 from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, batteries_j
 from loiternet.study.engine.chunks import Arrays

@@ -3,7 +3,7 @@
 from typing import Any
 
 from loiternet.config.schemes import ROUTINGS, scheme_of
-from loiternet.model.plan import whole_slots
+from loiternet.model.parameters import whole_slots
 from loiternet.planning.paper.edge_cost import EdgeCost, Edges, excess_cost, power_cost
 from loiternet.planning.paper.routing import earliest_arrival_routes, least_cost_routes
 from loiternet.planning.paper.temporal_graph import TemporalGraph

@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from loiternet.config.convert import usable_battery_j
 from loiternet.config.schema import Config
-from loiternet.model.plan import Parameters, Plan
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import Plan
 from loiternet.views.report import tables
 from loiternet.views.report.figures import EXAMPLE_SCHEMES, Figures
 from loiternet.views.report.selection import Selection

@@ -9,7 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from loiternet.config.comparisons import pair
-from loiternet.model.plan import Parameters, Plan
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import Plan
 from loiternet.views import charts, maps
 from loiternet.views.report.selection import QUANTITIES, Selection
 
