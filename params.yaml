@@ -17,6 +17,7 @@ flight:
   autopilot: ardupilot
   site_elevation_m: null
   height_step_m: 20.0
+  ceiling_m: 120.0
 study:
   schemes:
   - fixed

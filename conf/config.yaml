@@ -31,6 +31,7 @@ flight:  # for the missions that `loiternet plan` writes
   autopilot: ardupilot
   site_elevation_m: null
   height_step_m: 20.0
+  ceiling_m: 120.0
 
 study:
   schemes:  # docs/stores.md says how a name is built

@@ -53,7 +53,7 @@ def outcome(case, method, *overrides):
         warnings.filterwarnings("error", ".*no effect")
         try:
             plan = loiternet.plan(field, **job, overrides=[*quick, *overrides])
-            return plan_text(plan) + repr(plan.site)  # the missions' tests show what that does
+            return plan_text(plan)
         except (loiternet.InputError, loiternet.NoPlanError, UserWarning) as error:
             return error
 

@@ -15,7 +15,7 @@ from loiternet.errors import InputError
 from loiternet.formats.plans import plan_json
 from loiternet.formats.plans.folder import replace_files
 from loiternet.interrupts import interrupts_unwrapped
-from loiternet.model.plan import MAX_FLEET, Objective, Plan, Site
+from loiternet.model.plan import MAX_FLEET, Objective, Plan
 from loiternet.verifier.rules import verify
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ def plan(
     """
     # Imported here, so that `load` and `verify` start without the compiler and the readers.
     from loiternet.api.request import Request
+    from loiternet.config.convert import site
     from loiternet.formats.sensors import ReadOptions, field_from_array, read_sensors
 
     if objective not in ("power", "lifetime"):
@@ -96,8 +97,7 @@ def plan(
         found = request.plan(
             field.points_m, sink_m, uavs and int(uavs), objective, georeferenced, say
         )
-    site = Site(**dict(request.config.flight))
-    return replace(found, sensor_ids=field.ids, crs=field.frame.crs, site=site)
+    return replace(found, sensor_ids=field.ids, crs=field.frame.crs, site=site(request.config))
 
 
 def _warn_only(line: str) -> None:

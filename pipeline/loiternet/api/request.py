@@ -22,6 +22,7 @@ from loiternet.planning.joint.planner import any_joint_plan, plan_joint
 from loiternet.planning.paper.planner import Solver, Steps, plan_paper
 
 _STUDY_ONLY = ("field", "study", "report", "cluster", "robust", "aircraft.battery_spread")
+_MISSIONS_ONLY = ["flight.autopilot", "flight.height_step_m", "flight.ceiling_m"]
 
 
 @dataclass
@@ -66,7 +67,12 @@ class Request:
             (["joint"], self.method != "joint", "unless the method is joint"),
             (["solver"], self.method != "paper", "unless the method is paper"),
             (["aircraft.battery_j"], self.battery_j is not None, "with --batteries"),
-            (["flight"], not georeferenced, "on a field with no CRS, which gets no missions"),
+            (_MISSIONS_ONLY, not georeferenced, "on a field with no CRS, which gets no missions"),
+            (
+                ["aircraft.airframe.air_density_kg_m3"],
+                self.config.flight.site_elevation_m is not None,
+                "once flight.site_elevation_m gives the air",
+            ),
             (
                 ["radio.environment", "radio.max_path_loss_db", "radio.carrier_hz"],
                 radio.coverage_radius_m and radio.altitude_m,
@@ -126,6 +132,7 @@ class Request:
         """Return the rules under each period that may be used, the preferred one first."""
         config, longest_s = self.config, self.config.mission.max_period_s
         p = convert.true_parameters(config, config.mission.deadline_s)
+        p = convert.in_the_sites_air(p, config)
         if self.method == "joint":
             p = replace(p, min_separation_m=config.joint.min_separation_m)
         if longest_s is None:

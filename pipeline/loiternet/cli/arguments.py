@@ -19,6 +19,7 @@ common settings (docs/configuration.md lists them all):
   radio.link_range_m=300        range between aircraft, and to the sink
   radio.coverage_radius_m=200   range to the sensors
   tolerance=flight              hold with errors of 0.5 s and 5 m, in a wind of 3 m/s
+  flight.site_elevation_m=900   plan for the air at this height above sea level
   flight.autopilot=px4          missions for PX4, which cannot keep the schedule
   joint.min_separation_m=50     least distance between any two aircraft
   joint.effort=4                search four times as long
@@ -110,11 +111,11 @@ def _parser() -> argparse.ArgumentParser:
         "check-flight",
         help=about,
         description=about,
-        epilog="exit codes: 0 within the tolerances, 1 outside them, 2 bad input",
+        epilog="exit codes: 0 within the tolerances throughout, 1 if not, 2 bad input",
     )
     flight.set_defaults(run=run.check_flight)
     flight.add_argument("file", metavar="PLAN.json")
-    flight.add_argument("logs", nargs="+", metavar="LOG", help="each aircraft's .bin or .tlog")
+    flight.add_argument("logs", nargs="+", metavar="LOG", help="a .bin, or a .tlog of any fleet")
     flight.add_argument(
         "--plot", type=Path, metavar="FILE.png", help="default: flight.png beside the plan"
     )

@@ -1,5 +1,6 @@
 """From settings to the objects that the model and the planners take."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from operator import attrgetter
@@ -8,8 +9,10 @@ from typing import Any
 from loiternet.config.compose import compose, template_folder, under, validate
 from loiternet.config.schema import Config, Radio
 from loiternet.errors import InputError
+from loiternet.model.air import SEA_LEVEL_KG_M3
 from loiternet.model.channel import best_coverage, coverage_radius_m
 from loiternet.model.parameters import OPTIONAL_RULES, Parameters
+from loiternet.model.plan import Site
 from loiternet.model.power import airframe_coefficients
 
 _PAPERS_CHANNEL = ("suburban", 85.0, 2.5e9)
@@ -45,6 +48,26 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
             "radio.altitude_m."
         )
     return p
+
+
+def site(config: Config) -> Site:
+    return Site(**dict(config.flight))
+
+
+def in_the_sites_air(p: Parameters, config: Config) -> Parameters:
+    """Turn the aircraft's limits into true airspeeds at the site, and its drag into that there."""
+    if config.flight.site_elevation_m is None:
+        return p
+    ratio, airframe = site(config).density_ratio(p.altitude_m), config.aircraft.airframe
+    stated_kg_m3 = airframe.air_density_kg_m3 if airframe else SEA_LEVEL_KG_M3
+    denser = ratio * SEA_LEVEL_KG_M3 / stated_kg_m3
+    return replace(
+        p,
+        c1=p.c1 * denser,
+        c2=p.c2 / denser,
+        min_speed_m_s=p.min_speed_m_s / math.sqrt(ratio),
+        max_speed_m_s=p.max_speed_m_s and p.max_speed_m_s / math.sqrt(ratio),
+    )
 
 
 def _channel(radio: Radio) -> tuple[str, float, float]:

@@ -135,6 +135,7 @@ class FlightSettings(Section):
     autopilot: Literal["ardupilot", "px4"] = "ardupilot"
     site_elevation_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
     height_step_m: Annotated[float, Field(ge=5, le=200)] = 20.0
+    ceiling_m: Annotated[float, Field(ge=10, le=10_000)] = 120.0
 
 
 class SolverSettings(Section):

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from loiternet.model import air
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
@@ -38,11 +39,18 @@ class Routes(NamedTuple):
 
 
 class Site(NamedTuple):
-    """What the missions need to know, and the plan does not: the `flight` settings."""
+    """Where and with what a plan is to be flown: the `flight` settings."""
 
     autopilot: Literal["ardupilot", "px4"] = "ardupilot"
     site_elevation_m: float | None = None
     height_step_m: float = 20.0
+    ceiling_m: float = 120.0
+
+    def density_ratio(self, altitude_m: float) -> float:
+        """Return the air's density over that at sea level. It is 1 if no elevation is given."""
+        if self.site_elevation_m is None:
+            return 1.0
+        return air.density_ratio(self.site_elevation_m + altitude_m)
 
 
 class FleetOption(NamedTuple):

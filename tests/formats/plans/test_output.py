@@ -39,6 +39,24 @@ def test_plan_json_fits_its_schema_and_loads_whole(orchard, saved):
     assert loaded.orbits.phase_rad.tolist() == orchard.orbits.phase_rad.tolist()
 
 
+def test_a_plan_is_made_for_the_air_of_its_site_and_is_saved_again_unchanged(tmp_path):
+    settings = ["aircraft=small", "flight.ceiling_m=90", "flight.height_step_m=25"]
+    low, high = (
+        loiternet.plan([[47.1, 8.1]], crs=4326, overrides=[*settings, *site])
+        for site in ([], ["radio.altitude_m=60", "flight.site_elevation_m=1940"])
+    )
+    ratio = 1.0066 / 1.225  # the standard atmosphere's table, at 2,000 m
+    p, at_sea = high.parameters, low.parameters
+    assert [p.min_speed_m_s, p.max_speed_m_s, p.c1, p.c2] == pytest.approx(
+        [11 / ratio**0.5, 20 / ratio**0.5, at_sea.c1 * ratio, at_sea.c2 / ratio], rel=2e-4
+    )
+    loiternet.save(high, tmp_path / "a", progress=print)
+    loiternet.save(loiternet.load(tmp_path / "a/plan.json"), tmp_path / "b", progress=print)
+    assert json.loads((tmp_path / "a/plan.json").read_text())["version"] == 1
+    for name in ("plan.json", "uav-000.waypoints", "uav-000.lua"):
+        assert (tmp_path / "a" / name).read_text() == (tmp_path / "b" / name).read_text()
+
+
 def test_the_documented_schema_is_current():
     documented = json.loads((ROOT / "docs/plan.schema.json").read_text())
     assert documented == json.loads(schema_text()), "copy plan.schema.json from any plan to docs/"

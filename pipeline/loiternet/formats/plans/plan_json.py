@@ -17,7 +17,7 @@ from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters, rules_on
-from loiternet.model.plan import MAX_FLEET, SINK, Plan, Routes
+from loiternet.model.plan import MAX_FLEET, SINK, Plan, Routes, Site
 from loiternet.model.rule import Rule
 
 FORMAT, VERSION = "loiternet-plan", 2
@@ -102,6 +102,15 @@ class Uav(Place):
     route: list[Hop] = Field(description="The whole path of this UAV's own data to the sink.")
 
 
+class PlanSite(_Part):
+    """The `flight` settings. The parameters are already those for the air at this elevation."""
+
+    autopilot: Literal["ardupilot", "px4"] = Site().autopilot
+    site_elevation_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
+    height_step_m: Positive = Site().height_step_m
+    ceiling_m: Positive = Site().ceiling_m
+
+
 class PlanFile(_Part):
     """A loiternet plan. It holds all that is needed to check it."""
 
@@ -109,6 +118,7 @@ class PlanFile(_Part):
     version: Literal[1, 2]
     crs: str | None = Field(description="PROJ string of the metric frame, or null for bare metres.")
     parameters: PlanRules
+    site: PlanSite = PlanSite()
     sink: Place
     sensors: list[Sensor]
     uavs: Annotated[list[Uav], Field(min_length=1, max_length=MAX_FLEET)]
@@ -165,6 +175,7 @@ def plan_text(plan: Plan) -> str:
         "version": version,
         "crs": plan.crs,
         "parameters": rules,
+        **({} if plan.site == Site() else {"site": plan.site._asdict()}),
         "sink": sink,
     }
     # One UAV or sensor a line, so that the file reads and compares well.
@@ -225,6 +236,7 @@ def _unknown_keys(file: PlanFile) -> list[str]:
     hops = [hop for uav in file.uavs for hop in uav.route]
     places: dict[str, Any] = {
         "": [file],
+        "site.": [file.site],
         "sink.": [file.sink],
         "uavs.": file.uavs,
         "uavs.route.": hops,
@@ -277,4 +289,5 @@ def _plan(file: PlanFile) -> Plan:
         column("power_w"),
         [sensor.id for sensor in file.sensors],
         file.crs,
+        Site(*(getattr(file.site, name) for name in Site._fields)),
     )
