@@ -19,5 +19,13 @@ class NoPlanError(RuntimeError):
         self.remedies = list(remedies)
 
 
+class SearchInterrupted(KeyboardInterrupt):
+    """The search for the smallest fleet was interrupted after it had a plan for `n_uavs`."""
+
+    def __init__(self, n_uavs: int) -> None:
+        super().__init__(n_uavs)
+        self.n_uavs = n_uavs
+
+
 class ClusterError(RuntimeError):
     """The Dask cluster cannot do the work."""

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from loiternet.errors import InputError, NoPlanError
+from loiternet.errors import InputError, NoPlanError, SearchInterrupted
+from loiternet.interrupts import interrupts_unwrapped
 from loiternet.model.arrays import FloatArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import RULES, Parameters, rules_on
@@ -39,11 +40,28 @@ class Job:
     _failures: Counter[Status] = field(default_factory=Counter)
     _refusal: str = ""
     _smallest: dict[Parameters, Plan | None] = field(default_factory=dict)
+    # The fleet sizes that have a plan under the user's own settings.
+    _planned_sizes: set[int] = field(default_factory=set)
 
     def run(self, choices: list[Parameters], n_uavs: int | None, longest_s: float | None) -> Plan:
         """Plan under the first of `choices` that has a plan. They differ in the period alone."""
+        try:
+            with interrupts_unwrapped():
+                return self._search(choices, n_uavs, longest_s)
+        except KeyboardInterrupt:
+            if n_uavs is None and self._planned_sizes:
+                raise SearchInterrupted(min(self._planned_sizes)) from None
+            raise
+
+    def _search(
+        self, choices: list[Parameters], n_uavs: int | None, longest_s: float | None
+    ) -> Plan:
         for p in self._within_the_limit(choices, n_uavs):
-            if plan := self._smallest_fleet(p) if n_uavs is None else self._fleet_of(p, n_uavs):
+            if n_uavs is None:
+                plan = self._smallest_fleet(p, self._announced)
+            else:
+                plan = self._fleet_of(p, n_uavs)
+            if plan:
                 break
         else:
             raise self._explain(choices[0], n_uavs)
@@ -101,7 +119,9 @@ class Job:
             filter(None, (estimate.range_for(n, p, self.sensors_m, self.sink_m) for n in sizes))
         )
 
-    def _smallest_fleet(self, p: Parameters) -> Plan | None:
+    def _smallest_fleet(
+        self, p: Parameters, attempt: sizing.Attempt, small_enough: int = 0
+    ) -> Plan | None:
         if p not in self._smallest:
             sketch, fewest, plan = self._sketch(p), self._fewest(p), None
             hopeless = sketch.too_many or (
@@ -110,8 +130,8 @@ class Job:
             if hopeless or sketch.orbits is None:
                 pass
             elif self.resuming is None:
-                plan = sizing.bisected(self._announced, p, fewest, sketch.n_uavs)
-            elif plan := sizing.shrunk(self._announced, p, fewest, sketch.orbits):
+                plan = sizing.bisected(attempt, p, fewest, sketch.n_uavs)
+            elif plan := sizing.shrunk(attempt, p, fewest, sketch.orbits, small_enough):
                 n = plan.n_uavs
                 better = [
                     self._attempt(p, n, plan.orbits, sizing.effort_for(n)) if n <= 300 else None
@@ -122,11 +142,11 @@ class Job:
         return self._smallest[p]
 
     def _fleet_of(self, p: Parameters, n_uavs: int) -> Plan | None:
-        """Plan afresh; failing that, come to this size from the smallest fleet."""
+        """Plan afresh; failing that, follow the search for the smallest fleet to this size."""
         plan = self._announced(p, n_uavs)
         if plan or self.resuming is None or n_uavs < self._fewest(p):
             return plan
-        smallest = self._smallest_fleet(p)
+        smallest = self._smallest_fleet(p, self._announced, small_enough=n_uavs)
         if smallest is None or smallest.n_uavs > n_uavs:
             return None
         if smallest.n_uavs == n_uavs and self.battery_j.ndim == 0:
@@ -143,10 +163,26 @@ class Job:
         best: bool = True,
     ) -> Plan | None:
         plan = self._attempt(p, n_uavs, near, effort, best)
-        result = (
-            "no plan" if plan is None else f"{plan.mean_power_w:.1f} W each" if best else "a plan"
-        )
+        result = "no plan"
+        if plan:
+            self._planned_sizes.add(n_uavs)
+            result = f"{plan.mean_power_w:.1f} W each" if best else "a plan"
         self.say(f"  {n_uavs} UAVs at {p.period_s:g} s a lap: {result}")
+        return plan
+
+    def _trial(
+        self,
+        change: dict[str, float],
+        p: Parameters,
+        n_uavs: int,
+        near: Orbits | None = None,
+        effort: float = 1,
+        best: bool = True,
+    ) -> Plan | None:
+        """Make an attempt in search of advice, and say what it changed in the user's request."""
+        plan = self._attempt(p, n_uavs, near, effort, best)
+        typed = _as_typed({"uavs": n_uavs} | change)
+        self.say(f"  With {typed}: {'a plan' if plan else 'no plan'}")
         return plan
 
     def _attempt(
@@ -190,22 +226,21 @@ class Job:
 
         def works(loose: Parameters) -> bool:
             name = next(name for name in LOOSENED if getattr(loose, name) != getattr(p, name))
-            plan = self._attempt(loose, n)
-            result = "a plan" if plan else "no plan"
-            self.say(f"  {RULES[name].setting}={getattr(loose, name):g}: {result}")
-            return plan is not None
+            return self._trial({RULES[name].setting: getattr(loose, name)}, loose, n) is not None
 
         fleet: dict[str, float] = {} if n_uavs else {"uavs": n}
         if n <= sizing.LARGE_FLEET:
             found = remedies(works, p, n, float(np.hypot(*(self.sensors_m - self.sink_m).T).max()))
         else:  # too slow to bisect each rule
             ranges_m = [] if n_uavs else list(self._ranges(p, sketch))[-1:]
-            works_at = [
-                one for one in ranges_m if self._smallest_fleet(replace(p, link_range_m=one))
-            ]
-            found, fleet = dict(zip(["link_range_m"], works_at, strict=False)), {}
+            found, fleet = {}, {}
+            for range_m in ranges_m:
+                trial = partial(self._trial, {RULES["link_range_m"].setting: range_m})
+                if self._smallest_fleet(replace(p, link_range_m=range_m), trial):
+                    found["link_range_m"] = range_m
         changes = [fleet | {RULES[name].setting: value} for name, value in found.items()]
-        if n_uavs and self.battery_j.ndim == 0 and (other := self._smallest_fleet(p)):
+        may_resize = n_uavs and self.battery_j.ndim == 0
+        if may_resize and (other := self._smallest_fleet(p, partial(self._trial, {}))):
             changes.append({"uavs": other.n_uavs})
 
         lines = [
@@ -222,7 +257,9 @@ class Job:
             )
         else:
             lines.append("Raise radio.link_range_m or mission.deadline_s, or split the field.")
-        lines += ["Each of these changes gave a plan:", *map(_as_typed, changes)] if changes else []
+        if changes:
+            lines.append("Each of these changes gave a plan:")
+            lines += [f"  {_as_typed(change)}" for change in changes]
         lines += [f"In the last such attempt {refusal}."] if refusal else []
         lines += [f"The solver failed in {failed} attempt(s)."] if failed else []
         further = "A higher joint.effort" if self.resuming else "--method joint"
@@ -231,4 +268,4 @@ class Job:
 
 def _as_typed(change: dict[str, float]) -> str:
     words = (f"--uavs {v}" if key == "uavs" else f"{key}={v:.10g}" for key, v in change.items())
-    return "  " + " ".join(words)
+    return " ".join(words)

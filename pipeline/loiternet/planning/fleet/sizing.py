@@ -45,8 +45,14 @@ def bisected(attempt: Attempt, p: Parameters, fewest: int, likely: int) -> Plan 
     return best
 
 
-def shrunk(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan | None:
-    """Find a plan from `start`, then take UAVs out of it for as long as the rest can make up."""
+def shrunk(
+    attempt: Attempt, p: Parameters, fewest: int, start: Orbits, small_enough: int = 0
+) -> Plan | None:
+    """Find a plan from `start`, then take UAVs out of it for as long as the rest can make up.
+
+    The search ends early at a fleet of at most `small_enough`. That changes none of the attempts
+    before it, so any fleet that a full search passed through is found again.
+    """
     best = None
     for n in _growing(max(fewest, len(start.radius_m)), 1.12):
         best = attempt(p, n, start, 0.5 * effort_for(n), best=False)
@@ -55,7 +61,7 @@ def shrunk(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan 
     if best is None:
         return None
     step, attempts = max(best.n_uavs // 16, 1), (1050 / best.n_uavs) ** 2
-    while step and best.n_uavs > fewest and (attempts := attempts - 1) >= 0:
+    while step and best.n_uavs > max(fewest, small_enough) and (attempts := attempts - 1) >= 0:
         n = max(best.n_uavs - step, fewest)
         persistence = 6 if step == 1 else 3 if n > LARGE_FLEET else 1
         plan = attempt(p, n, best.orbits, persistence * effort_for(n), best=False)

@@ -1,0 +1,75 @@
+"""What the search for a fleet tells the user: its trials for advice, and its best plan so far."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import loiternet
+from loiternet.cli import main
+from loiternet.planning.fleet import sizing
+from loiternet.planning.fleet.job import Job
+
+WIDE = [[0, 0], [3000, 200], [400, 2800], [2900, 3100], [1500, -900]]
+QUICK = "joint.effort=0.1"
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("my field.csv").write_text("x,y\n" + "\n".join(f"{x},{y}" for x, y in WIDE))
+    return ["plan", "my field.csv", QUICK, "--out", "the plan"]
+
+
+def interrupt_after(pattern, monkeypatch):
+    """Press Ctrl-C as soon as a line of progress matches."""
+    run = Job.run
+
+    def interrupted(job, *arguments):
+        def say(line):
+            print(line)
+            if re.search(pattern, line):
+                raise KeyboardInterrupt
+
+        job.say = say
+        return run(job, *arguments)
+
+    monkeypatch.setattr(Job, "run", interrupted)
+
+
+def test_the_command_printed_on_ctrl_c_plans_the_best_fleet_so_far(command, monkeypatch, capsys):
+    with monkeypatch.context() as patch:
+        interrupt_after("a lap: a plan", patch)
+        assert main(command) == 130
+    said = capsys.readouterr().out
+    reached = int(re.search(r"(\d+) UAVs at .* a plan", said)[1])
+
+    # On a wide field an attempt afresh often fails, and the command must not depend on one.
+    attempt = Job._attempt
+
+    def never_afresh(job, p, n_uavs, near=None, effort=1, best=True):
+        return None if near is None and best else attempt(job, p, n_uavs, near, effort, best)
+
+    monkeypatch.setattr(Job, "_attempt", never_afresh)
+    assert main(shlex.split(said.splitlines()[-1])[1:]) == 0
+    assert loiternet.load("the plan/plan.json").n_uavs == reached
+    assert min(map(int, re.findall(r"(\d+) UAVs at .* a plan", capsys.readouterr().out))) == reached
+
+
+def test_a_plan_under_other_settings_is_not_offered_on_ctrl_c(command, monkeypatch, capsys):
+    interrupt_after("With .*: a plan", monkeypatch)
+    assert main([*command, "mission.deadline_s=1"]) == 130
+    assert "loiternet plan" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("large_fleet", [sizing.LARGE_FLEET, 5])
+def test_each_trial_for_advice_names_the_setting_that_it_changed(monkeypatch, large_fleet):
+    monkeypatch.setattr(sizing, "LARGE_FLEET", large_fleet)
+    said = []
+    with pytest.raises(loiternet.NoPlanError):
+        loiternet.plan(WIDE, overrides=[QUICK, "mission.deadline_s=1"], progress=said.append)
+    trials = said[said.index("No plan so far. Looking for the rule that binds.") + 1 :]
+    assert trials
+    for line in trials:
+        assert re.fullmatch(r"  With --uavs \d+ \w+\.\w+=[\d.]+: (a|no) plan", line)
