@@ -38,6 +38,25 @@ def parse_crs(text: Any) -> Any:
     )
 
 
+def is_on_earth(crs: Any) -> bool:
+    """Whether a result of `parse_crs` is a CRS, and not bare metres."""
+    return isinstance(crs, CRS)
+
+
+def is_geographic(crs: Any) -> bool:
+    return is_on_earth(crs) and bool(crs.is_geographic)
+
+
+def is_within(crs: Any, xy: FloatArray, margin_deg: float) -> bool:
+    """Whether one point of a CRS lies in the area for which that CRS is meant, or near it."""
+    if (area := crs.area_of_use) is None:
+        return True
+    lon, lat = transform(xy[None], crs, WGS84)[0].tolist()
+    width_deg = (area.east - area.west) % 360 or 360
+    in_longitude = (lon - area.west + margin_deg) % 360 <= width_deg + 2 * margin_deg
+    return bool(in_longitude and area.south - margin_deg < lat < area.north + margin_deg)
+
+
 def transform(xy: FloatArray, source: Any, target: Any) -> FloatArray:
     """Convert (point, 2) coordinates, with x or longitude first on both sides."""
     x, y = _transformer(source, target).transform(xy[:, 0].tolist(), xy[:, 1].tolist())
@@ -80,7 +99,7 @@ class Frame:
 
     @property
     def geographic(self) -> bool:
-        return self.source is not None and bool(self.source.is_geographic)
+        return is_geographic(self.source)
 
     def to_metres(self, xy: FloatArray) -> FloatArray:
         if self.source is None:

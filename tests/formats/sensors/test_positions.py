@@ -1,4 +1,4 @@
-"""Whatever in a file bears on position is used, checked against that, or refused by name."""
+"""The notations of a position, and what stands beside one."""
 
 import json
 import shutil
@@ -171,7 +171,6 @@ def test_units_of_bare_coordinates(read):
     ("header", "row", "message"),
     [
         ("x (chains),y (chains)", "{x},{y}", "chains"),
-        ("lat,lon,datum", "{lat},{lon},Atlantis", "Atlantis"),
         ("lat,lon", "{ad},{osd}", "whole degrees"),
         ("lat,lon", "{ad}{amm:07.4f},{od}{omm:07.4f}", "ddmm"),
         ("lat;lon", "31.234.500;-97.654.300", "decimal point"),

@@ -3,7 +3,7 @@ import contextlib
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from pyproj import Geod, Transformer
 
@@ -110,6 +110,7 @@ def test_the_id_is_the_column_that_tells_rows_apart(read):
         ("x,y\n-6050,-3270\n0,0\n", [[-6050, -3270], [0, 0]]),
         ("100\t200\n300   \t 50\n", [[100, 200], [300, 50]]),
         ("1 100 200\n2 300 50\n", [[100, 200], [300, 50]]),
+        ("TYPE: TSP\nNODE_COORD_SECTION\n1 100 200\n2 300 50\nEOF\n", [[100, 200], [300, 50]]),
         ("100,5 200,5\n300,5 50,25\n", [[100.5, 200.5], [300.5, 50.25]]),
         ("x;y\n1.234,5;2.000\n1.300;2.100,25\n", [[1234.5, 2000], [1300, 2100.25]]),
         ('x,y\n"1,234.5","2,000"\n', [[1234.5, 2000]]),
@@ -155,6 +156,11 @@ def test_what_is_in_doubt_is_refused_and_the_named_option_settles_it(read, text,
     assert latlon(read(text, **remedy)) == pytest.approx(LATLON, abs=1e-8)
 
 
+def test_a_preamble_that_looks_like_sensors_gets_a_warning(read):
+    field = read("900 900\n8 0 3\n20 35\n330 80\n675 155\n", skip_bad_rows=True)
+    assert "Warning: the 1 row(s) above row 2" in " ".join(field.notes)
+
+
 def test_a_mark_that_may_group_thousands_is_asked_about(read):
     text = 'x,y\n"181,072","333,611"\n"191,025","353,558"\n'
     with pytest.raises(InputError, match="--decimal"):
@@ -172,6 +178,8 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read):
         ('lat,lon,note\n1,2,"open\n1.001,2,b\n1.002,2,c\n', "row 2 opens a quote"),
         ("x,y\n181072,333611\n181100,333700\n0,0\n", r"row\(s\) 4: 0, 0"),
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not text"),
+        ("make and model  lat  lon\nhub  47.1  8.1\n", "cells hold spaces too, save it as CSV"),
+        ("id,x,y\na,10,20\nb,300,40\nTotal,310,60\n", "row 4 is a row of totals"),
         (b"PK\x03\x04 cut short", "xlsx"),
     ],
 )
@@ -253,6 +261,7 @@ def test_any_dialect_gives_the_right_points_or_a_clear_error(
 ):
     comma, quote, header = dialect
     points = (np.array(origin) + offsets).round(5)
+    assume(header or (points % 1).any())  # with no header, whole numbers are metres
     rows = [["Name", "Latitude", "Longitude", "état"]] * header
     rows += [[f"s{i}", f"{a:.5f}", f"{b:.5f}", "sûr"] for i, (a, b) in enumerate(points)]
     text = ending.join(

@@ -1,15 +1,12 @@
-"""In: the positions of sensors, from a user's file.
+"""In: the positions of sensors, from a user's file, by the three rules of docs/sensor-files.md.
 
-Whatever in a file bears on position is used, or checked against what is used, or named.
+A file goes through three steps:
 
-    containers      which kind of file it is
-    features, xml   points that a GIS wrote
-    table_reader    a table, in these steps:
-      tables, header, headerless    rows, the delimiter, and the header
-      names                         what each column's name says
-      readings                      each source of positions: by angles, cells and referencing
-      choice                        one source, checked against the others
-    field           true metres, and whatever looks wrong in the field as a whole
+    1. files          which kind of file it is, and its text
+    2. table/, gis/   the points as the file gives them
+    3. field          true metres, and whatever looks wrong in the field as a whole
+
+`points` is what passes between the steps. `text/` reads one cell or one name at a time.
 """
 
 from loiternet.formats.sensors.field import field_from_array, read_sensors, read_study_field

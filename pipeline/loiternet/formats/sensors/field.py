@@ -9,15 +9,25 @@ import numpy as np
 
 from loiternet.config.schema import FileField
 from loiternet.errors import InputError
-from loiternet.formats.frames import LOCAL, WGS84, Frame, parse_crs, transform
-from loiternet.formats.sensors.containers import read_points
-from loiternet.formats.sensors.coordinates import looks_like_degrees
+from loiternet.formats.frames import (
+    LOCAL,
+    WGS84,
+    Frame,
+    is_geographic,
+    is_on_earth,
+    is_within,
+    parse_crs,
+    transform,
+)
+from loiternet.formats.sensors.files import read_points
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
     check_count,
     some,
 )
+from loiternet.formats.sensors.text.geodesy import scale_to
+from loiternet.formats.sensors.text.numbers import looks_like_degrees
 from loiternet.model.arrays import FloatArray, as_complex
 
 MAX_EXTENT_M = 100_000.0
@@ -31,6 +41,7 @@ class Field:
     ids: list[str]
     frame: Frame
     notes: list[str]
+    scale: float = 1.0  # from the unit of the file to that of its CRS, or to metres
 
     def sink_m(self, sink: Sequence[float] | None) -> FloatArray:
         """Place the sink: latitude, longitude for a geographic field, else x, y."""
@@ -41,7 +52,8 @@ class Field:
         given = _numbers(sink, f"the sink must be two numbers: {order}")
         if given.shape != (2,):
             raise InputError(f"the sink must be two numbers: {order}")
-        sink_m = self.frame.to_metres(given[None, :: -1 if self.frame.geographic else 1])[0]
+        xy = given[::-1] if self.frame.geographic else given * self.scale
+        sink_m = self.frame.to_metres(xy[None])[0]
         if not np.hypot(*(sink_m - centre_m)) <= MAX_EXTENT_M:
             raise InputError(
                 f"the sink {given[0]:g},{given[1]:g} is not within {MAX_EXTENT_M / 1000:g} km of "
@@ -70,14 +82,12 @@ def field_from_array(array: Any, options: ReadOptions) -> Field:
         raise InputError(
             f"sensors must have one row each and two columns, not the shape {xy.shape}"
         )
-    crs = parse_crs(options.crs) or LOCAL
-    if crs is not LOCAL and crs.is_geographic:
-        xy = xy[:, ::-1]
-    rows = range(len(xy))
-    advice = "The columns are latitude, longitude."
-    return _field(
-        Points(xy, list(map(str, rows)), rows, "row", "local", swap_advice=advice), options
+    crs, rows = parse_crs(options.crs) or LOCAL, range(len(xy))
+    points = Points(
+        xy[:, ::-1] if is_geographic(crs) else xy, list(map(str, rows)), rows, "row", crs
     )
+    points.swap_advice = "The columns are latitude, longitude."
+    return _field(points, options)
 
 
 def read_study_field(settings: FileField) -> tuple[Field, FloatArray]:
@@ -100,13 +110,11 @@ def _numbers(values: Any, message: str) -> FloatArray:
 
 def _field(points: Points, options: ReadOptions) -> Field:
     check_count(len(points.xy))
-    crs, notes = (
-        points.crs if points.settled else parse_crs(options.crs or points.crs),
-        points.notes,
-    )
+    _apply_units(points, options)
+    crs, notes = points.crs, points.notes
     xy = np.where(np.abs(points.xy) < _LARGEST_COORDINATE, points.xy, np.nan)
     bad = np.isnan(xy).any(axis=1)
-    if crs is None and looks_like_degrees(*xy[~bad][:1000].T.tolist()):
+    if crs is None and points.scale is None and looks_like_degrees(xy):
         raise InputError(
             "it states no CRS, and looks like degrees. Add --crs EPSG:4326 or --crs local."
         )
@@ -115,7 +123,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1) & (crs is not LOCAL)
 
     frame, lonlat = Frame(), xy
-    if crs not in (None, LOCAL):
+    if is_on_earth(crs):
         lonlat = transform(xy, crs, WGS84)
         off_earth = ~bad & ~(np.abs(lonlat) <= (360, 90)).all(axis=1)
         if 2 * off_earth.sum() > (~bad).sum():
@@ -139,39 +147,38 @@ def _field(points: Points, options: ReadOptions) -> Field:
         problems |= _strays(xy, real, placeholder & ~bad, frame)
     keep = _skip_or_refuse(problems, points, options, notes)
 
-    notes += _too_coarse(points.xy[keep], crs, points.settled)
+    notes += _too_coarse(points.xy[keep], crs)
     points_m = xy[keep]
     extent_m = np.ptp(points_m, axis=0)
     if extent_m.max() > MAX_EXTENT_M:
         raise InputError(
             f"the field spans {extent_m[0] / 1000:,.0f} by {extent_m[1] / 1000:,.0f} km, and the "
-            f"limit is {MAX_EXTENT_M / 1000:g} km. Check --columns and --crs, or split the field."
+            f"limit is {MAX_EXTENT_M / 1000:g} km. Check --columns, --crs and --units, or split it."
         )
     count = f"Read {len(points_m):,} sensor(s), over {extent_m[0]:,.0f} by {extent_m[1]:,.0f} m."
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
-    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)])
+    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)], points.scale or 1.0)
 
 
-def _too_coarse(xy: FloatArray, crs: Any, from_table: bool) -> list[str]:
-    """Catch what is left when minutes, or the sensors' own positions, have gone missing."""
+def _apply_units(points: Points, options: ReadOptions) -> None:
+    """Apply --units to a layer or an array. A table's unit is applied already."""
+    if options.units is None:
+        return
+    if is_geographic(points.crs):
+        points.notes.append("Warning: --units has no effect on latitude and longitude.")
+    elif points.scale is None:
+        points.scale = scale_to(points.crs, options.units)
+        points.xy = points.xy * points.scale
+
+
+def _too_coarse(xy: FloatArray, crs: Any) -> list[str]:
+    """Warn of what is left when minutes, or the sensors' own positions, have gone missing."""
     notes, sample = [], xy[:: 1 + len(xy) // 100_000]
-    if (
-        crs not in (None, LOCAL)
-        and crs.is_geographic
-        and (whole := ~(sample % 1).any(axis=0)).any()
-    ):
-        where = f"such as latitude {xy[0, 1]:g}, longitude {xy[0, 0]:g}"
-        if whole.all() and len(xy) > 1 and from_table:
-            raise InputError(
-                f"all its positions are whole degrees, {where}, which is to the nearest 100 km. "
-                "If other columns hold the minutes and seconds, name them lat_min, lat_sec, "
-                "lon_min and lon_sec."
-            )
-        if whole.all() or len(xy) > 2:
-            notes.append(
-                f"Warning: its positions have whole degrees, {where}. Check that no minutes are "
-                "missing."
-            )
+    whole = ~(sample % 1).any(axis=0)
+    if is_geographic(crs) and (whole.all() or (whole.any() and len(xy) > 2)):
+        notes.append(
+            "Warning: its positions have whole degrees. Check that no minutes are missing."
+        )
     most = np.unique(as_complex(sample), return_counts=True)[1].max()
     if most == len(sample) > 1 or most >= max(3, len(sample) / 3):
         notes.append(
@@ -232,10 +239,6 @@ def _whereabouts(frame: Frame) -> list[str]:
     lon, lat = transform(np.zeros((1, 2)), frame.crs, WGS84)[0]
     place = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
     notes = [f"CRS: {frame.source.name}. The field lies at {place}; check that it should."]
-    if area := frame.source.area_of_use:
-        width = (area.east - area.west) % 360 or 360
-        if not (area.south - 3 < lat < area.north + 3 and (lon - area.west + 3) % 360 <= width + 6):
-            notes.append(
-                "Warning: that is outside the area of this CRS. Check --crs and --columns."
-            )
+    if not is_within(frame.source, transform(np.zeros((1, 2)), frame.crs, frame.source)[0], 3):
+        notes.append("Warning: that is outside the area of this CRS. Check --crs and --columns.")
     return notes

@@ -37,8 +37,8 @@ class Points:
     ids: Sequence[str]
     rows: Sequence[int]  # where each point stands in the file
     row_word: str
-    crs: Any = None  # as the file states or implies it
-    settled: bool = False  # whether --crs has been taken into account already
+    crs: Any = None  # that of --crs, or else the file's; LOCAL or None for bare metres
+    scale: float | None = None  # what the file's numbers were multiplied by, if they have a unit
     notes: list[str] = field(default_factory=list)
     flaws: dict[int, str] = field(default_factory=dict)  # what some bad rows hold
     advice: str = ""  # on those rows, if their cause can be told

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
-from loiternet.formats.sensors import features, xml
+from loiternet.formats.sensors.gis import features, xml
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
@@ -18,7 +18,7 @@ from loiternet.formats.sensors.points import (
     quoted,
     some,
 )
-from loiternet.formats.sensors.table_reader import read_text_table, read_workbook
+from loiternet.formats.sensors.table import read_text_table, read_workbook
 
 _FOR_GDAL = (b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"fgb\x03")
 _ZIP, _OLD_EXCEL, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"

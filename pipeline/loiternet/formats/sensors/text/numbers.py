@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors.points import quoted
@@ -24,7 +25,7 @@ _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*(?!(?P=group))([.,]\d+)?"
 )
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_PART = r"(\d+(?:[.,]\d+)?)"
+_PART = r"(\d+(?:[.,]\d+(?:E[+-]\d\d)?)?)"
 _ANGLE = re.compile(
     rf"([NSEW]?) *([+-]?){_PART}"
     rf"(?:(?: *[°:D] *| +){_PART}(?:(?: *[':] *| +){_PART} *(?:\"|'')?| *')?| *°)? *([NSEW]?)"
@@ -161,9 +162,10 @@ def _decimal_marks(texts: Sequence[str], semicolons: bool) -> str:
     return "".join(sorted(marks)) or "."
 
 
-def looks_like_degrees(a: Sequence[float], b: Sequence[float]) -> bool:
+def looks_like_degrees(points: ArrayLike) -> bool:
     """Whether these could be degrees, in either order, and would make a tiny field in metres."""
-    pairs = [(u, v) for u, v in zip(a, b, strict=False) if u or v]
+    xy = np.reshape(points, (-1, 2))
+    pairs = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)][:1000].tolist()
     if not pairs or not any(u % 1 or v % 1 for u, v in pairs):
         return False
     sides = [sorted(map(abs, side)) for side in zip(*pairs, strict=True)]

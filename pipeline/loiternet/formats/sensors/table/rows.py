@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from loiternet.errors import InputError
-from loiternet.formats.sensors.coordinates import is_number
 from loiternet.formats.sensors.points import as_text, check_size
+from loiternet.formats.sensors.text.numbers import is_number
 
 SPACES = " "
 _DELIMITERS = (";", "\t", "|", ",", SPACES)
@@ -45,7 +45,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > start and _swallows_rows(cells, delimiter):
                 raise csv.Error("a quote is not closed")
-            if "".join(cells).strip():
+            if "".join(cells).strip() and cells != ["EOF"]:
                 yield start, cells
             start = reader.line_num + 1
     except csv.Error:

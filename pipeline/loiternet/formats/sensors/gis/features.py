@@ -14,10 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.frames import LOCAL, WGS84, parse_crs, rough_metres, transform
-from loiternet.formats.sensors.choice import AGREE_M
-from loiternet.formats.sensors.coordinates import angles, why_unreadable
-from loiternet.formats.sensors.names import Name
+from loiternet.formats.frames import WGS84, parse_crs
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
@@ -29,6 +26,7 @@ from loiternet.formats.sensors.points import (
     quoted,
     some,
 )
+from loiternet.formats.sensors.text.numbers import why_unreadable
 
 NOWHERE = (math.nan, math.nan)
 
@@ -55,39 +53,15 @@ def collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOptio
     others = sum(not feature.points for feature in features)
     notes = [id_note, *([f"Passed over {others} {word}(s) that are not points."] if others else [])]
     xy = np.array([one for feature in features for one in feature.points], float)
-    notes += _against_attributes(xy, parse_crs(options.crs or crs), names, rows, word)
+    crs = parse_crs(options.crs or crs)
     bad = [rows[k] for k in np.flatnonzero(~np.isfinite(xy).all(axis=1))[:200]]
     flaws = {
         number: f"holds {quoted(str(one.written))}" if one.written else "has no position"
         for number, one in bad
     }
     advice = next(filter(None, (why_unreadable(str(one.written)) for _, one in bad)), "")
-    return Points(xy, ids, [number for number, _ in rows], word, crs, False, notes, flaws, advice)
-
-
-def _against_attributes(
-    xy: Any, crs: Any, names: list[str], rows: list[tuple[int, Feature]], word: str
-) -> list[str]:
-    """Warn where attributes named as latitude and longitude contradict the geometry."""
-    plain = {
-        one.role: name for name in names if (one := Name.of(name)).is_coordinate and not one.label
-    }
-    if crs in (None, LOCAL) or not {"lat", "lon"} <= plain.keys():
-        return []
-    said = [
-        angles([as_text(one.properties.get(plain[role])) for _, one in rows], "NSEW")
-        for role in ("lon", "lat")
-    ]
-    apart = np.abs(rough_metres(np.column_stack(said), transform(xy, crs, WGS84))) > AGREE_M
-    where, both = (
-        some([rows[k][0] for k in np.flatnonzero(apart)]),
-        f"{quoted(plain['lat'])} and {quoted(plain['lon'])}",
-    )
-    return (
-        [f"Warning: {both} disagree with the geometry, which is used, in {word}(s) {where}."]
-        if where
-        else []
-    )
+    numbers = [number for number, _ in rows]
+    return Points(xy, ids, numbers, word, crs, None, notes, flaws, advice)
 
 
 def point(values: Any) -> tuple[float, float]:
@@ -120,7 +94,7 @@ def read_geojson(text: str, options: ReadOptions) -> Points:
         raise InputError(f"it is not valid JSON: {error}. Mend it, or export it again.") from None
     except (TypeError, ValueError, KeyError, AttributeError, RecursionError):
         raise InputError(
-            "it is JSON, but not GeoJSON. Export a FeatureCollection of points."
+            "it is JSON, but not GeoJSON. Export a FeatureCollection of points, or save it as CSV."
         ) from None
     if crs is None and options.crs is None:
         raise InputError("its crs is a link, which is not followed. Name the CRS with --crs.")
@@ -165,11 +139,7 @@ def read_with_gdal(path: Path, options: ReadOptions) -> Points:
         ) from None
 
     names = meta["fields"].tolist()
-    wanted = [
-        *id_candidates(names, options),
-        *(i for i, one in enumerate(names) if Name.of(one).role in ("lat", "lon")),
-    ]
-    kept = {names[i]: values[i].tolist() for i in wanted}
+    kept = {names[i]: values[i].tolist() for i in id_candidates(names, options)}
     is_point = np.isin(shapely.get_type_id(shapes), (0, 4))
     blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     points: list[list[Any]] = [[NOWHERE] if one else [] for one in blank]

@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84
-from loiternet.formats.sensors.features import NOWHERE, Feature, collect, point
+from loiternet.formats.sensors.gis.features import NOWHERE, Feature, collect, point
 from loiternet.formats.sensors.points import Points, ReadOptions, quoted, some
 
 _SHAPES = {"LineString", "LinearRing", "Polygon", "Model", "Track", "MultiTrack"}

@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.formats.frames import WGS84
-from loiternet.formats.sensors import coordinates
-from loiternet.formats.sensors.references import utm_crs
+from loiternet.formats.sensors.text import numbers
+from loiternet.formats.sensors.text.geodesy import Stated
 from loiternet.model.arrays import FloatArray
 
+_DATE = r"\d\d? ?(JAN|FEB|MA[RIY]|JU[NL]|SEP|O[CK]T|NOV|DE[CZ]) ?(19|20)\d\d\b"
+GRIDS = ("MGRS", "OS grid references")
 # Each is only recognized here. A library reads it.
 _NOTATIONS = {
     "WKT": r"(SRID=\d+;)? *(MULTI)?POINT *(Z|M|ZM)? *\(.*\)",
     "WKB": r"(\\X|0X)?(0101[0-9A-F]{38,}|00[0-9A-F]{6}01[0-9A-F]{32,})",
     "GeoJSON": r"\{.*\"COORDINATES\".*\}",
-    "MGRS": r"\d{1,2} ?[C-X] ?[A-Z]{2} ?\d{2,5} ?\d{2,5}",
+    "MGRS": rf"(?!{_DATE})" r"\d{1,2} ?[C-X] ?[A-Z]{2} ?\d{2,5} ?\d{2,5}",
     "OS grid references": r"[HNOST][A-HJ-Z] ?\d{3,5} ?\d{3,5}",
     "UTM": r"(\d{1,2} ?[C-X]),? +(\d{6}(?:\.\d+)?) ?M?E?,? +(\d{4,8}(?:\.\d+)?) ?M?N?",
 }
@@ -40,33 +41,40 @@ class Pair(NamedTuple):
 
 def pair(text: str) -> Pair | None:
     """Split a cell that holds two numbers or angles."""
-    text = coordinates.tidy(text)
+    text = numbers.tidy(text)
     inner = text.strip("()[] ")
-    if inner == text and coordinates.is_number(text) and (" " not in text or text.count(" ") > 1):
+    if inner == text and numbers.is_number(text) and (" " not in text or text.count(" ") > 1):
         return None  # 47,1234 is one number
     if tall := _WITH_HEIGHT.fullmatch(inner):
         return Pair(tall[1], tall[3], "")
     for between in (r" *[;/] *", r" *, +", r",", r"(?<=[NSEW]) +", r" +(?=[NSEW])", r"\s+"):
         parts = re.split(between, inner)
-        if len(parts) == 2 and all(map(coordinates.is_number, parts)):
-            order = coordinates.hemisphere(parts[0]) + coordinates.hemisphere(parts[1])
+        if len(parts) == 2 and all(map(numbers.is_number, parts)):
+            order = numbers.hemisphere(parts[0]) + numbers.hemisphere(parts[1])
             return Pair(parts[0], parts[1], order if order in ("latlon", "lonlat") else "")
     return None
+
+
+def told_form(text: str) -> str:
+    """Return the key of --columns for a cell that says for itself how to read it, or else ""."""
+    if notation(text):
+        return "wkt"
+    return two.order if (two := pair(text)) else ""
 
 
 def holds_position(text: str) -> bool:
     return bool(notation(text) or pair(text))
 
 
-def read_notation(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[str | None], float]:
-    """Return x and y, each cell's CRS if it has one, and the width in metres of what it names."""
+def read_notation(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[Stated], float]:
+    """Return x and y, what each cell states of its CRS, and the width of the square it names."""
     if name in ("WKT", "WKB", "GeoJSON"):
         return (*_geometries(name, texts), 0.0)
     x, y, width_m, crs = zip(*(_grid_reference(name, text.upper()) for text in texts), strict=True)
     return np.column_stack([x, y]), list(crs), max(width_m)
 
 
-def _geometries(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[str | None]]:
+def _geometries(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[Stated]]:
     import shapely
 
     if name == "GeoJSON":
@@ -85,18 +93,16 @@ def _geometries(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[str |
     single = shapely.get_num_coordinates(shapes) == 1
     xy = np.full((len(texts), 2), np.nan)
     xy[single] = shapely.get_coordinates(shapes[single])
-    return xy, [
-        WGS84 if srid == 4326 else f"EPSG:{srid}" if srid > 0 else None for srid in srids.tolist()
-    ]
+    return xy, [Stated(f"EPSG:{srid}" if srid > 0 else None) for srid in srids.tolist()]
 
 
-def _grid_reference(name: str, text: str) -> tuple[float, float, float, str | None]:
+def _grid_reference(name: str, text: str) -> tuple[float, float, float, Stated]:
     """A reference names a square. One that is wider than a metre is read as its middle."""
     import pygeodesy
 
     try:
         if name == "UTM" and (parts := re.fullmatch(_NOTATIONS["UTM"], text)):
-            return float(parts[2]), float(parts[3]), 0.0, utm_crs(parts[1], float(parts[3]))
+            return float(parts[2]), float(parts[3]), 0.0, Stated(zone=parts[1])
         if name == "MGRS" and notation(text) == name:
             square = pygeodesy.parseMGRS(text)
             at = square.toUtm(center=True)
@@ -104,12 +110,12 @@ def _grid_reference(name: str, text: str) -> tuple[float, float, float, str | No
                 at.easting,
                 at.northing,
                 square.resolution,
-                utm_crs(f"{at.zone} {at.hemisphere}H", 0),
+                Stated(zone=f"{at.zone}{at.hemisphere}H"),
             )
         if name != "UTM" and notation(text) == name:
             square = pygeodesy.parseOSGR(text)
-            half = square.resolution / 2
-            return square.easting + half, square.northing + half, square.resolution, "EPSG:27700"
+            half, stated = square.resolution / 2, Stated("EPSG:27700")
+            return square.easting + half, square.northing + half, square.resolution, stated
     except (pygeodesy.MGRSError, pygeodesy.OSGRError, pygeodesy.UTMError, KeyError, IndexError):
         pass
-    return math.nan, math.nan, 0.0, None
+    return math.nan, math.nan, 0.0, Stated()

@@ -1,0 +1,191 @@
+"""Find the columns that hold positions: by --columns, by their names, or by their values.
+
+Rule 3 is here: names pair with their own kind, and a counter is not a coordinate.
+"""
+
+import math
+import re
+from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise, product
+
+from loiternet.errors import InputError
+from loiternet.formats.sensors.points import find_name, quoted
+from loiternet.formats.sensors.table.layout import FORMS, Layout, Source
+from loiternet.formats.sensors.text import numbers
+from loiternet.formats.sensors.text.names import KINDS, Name, words
+from loiternet.formats.sensors.text.notations import (
+    GRIDS,
+    holds_position,
+    notation,
+    told_form,
+)
+
+USAGE = (
+    "Name them with --columns lat=A,lon=B or --columns x=A,y=B, by name or by number from 1. "
+    "For both in one column, use latlon=A, lonlat=A, xy=A or wkt=A."
+)
+# Larger coordinates than this are a projection's, and not those of a plot.
+PROJECTED_M = 1e4
+_NOT_POSITIONS = {
+    "err", "error", "sd", "std", "stdev", "sigma", "accuracy", "acc", "uncertainty", "precision",
+    "rms", "max", "speed", "velocity", "vel",
+}  # fmt: skip
+_POSITION_WORD = re.compile(r"\b(gps|coord|locat|posit|geo|wkt|xy|lat(?!e)|lon(?!gitudinal)|lng)")
+# The forms of one column, by what its name says of the order.
+_ORDERS = {
+    "latlon": r"\blat(itude?)?( (\w+ )*)?(lon|lng)",
+    "lonlat": r"\b(lon|lng)(g|gitude?)?( (\w+ )*)?lat",
+    "xy": r"\b(x|east\w*)( (\w+ )*)?(y|north\w*)\b",
+    "": r"\b(y|north\w*)( (\w+ )*)?(x|east\w*)\b",  # which no form reads
+}
+_GRID_WORD = re.compile(r"grid|\b(ngr|os\w*|bng|mgrs|usng|utm)\b")
+
+
+def parse_option(text: str) -> dict[str, str]:
+    """Return the column that --columns gives for each key, in the order of its form."""
+    pairs = [part.partition("=") for part in text.split(",")]
+    given = {key.strip().lower(): name for key, equals, name in pairs if equals}
+    for form in FORMS:
+        if len(pairs) == len(given) and set(form.split()) == set(given):
+            return {key: given[key] for key in form.split()}
+    raise InputError(f"--columns {quoted(text)} does not say which column is which. {USAGE}")
+
+
+def by_option(wanted: dict[str, str], names: Sequence[str]) -> Source:
+    found = {key: find_name(names, label, "--columns") for key, label in wanted.items()}
+    hemispheres = found.pop("ns", None), found.pop("ew", None)
+    return Source(" ".join(found), tuple(found.values()), hemispheres)
+
+
+def by_name(layout: Layout) -> list[Source]:
+    """Return every source that the header names. Failing those, any that only its cells show."""
+    sources = [source for kind in KINDS for source in _pairs_of(kind, layout)]
+    singles = [one for i in range(len(layout.names)) if (one := _single_column(layout, i))]
+    sources += [source for source, named in singles if named]
+    return sources or [source for source, _ in singles]
+
+
+def label_of(source: Source, layout: Layout) -> set[str]:
+    """Return the words in a source's names that say whose position it is, such as "base"."""
+    label = set().union(*(Name.of(layout.names[i]).label for i in source.columns))
+    if len(source.columns) == 2:
+        return label
+    return {
+        word for word in label if not (_POSITION_WORD.match(word) or _GRID_WORD.match(word))
+    } - {"ref"}
+
+
+def is_counter(layout: Layout, i: int) -> bool:
+    values = [numbers.angle(cell) for cell in layout.values(i)]
+    return len(values) > 1 and not values[0] % 1 and all(b == a + 1 for a, b in pairwise(values))
+
+
+def _pairs_of(kind: str, layout: Layout) -> list[Source]:
+    """Pair the names of one kind, those that are most alike first."""
+    first, second = (_candidates(kind, role, layout) for role in KINDS[kind])
+    likenesses: list[Callable[[str], Hashable]] = [
+        lambda text: (Name.of(text).words, text.islower()),
+        lambda text: Name.of(text).words,
+        lambda text: Name.of(text).label,
+    ]
+    pairs: list[tuple[int, int]] = []
+    for likeness in likenesses:
+        for key in dict.fromkeys(likeness(layout.names[i]) for i in first):
+            a, b = (
+                [i for i in side if likeness(layout.names[i]) == key] for side in (first, second)
+            )
+            pairs += zip(a, b, strict=True) if len(a) == len(b) else product(a, b)
+        paired = {i for one in pairs for i in one}
+        first, second = ([i for i in side if i not in paired] for side in (first, second))
+    if not pairs and len(first) == len(second) == 1:
+        pairs = [(first[0], second[0])]
+    return [Source(" ".join(KINDS[kind]), one) for one in sorted(pairs)]
+
+
+def _candidates(kind: str, role: str, layout: Layout) -> list[int]:
+    """Return the columns that may hold one coordinate."""
+    names = {i: Name.of(text) for i, text in enumerate(layout.names)}
+    names = {i: name for i, name in names.items() if (name.kind, name.role) == (kind, role)}
+    # Beside South and West, North and East are readings toward the points of the compass.
+    every = {text.strip().casefold() for text in layout.names}
+    directions = (
+        {"north", "east", "n", "e"} if {"south", "west"} <= every or {"s", "w"} <= every else ()
+    )
+    has_minutes = any(name.part == "minutes" for name in names.values())
+
+    def is_coordinate(i: int, name: Name) -> bool:
+        if name.words & _NOT_POSITIONS or layout.names[i].strip().casefold() in directions:
+            return False
+        if kind == "initials" and is_counter(layout, i) and layout.values(i)[0] in ("0", "1"):
+            return False
+        if len(names) == 1:
+            return True
+        # `lat_s` is a southern latitude, unless there are minutes for it to be the seconds of.
+        if name.part and (has_minutes or "s" not in name.words):
+            return False
+        return not layout.values(i) or bool(re.search(r"\d", "".join(layout.values(i))))
+
+    found = [i for i, name in names.items() if is_coordinate(i, name)]
+    measured = {names[i].label for i in found if not is_counter(layout, i)}
+    return [i for i in found if not (is_counter(layout, i) and names[i].label in measured)]
+
+
+def _single_column(layout: Layout, i: int) -> tuple[Source, bool] | None:
+    """Return a column with whole positions in it, and whether its name says so too."""
+    name, cells = layout.names[i], layout.values(i)
+    # Most columns are ruled out by their first cells.
+    if numbers.is_number(name) or not any(map(holds_position, cells[:3])) or holds_position(name):
+        return None
+    found = list(filter(holds_position, cells))
+    if 2 * len(found) < len(cells) or _NOT_POSITIONS.intersection(words(name)):
+        return None
+    label = " ".join(words(name))
+    named = bool(_POSITION_WORD.search(label))
+    if notation(found[0]) in GRIDS:  # a serial number may look like a grid reference
+        named = named or bool(_GRID_WORD.search(label))
+        is_serial = notation(found[0]).startswith("OS") and label not in ("ref", "reference")
+        return (Source("wkt", (i,)), named) if named or not is_serial else None
+    if form := told_form(found[0]):
+        return Source(form, (i,)), True
+    for form, order in _ORDERS.items():
+        if re.search(order, label):
+            return (Source(form, (i,)), True) if form else None
+    precise = bool(re.search(r"[.,]\d{3}.*[.,]\d{3}|°", found[0]))
+    if named or (precise and (len(layout.names) > 1 or found[0].startswith("("))):
+        return Source("pair", (i,)), named and precise
+    return None
+
+
+def by_values(layout: Layout) -> Source | None:
+    """Return the source of a table with no header, if its values leave no doubt."""
+    cells = {i: layout.values(i) for i in range(len(layout.names))}
+    # W1 is an id, and not one degree west.
+    cells = {
+        i: values
+        for i, values in cells.items()
+        if values and not re.fullmatch(r"(?i)[NSEW]\d+", values[0])
+    }
+    for i, values in cells.items():
+        if (form := told_form(values[0])) and not notation(values[0]).startswith("OS"):
+            return Source(form, (i,))
+    lettered = {i: numbers.hemisphere(values[0]) for i, values in cells.items()}
+    lat, lon = ([i for i in cells if lettered[i] == role] for role in ("lat", "lon"))
+    if len(lat) == len(lon) == 1:
+        return Source("lat lon", (lat[0], lon[0]))
+
+    read = {i: [v for v in map(numbers.angle, cells[i]) if not math.isnan(v)] for i in cells}
+    numeric = [i for i in cells if 2 * len(read[i]) > len(cells[i])]
+    if len(numeric) == 3:
+        numeric = [i for i in numeric if not is_counter(layout, i)]
+    if len(numeric) != 2:
+        return None
+    a, b = numeric
+    most_a, most_b = (max(map(abs, read[i])) for i in numeric)
+    if not numbers.looks_like_degrees(list(zip(read[a], read[b], strict=False))):
+        # A surveyor's numbered points have the northing first as often as not.
+        numbered = len(layout.names) > 2 and min(most_a, most_b) > PROJECTED_M
+        northing_first = most_a > 1e6 > most_b > 1e5
+        return None if numbered or northing_first else Source("x y", (a, b))
+    if max(most_a, most_b) > 90:  # only a longitude can be
+        return Source("lat lon", (a, b) if most_b > 90 else (b, a))
+    return None

@@ -1,0 +1,187 @@
+"""Read a latitude and a longitude, with the columns of their minutes, seconds and hemispheres."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from loiternet.errors import InputError
+from loiternet.formats.sensors.points import quoted
+from loiternet.formats.sensors.table.layout import Body, Layout, Source
+from loiternet.formats.sensors.text import numbers
+from loiternet.formats.sensors.text.names import PARTS, Name, is_blank, words
+from loiternet.model.arrays import FloatArray
+
+_LETTERS = {"lat": "NS", "lon": "EWO"}
+_COMPASS = {
+    **dict.fromkeys(("N", "NORTH", "NORD", "NORTE"), "N"),
+    **dict.fromkeys(("S", "SOUTH", "SUD", "SÜD", "SUR", "SUL"), "S"),
+    **dict.fromkeys(("E", "EAST", "EST", "ESTE", "LESTE", "OST"), "E"),
+    **dict.fromkeys(("W", "WEST", "OESTE", "OUEST", "OVEST"), "W"),
+    "O": "O",  # west in some languages and east in others, so it is never read
+}
+_BEARINGS = {"facing", "aspect", "wind", "bearing", "heading", "orientation", "exposure", "side"}
+_WHOLE = re.compile(r"[NSEW]? *[+-]?\d+([.,]0*)? *[°']? *[NSEW]?")
+
+
+def angle_columns(source: Source, layout: Layout) -> list[int]:
+    """Return every column that `read_degrees` may need."""
+    angles = _angles(source, layout)
+    found = [i for parts in angles.values() for i in parts]
+    for role, given in zip(angles, source.hemispheres, strict=True):
+        found += _letter_columns(layout, role) if given is None else [given]
+    return list(dict.fromkeys(found))
+
+
+def read_degrees(
+    source: Source, layout: Layout, body: Body, texts: Sequence[list[str]], notes: list[str]
+) -> FloatArray:
+    """Return longitude and latitude. `texts` are the two coordinates in the source's order."""
+    angles = _angles(source, layout)
+    ordered = texts if source.latitude_first else texts[::-1]
+    degrees = {}
+    for role, cells, given in zip(angles, ordered, source.hemispheres, strict=True):
+        first, *smaller = angles[role]
+        if smaller:
+            cells = list(map(_joined, cells, *(body.cells[i] for i in smaller)))
+            notes.append(
+                f"The smaller parts of {layout.describe([first])}: {layout.describe(smaller)}."
+            )
+        column = given
+        if given is None and source.geographic:
+            column = _hemisphere_column(role, source, layout, notes)
+        if column is not None:
+            cells = _lettered(cells, [_letter(cell, role) for cell in body.cells[column]])
+        degrees[role] = _angle(cells, role, layout.names[first], notes)
+    return np.column_stack([degrees["lon"], degrees["lat"]])
+
+
+def _angles(source: Source, layout: Layout) -> dict[str, list[int]]:
+    """Return the columns of each angle: its degrees, then its minutes and seconds if it has any."""
+    ordered = source.columns if source.latitude_first else source.columns[::-1]
+    if source.form != "lat lon":
+        return {"lat": [ordered[0]], "lon": [ordered[-1]]}
+    return {"lat": _parts(layout, ordered[0], "lat"), "lon": _parts(layout, ordered[1], "lon")}
+
+
+def _parts(layout: Layout, degrees: int, role: str) -> list[int]:
+    """Only whole degrees can have minutes. So `lat_min` beside a decimal latitude is a minimum."""
+    parts, names = [degrees], list(map(Name.of, layout.names))
+
+    def holds(i: int, part: str) -> bool:
+        name = names[i]
+        if (name.role, name.part) == (role, part):
+            return name.label - PARTS[part] <= names[degrees].label
+        unnamed = is_blank(layout.names[i]) or (not name.role and name.part == part)
+        if not unnamed or i != parts[-1] + 1 or not layout.values(i):
+            return False
+        return all(0 <= numbers.angle(cell.rstrip("'\"′″")) <= 60 for cell in layout.values(i))
+
+    for part in ("minutes", "seconds"):
+        whole = all(_WHOLE.fullmatch(numbers.tidy(cell)) for cell in layout.values(parts[-1]))
+        found = [i for i in range(len(names)) if whole and i not in parts and holds(i, part)]
+        if not found:
+            break
+        parts.append(found[0])
+    return parts
+
+
+def _joined(*parts: str) -> str:
+    """Write the parts as one angle. If one is missing, it is not readable."""
+    cleaned = [numbers.tidy(part).rstrip("°'\" ") for part in parts]
+    if not all(cleaned):
+        return ""
+    letter = cleaned[0][-1] if cleaned[0][-1].isalpha() else ""
+    return " ".join([cleaned[0].removesuffix(letter).rstrip("° "), *cleaned[1:], letter])
+
+
+def _letter(cell: str, role: str) -> str:
+    """Return one angle's letter from a cell such as "S", "South" or "S/W", or else "?"."""
+    text = cell.strip().upper()
+    if re.fullmatch(r"[NS][ /,]?[EWO]", text):
+        return text[0] if role == "lat" else text[-1]
+    letter = _COMPASS.get(text.removesuffix("ERN"), "?")
+    return letter if letter in _LETTERS[role] else "?"
+
+
+def _letter_columns(layout: Layout, role: str) -> list[int]:
+    """Return the columns in which most cells could be this angle's hemisphere."""
+    letters = ([_letter(cell, role) for cell in layout.values(i)] for i in range(len(layout.names)))
+    return [i for i, found in enumerate(letters) if 2 * found.count("?") < len(found)]
+
+
+def _hemisphere_column(role: str, source: Source, layout: Layout, notes: list[str]) -> int | None:
+    """Return the column whose name and values both say that it is this angle's hemisphere."""
+    angles = _angles(source, layout)
+    first, last = angles[role][0], angles[role][-1]
+    own, cells = Name.of(layout.names[first]), layout.values(first)
+    if all(cell[0] in "-−" or numbers.hemisphere(cell) for cell in cells):
+        return None  # the angle says it for itself
+    by_a_seam = any(abs(numbers.angle(cell)) % 179 < 1 for cell in cells)  # at 0° or 180°
+    # Letters after both angles, or before both, speak for themselves.
+    after = all(at[-1] + 1 in _letter_columns(layout, r) for r, at in angles.items())
+    before = all(at[0] - 1 in _letter_columns(layout, r) for r, at in angles.items())
+    twin = last + 1 if after else first - 1 if before else None
+
+    for i in sorted(_letter_columns(layout, role), key=lambda i: (i != twin, abs(i - last))):
+        name, letters = Name.of(layout.names[i]), {_letter(cell, role) for cell in layout.values(i)}
+        its_own = name.role == role and name.is_hemisphere and own.label <= name.label
+        named = name.is_hemisphere and name.kind != "degrees"
+        placed = i == twin or (i == last + 1 and is_blank(layout.names[i]))
+        credible = (len(letters - {"?"}) == 1 or by_a_seam) and not name.words & _BEARINGS
+        column, what = layout.describe([i]), f"the hemisphere of {layout.describe([first])}"
+        flips = bool(letters & set("SWO"))
+        if its_own or ((named or placed) and credible):
+            certain = its_own or i == twin or not flips
+            notes.append(f"{'' if certain else 'Warning: '}{column} gives {what}.")
+            return i
+        if flips and source.form == "lat lon" and (named or i in (first - 1, last + 1)):
+            option = f"{source.option(layout.names)},{'ns' if role == 'lat' else 'ew'}={i + 1}"
+            notes.append(f"Warning: {column} is not taken for {what}. If it is, add {option}.")
+    following = layout.values(last + 1) if last + 1 < len(layout.names) else []
+    unknown = [cell for cell in following if cell[0].isalpha() and cell.upper() not in _COMPASS]
+    if unknown and Name.of(layout.names[last + 1]).is_hemisphere:
+        notes.append(
+            f"Warning: the hemisphere {quoted(unknown[0])} is not known. Write N, S, E or W."
+        )
+    return None
+
+
+def _lettered(cells: list[str], letters: list[str]) -> list[str]:
+    """Put each angle's letter after it. A blank goes with the rest, if those are all alike."""
+    known = set(letters) - {"?"}
+    if len(known) == 1:
+        letters = [*known] * len(letters)
+    pairs = zip(cells, letters, strict=True)
+    return [cell if cell.upper().endswith(letter) else f"{cell} {letter}" for cell, letter in pairs]
+
+
+def _angle(cells: list[str], role: str, name: str, notes: list[str]) -> FloatArray:
+    """Read one angle, in the notation and the direction that its own name gives."""
+    said = set(words(name))
+    packed = re.search(r"(?i)d+\.?m+s+\b|\bgons?\b", name)
+    if packed and not any(re.search("[ :°]", cell) for cell in cells[:40]):
+        raise InputError(
+            f"{quoted(name)} is in packed degrees, minutes and seconds, or in gons. Convert it to "
+            "decimal degrees."
+        )
+    if _is_nmea(cells, said):
+        cells = [re.sub(r"(\d{1,3})(\d\d\.\d+)", r"\1 \2", cell) for cell in cells]
+        notes.append(f"{quoted(name)} is read as degrees and minutes, ddmm.mmmm.")
+    degrees = numbers.angles(cells, _LETTERS[role])
+    if said & {"rad", "radian", "radians"}:
+        degrees = np.degrees(degrees)
+    # A name such as "Longitude (°W)" gives the sign that the cells leave out.
+    minus, plus = ("south", "north") if role == "lat" else ("west", "east")
+    if said & {minus, minus[0]} and not said & {plus, plus[0], *PARTS["minutes"]}:
+        notes.append(f"{quoted(name)} is taken to count to the {minus}.")
+        return -np.abs(degrees)
+    return degrees
+
+
+def _is_nmea(cells: Sequence[str], said: set[str]) -> bool:
+    """A GPS receiver writes 4125.9260, with its hemisphere beside it."""
+    told = said & {"nmea", "ddmm", "dddmm"}
+    form = r"-?\d{1,3}[0-5]\d\.\d+ ?[NSEW]?" if told else r"\d{2,3}[0-5]\d\.\d+ ?[NSEW]"
+    sample = [cell for cell in cells[:200] if re.search(r"\d", cell)]
+    return bool(sample) and all(re.fullmatch(form, cell) for cell in sample)
