@@ -148,5 +148,5 @@ def _flaws(chosen: Reading, layout: Layout, body: Body) -> tuple[dict[int, str],
             texts = [text for text in texts if math.isnan(numbers.angle(text))]
         advice = advice or next(filter(None, map(numbers.why_unreadable, texts)), "")
     if len(layout.sources) > 1:
-        advice = f"{advice or 'Mend them.'} Or choose other columns with --columns."
+        advice = f"{advice or 'Mend them.'} If other columns hold the positions, use --columns."
     return flaws, advice
