@@ -1,6 +1,6 @@
 # Each stage is handed only the keys under its `params` and the stores under its `deps`.
 # Its code is declared in data/fingerprints/<stage>.json, which `configure` rewrites on every run:
-# a hash of each module that the stage imports, yours or the library's, wherever it is installed.
+# a hash of each module of the library that the stage imports, and of all that your own code loaded.
 stages:
   configure:
     desc: Compose and check conf/, and fingerprint the code of each stage.
@@ -10,7 +10,8 @@ stages:
       - params.yaml:
           cache: false
           persist: true
-      - data/fingerprints
+      - data/fingerprints:
+          cache: false
 
   sensors:
     cmd: sh stages/python.sh stages/sensors.py
@@ -37,6 +38,7 @@ stages:
       - study.deadline_sweep.n_uavs
     outs:
       - data/clustering.zarr
+      - data/times/clustering.zarr
 
   temporal_graph:
     cmd: sh stages/python.sh stages/temporal_graph.py
@@ -64,6 +66,7 @@ stages:
       - solver.max_draws
     outs:
       - data/temporal_graph.zarr
+      - data/times/temporal_graph.zarr
 
   routing:
     cmd: sh stages/python.sh stages/routing.py
@@ -77,6 +80,7 @@ stages:
       - study.schemes
     outs:
       - data/routing.zarr
+      - data/times/routing.zarr
 
   radius:
     cmd: sh stages/python.sh stages/radius.py
@@ -100,6 +104,7 @@ stages:
       - study.schemes
     outs:
       - data/radius.zarr
+      - data/times/radius.zarr
 
   phase_iteration:
     cmd: sh stages/python.sh stages/phase_iteration.py
@@ -126,6 +131,7 @@ stages:
       - study.schemes
     outs:
       - data/phase_iteration.zarr
+      - data/times/phase_iteration.zarr
 
   joint:
     cmd: sh stages/python.sh stages/joint.py
@@ -146,6 +152,7 @@ stages:
       - study.schemes
     outs:
       - data/joint.zarr
+      - data/times/joint.zarr
 
   robust:
     cmd: sh stages/python.sh stages/robust.py
@@ -167,9 +174,10 @@ stages:
       - study.schemes
     outs:
       - data/robust.zarr
+      - data/times/robust.zarr
 
   planners:
-    desc: Run each planners/NAME.py. List here any data file that one of them reads.
+    desc: Run each planners/NAME.py.
     cmd: sh stages/python.sh stages/planners.py
     deps:
       - stages/planners.py
@@ -187,6 +195,7 @@ stages:
       - planners
     outs:
       - data/planners
+      - data/times/planners
 
   stress:
     cmd: sh stages/python.sh stages/stress.py
@@ -260,6 +269,21 @@ stages:
       - reports/figures:
           cache: false
       - reports/tables:
+          cache: false
+
+  times:
+    desc: Times differ from run to run, so they have a page of their own.
+    cmd: sh stages/python.sh stages/times.py
+    deps:
+      - stages/times.py
+      - data/fingerprints/times.json
+      - data/metrics.zarr
+      - data/times
+    params:
+      - report
+      - study.realizations
+    outs:
+      - reports/times:
           cache: false
 
 plots:

@@ -34,6 +34,7 @@ flight:  # for the missions that `loiternet plan` writes
   ceiling_m: 120.0
 
 study:
+  cell_time_limit_s: 1800.0  # for one cell of your own code; null is no limit
   schemes:  # docs/stores.md says how a name is built
     - fixed
     - eat_tpmin

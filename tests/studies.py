@@ -21,7 +21,8 @@ from loiternet.study.commands.scaffold import lay_out
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
-STAGES += ["joint", "robust", "planners", "stress", "metrics", "report"]
+STAGES += ["joint", "robust", "planners", "stress", "metrics", "report", "times"]
+COMPUTING = STAGES[: STAGES.index("metrics")]
 TINY = (
     "study=smoke field.n_sensors=800 field.side_m=900 study.n_uavs=[8] study.headline_n_uavs=8 "
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
@@ -76,7 +77,7 @@ def stage(folder, name, **extra):
     return run(folder, "python", f"stages/{name}.py", **extra)
 
 
-def here(folder, overrides="", stages=STAGES[:-1]):
+def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
     """Configure and run some stage scripts in this process, which spares their start-up."""
     with (
         contextlib.chdir(folder),
@@ -168,10 +169,11 @@ def edit(path, old, new):
 
 
 def contents(folder):
+    """The hash of each file, but for the run times, which alone may differ between runs."""
     files = {
         str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest()
         for path in folder.rglob("*")
-        if path.is_file()
+        if path.is_file() and "times" not in path.relative_to(folder).parts
     }
     assert files
     return files

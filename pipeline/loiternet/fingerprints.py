@@ -1,34 +1,81 @@
-"""Which of the library's files a piece of code depends on. Every cache is keyed on this."""
+"""Which of the library's files and packages a piece of code depends on. Every cache keys on this.
+
+The library's imports are all plain and absolute, so they are read from its source. A user's code
+may load anything in any way, and is observed as it runs: see `extensions.observer`.
+"""
 
 import ast
 import hashlib
+import json
+import os
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
-from importlib.util import resolve_name
+from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
+from uuid import uuid4
+
+from platformdirs import user_cache_path
 
 PACKAGE = Path(__file__).resolve().parent
+CACHE_VARIABLE = "LOITERNET_CACHE_DIR"
 # Modules that answer to a name in another folder: see study/__init__.py.
 _ALSO_IN = {PACKAGE / "study": PACKAGE / "study" / "released"}
-# What `import loiternet` alone gives access to, on demand.
-_PUBLIC = (PACKAGE / "api" / "__init__.py", PACKAGE / "planners.py")
+# The distributions whose releases can move a result or its bytes, by the name that is imported.
+DISTRIBUTIONS = {
+    "cvxpy": ("clarabel", "cvxpy"),
+    "sklearn": ("scikit-learn",),
+    **{name: (name,) for name in ("matplotlib", "numba", "numcodecs", "numpy", "pyogrio")},
+    **{name: (name,) for name in ("pyproj", "scipy", "shapely", "xarray", "zarr")},
+}
 
 
-def imported_names(text: str, file: str, package: str = "") -> set[str]:
-    """Return what the import statements of a module name, those within functions included."""
-    names = set()
-    for node in ast.walk(ast.parse(text, file)):
+class Source(NamedTuple):
+    """What matters of a Python file."""
+
+    digest: str  # of its code, without comments, docstrings or layout
+    imports: list[str]  # the dotted names in its import statements, within functions too
+
+
+def cache_folder() -> Path:
+    """Return the folder for compiled kernels and parsed sources. It is safe to delete."""
+    chosen = os.environ.get(CACHE_VARIABLE) or os.environ.get("NUMBA_CACHE_DIR")
+    return Path(chosen) if chosen else user_cache_path("loiternet")
+
+
+def source_of(path: Path) -> Source:
+    """Read a Python file. Parsing is slow, so its outcome is kept under the hash of the bytes."""
+    content = path.read_bytes()
+    kept = cache_folder() / f"sources-{sys.implementation.cache_tag}" / digest(content)
+    with suppress(OSError, ValueError, TypeError):
+        return Source(*json.loads(kept.read_bytes()))
+    source = _parsed(content)
+    with suppress(OSError):
+        write_whole(kept, json.dumps(source).encode())
+    return source
+
+
+def _parsed(content: bytes) -> Source:
+    try:
+        tree = ast.parse(content)
+    except (SyntaxError, ValueError):  # Python reports that when the file is run
+        return Source(digest(content), [])
+    imports: set[str] = set()
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            names |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.ImportFrom):
-            with suppress(ImportError):  # a relative import with no package fails when it runs
-                module = resolve_name("." * node.level + (node.module or ""), package)
-                names |= {f"{module}.{alias.name}" for alias in node.names}
-    return names
+            imports |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            imports |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            has_docstring = ast.get_docstring(node) is not None
+            node.body = node.body[1:] if has_docstring else node.body
+    return Source(digest(ast.unparse(tree)), sorted(imports))
 
 
-def _files_named(names: Iterable[str]) -> set[Path]:
+def files_named(names: Iterable[str]) -> set[Path]:
+    """Return the files of the library that importing these dotted names runs first."""
     found = set()
     for root, *parts in (name.split(".") for name in names):
         if root == PACKAGE.name:
@@ -40,16 +87,21 @@ def _files_named(names: Iterable[str]) -> set[Path]:
 
 
 @cache
-def _direct_imports(path: Path) -> frozenset[Path]:
+def _imports(path: Path) -> list[str]:
     if path == PACKAGE / "__init__.py":  # it imports the public names only on demand
-        return frozenset({PACKAGE / "errors.py"})
-    return frozenset(_files_named(imported_names(path.read_text("utf-8"), str(path))))
+        return [f"{PACKAGE.name}.errors"]
+    return source_of(path).imports
 
 
-def imported_by(path: Path) -> set[Path]:
-    """Return every file of the package that its file `path` can import, however indirectly."""
-    found: set[Path] = set()
-    pending = [path]
+@cache
+def _direct_imports(path: Path) -> frozenset[Path]:
+    return frozenset(files_named(_imports(path)))
+
+
+def reached_from(files: Iterable[Path]) -> set[Path]:
+    """Return these files of the library, and all that they can import, however indirectly."""
+    found = set(files)
+    pending = list(found)
     while pending:
         new = _direct_imports(pending.pop()) - found
         found |= new
@@ -57,27 +109,28 @@ def imported_by(path: Path) -> set[Path]:
     return found
 
 
-def reached_from_outside(names: Iterable[str]) -> set[Path]:
-    """Return every file of the package that a user's module can reach by importing `names`."""
-    files: set[Path] = set()
-    for name in names:
-        named = _files_named([name])
-        files |= named.union(_PUBLIC) if named == {PACKAGE / "__init__.py"} else named
-    return files.union(*map(imported_by, files))
-
-
 def listing(files: Iterable[Path]) -> dict[str, str]:
-    """Map files of the package to their hashes, alike wherever the package is installed.
+    """Map files of the library to their hashes, alike wherever it is installed.
 
     A template counts as part of the modules beside it.
     """
-    files = set(files)
-    files |= {template for file in files for template in file.parent.glob("*.j2")}
-    hashes = {
-        file.relative_to(PACKAGE.parent).as_posix(): digest(file.read_text("utf-8"))
-        for file in files
-    }
-    return dict(sorted(hashes.items()))
+    hashes = {file: source_of(file).digest for file in files}
+    for folder in {file.parent for file in hashes}:
+        hashes |= {one: digest(one.read_text("utf-8")) for one in folder.glob("*.j2")}
+    named = {file.relative_to(PACKAGE.parent).as_posix(): hashes[file] for file in hashes}
+    return dict(sorted(named.items()))
+
+
+def versions(files: Iterable[Path]) -> dict[str, str]:
+    """Return the version of each of DISTRIBUTIONS that these files of the library import."""
+    imported = {name.partition(".")[0] for file in files for name in _imports(file)}
+    used = [name for top in imported for name in DISTRIBUTIONS.get(top, ())]
+    return {name: version_of(name) for name in sorted(used)}
+
+
+@cache
+def version_of(distribution: str) -> str:
+    return metadata.version(distribution)
 
 
 def digest(content: str | bytes) -> str:
@@ -88,3 +141,14 @@ def digest(content: str | bytes) -> str:
 def file_digest(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{uuid4().hex}.partial")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

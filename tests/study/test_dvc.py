@@ -26,13 +26,13 @@ def test_the_first_run_computes_every_stage_and_the_second_none(smoke, study):
 def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(study):
     before = contents(study / "data"), contents(study / "reports")
     edit(study / "conf/solver/compiled.yaml", "alpha: 1.0", "alpha: 0.5")
-    assert repro(study) == {"phase_iteration", "stress", "metrics", "report"}
+    assert repro(study) == {"phase_iteration", "stress", "metrics", "report", "times"}
     assert "phase_saving_pct" in run(study, "dvc", "metrics", "diff")
 
     edit(study / "conf/solver/compiled.yaml", "alpha: 0.5", "alpha: 1.0")
     output = run(study, "dvc", "repro")
     assert "Stage 'phase_iteration' is cached" in output
-    assert computed(output) <= {"metrics", "report"}  # DVC never caches what git tracks
+    assert computed(output) <= {"metrics", "report", "times"}  # DVC never caches what git tracks
     assert (contents(study / "data"), contents(study / "reports")) == before
 
 
@@ -40,7 +40,7 @@ def test_a_cluster_setting_reruns_nothing_and_a_plot_setting_only_the_report(stu
     edit(study / "conf/cluster/local.yaml", "workers: null", "workers: 1")
     assert repro(study) == set()
     edit(study / "conf/config.yaml", "dpi: 50", "dpi: 40")
-    assert repro(study) == {"report"}
+    assert repro(study) == {"report", "times"}
     run(study, "dvc", "plots", "show")
     assert "joint_power_w" in (study / "dvc_plots/index.html").read_text()
 

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 
+import pandas as pd
 import pytest
 
 import loiternet
@@ -17,7 +18,8 @@ BY_HELPER = """
     import loiternet
     from planners import efforts
     def plan(scenario, objective, rng):
-        return loiternet.planners.joint(scenario, objective, rng, effort=efforts.LOW)
+        found = loiternet.planners.joint(scenario, objective, rng, effort=efforts.LOW)
+        return found, {"widest": found.orbits.radius_m.max()}
 """
 
 
@@ -29,7 +31,7 @@ def test_a_planner_is_run_reported_swept_and_rerun_alone(tiny):
 
     edit(tiny / "planners/efforts.py", "0.1", "0.15")
     assert new_cells(here(tiny, TINY, ["planners"])) == {"planners/quick": 8}
-    output = here(tiny, f"{TINY} planners.lattice.inset=[0.0,0.1]", [*LATER, "report"])
+    output = here(tiny, f"{TINY} planners.lattice.inset=[0,0.1]", [*LATER, "report", "times"])
     assert (cells(output)["planners/lattice"], cells(output)["planners/quick"]) == ((8, 8), (8, 0))
 
     centre_m = store(tiny, "planners/lattice").centre_m.std("uav").mean("realization")
@@ -42,7 +44,13 @@ def test_a_planner_is_run_reported_swept_and_rerun_alone(tiny):
         4,
         pytest.approx(power_w.values.mean(), abs=1e-3),
     )
-    assert figures.keys() == {"planned", "power_w", "lifetime_s"}
+    assert figures.keys() == {"planned", "power_w", "lifetime_s", "widest"}
+    radius_m = store(tiny, "planners/quick").radius_m.sel(scheme="quick_power")
+    assert figures["widest"] == pytest.approx(radius_m.max("uav").values.mean(), abs=1e-3)
+    times = pd.read_csv(tiny / "reports/times/tables/quality_by_time.csv").set_index("scheme")
+    quick_s = store(tiny, "times/planners/quick").processor_s.sel(scheme="quick_power")
+    assert 0 < times.median_s["quick_power"] == pytest.approx(quick_s.median().item(), rel=1e-4)
+    assert {"pe_tpmin_phases", "joint_power", "lattice_lifetime"} <= set(times.index)
     for figure in ("planners", "planner_quick", "planner_lattice", "sweep_lattice_inset"):
         assert f"figures/{figure}.png" in (tiny / "reports/README.md").read_text()
 
@@ -62,7 +70,11 @@ def test_a_plan_under_looser_rules_is_rejected_and_no_plan_is_a_status(tiny):
             return loiternet.planners.paper(scenario, objective, rng)
     """
     add_planner(tiny, "cheat", text)
-    assert "`cheat` has no plan in any cell" in here(tiny, TINY, [*LATER, "report"])
+    output = here(tiny, TINY, [*LATER, "report"])
+    assert "`cheat` has no plan in any cell" in output
+    assert "the plan's coverage_radius_m is 200.0" in output
+    assert store(tiny, "metrics").failed.sel(comparison="cheat_power_vs_joint").sum() == 4
+    assert "| 0 of 0 | 4 |" in (tiny / "reports/README.md").read_text()
     status = store(tiny, "planners/cheat").status.values.reshape(4, 2)
     assert status.tolist() == [[Status.REJECTED, Status.NOT_FOUND]] * 4
     figures = json.loads((tiny / "reports/metrics.json").read_text())["planners"]["cheat"]["8"]

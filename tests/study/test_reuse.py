@@ -6,7 +6,18 @@ import shutil
 import pytest
 
 import loiternet
-from studies import STAGES, TINY, cells, contents, edit, here, new_cells, new_study, store
+from studies import (
+    COMPUTING,
+    STAGES,
+    TINY,
+    cells,
+    contents,
+    edit,
+    here,
+    new_cells,
+    new_study,
+    store,
+)
 
 # The cells of each store, for one field and one fleet size.
 PAPER = {"temporal_graph": 1, "routing": 3, "radius": 7, "phase_iteration": 7}
@@ -31,7 +42,7 @@ def times(count, each):
     ],
 )
 def test_more_computes_only_what_is_new(tiny, more, expected):
-    assert new_cells(here(tiny, f"{TINY} {more}", STAGES[:-2])) == expected
+    assert new_cells(here(tiny, f"{TINY} {more}", COMPUTING)) == expected
 
 
 @pytest.mark.parametrize(

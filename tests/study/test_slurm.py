@@ -1,5 +1,6 @@
 """The smoke study on a real Slurm: Debian's slurm-wlm, on loopback, as slurm.sh starts it."""
 
+import json
 import os
 import shutil
 import signal
@@ -14,6 +15,7 @@ import pytest
 from studies import (
     STAGES,
     TINY,
+    add_planner,
     add_waiting_planner,
     computed,
     contents,
@@ -21,6 +23,7 @@ from studies import (
     new_study,
     run,
     start,
+    store,
     until,
 )
 
@@ -88,13 +91,46 @@ def test_one_job_serves_all_stages_and_one_that_ends_is_replaced(slurm, study, t
             go.touch()
         output = process.communicate(timeout=300)[0]
     assert (process.returncode, computed(output)) == (0, set(STAGES)), output
-    assert "Another takes its place" in output
+    assert f"Slurm job {job} has been cancelled. Another takes its place" in output
     assert (len(set(slurm.jobs("all")) - before), slurm.jobs()) == (2, [])
     here(study, "", ["planners", "stress", "metrics"])
-    for path in study.glob("data/**/*.zarr"):
+    for path in set(study.glob("data/**/*.zarr")) - set(study.glob("data/times/**/*.zarr")):
         assert contents(path) == contents(fresh / path.relative_to(study))
     assert list(fresh.glob("logs/*.err"))
     assert "logs" not in run(fresh, "git", "status", "--short")
+
+
+ENDLESS = """
+    import dask.config, loiternet
+    def plan(scenario, objective, rng):
+        while objective == "power":
+            pass
+        raise loiternet.NoPlanError([dask.config.get("distributed.admin.low-level-log-length")])
+"""
+
+
+def test_an_endless_cell_times_out_on_workers_that_have_our_settings(slurm, tmp_path):
+    study = new_study(tmp_path / "study")
+    add_planner(study, "endless", ENDLESS)
+    overrides = f"{TINY} {' '.join(ON_SLURM)} study.realizations=1 study.cell_time_limit_s=3"
+    run(study, *slurm.prefix, "dvc", "repro", "planners", LOITERNET_OVERRIDES=overrides)
+    failures = json.loads(store(study, "planners/endless").failures)
+    assert failures["timed_out"]["at"]["scheme"] == "endless_power"
+    assert failures["not_found"]["reason"] == "[0]"
+    assert slurm.jobs() == []
+
+
+def test_workers_that_never_outlive_a_cell_stop_the_run(slurm, tmp_path):
+    study = new_study(tmp_path / "study")
+    add_planner(study, "endless", ENDLESS)
+    short = "+cluster.options.worker_extra_args=\"['--lifetime','6s']\""
+    overrides = f"{TINY} cluster=slurm cluster.cores=1 cluster.max_jobs=1 study.realizations=1"
+    run(study, "dvc", "repro", "sensors", LOITERNET_OVERRIDES=f"{TINY} study.realizations=1")
+    command = [*slurm.prefix, "dvc", "repro", "planners"]
+    output = run(study, *command, ok=False, LOITERNET_OVERRIDES=f"{overrides} {short}")
+    assert "scheme=endless_power" in output
+    assert "--lifetime" in output
+    assert slurm.jobs() == []
 
 
 def test_plain_dvc_repro_runs_on_slurm_too_and_over_tls(slurm, tiny, tmp_path):

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import loiternet
 from cases import PAPER, random_orbits
+from loiternet import Orbits
 from loiternet.model import wind
 from loiternet.model.envelope import power_in_wind_w
+from loiternet.verifier import worst_case
 from loiternet.verifier.worst_case import CLOSEST, FARTHEST, Pairs, excess_m
 from oracles import SINK, lap_airspeed, position_in_wind
+from studies import ROOT
 
 SINK_M = np.array([300.0, 300.0])
 
@@ -69,3 +73,32 @@ def test_the_power_in_wind_is_that_of_the_flown_path():
     reported_w = power_in_wind_w(PAPER.c1, PAPER.c2, orbits.radius_m, 20, 6)
     assert reported_w == pytest.approx([power_w.mean()], rel=2e-3)
     assert reported_w != pytest.approx(PAPER.curve.power_w(orbits.radius_m), rel=0.01)
+
+
+def neighbours_in_wind(count, spare_m):
+    """Pairs of circles that turn alike, 60 m apart, and the limit that leaves `spare_m`."""
+    centre_m = np.array([[60.0 * k, 0] for k in range(count + 1)])
+    orbits = Orbits(
+        centre_m, np.full(count + 1, 90.0), np.zeros(count + 1), np.ones(count + 1, int)
+    )
+    first = np.arange(count)
+    return orbits, Pairs(first, first + 1, np.zeros(count), 2 * np.pi, np.full(count, 60 - spare_m))
+
+
+def test_a_pair_is_judged_alike_however_many_others_there_are(monkeypatch):
+    # In one wind such circles keep their distance exactly. Smaller lots spare the test's time.
+    monkeypatch.setattr(worst_case, "_MOST_BOXES_AT_ONCE", 5000)
+    monkeypatch.setattr(worst_case, "_MOST_BOXES_A_PAIR", 20_000)
+    windy = replace(PAPER, wind_tolerance_m_s=3.0)
+    alone = excess_m(*neighbours_in_wind(1, 6.0), CLOSEST, windy)
+    assert -6 <= alone[0] <= 0
+    assert excess_m(*neighbours_in_wind(40, 6.0), CLOSEST, windy) == pytest.approx([alone[0]] * 40)
+
+
+def test_a_bound_that_cannot_be_settled_fails_with_no_amount(monkeypatch):
+    monkeypatch.setattr(worst_case, "_MOST_BOXES_AT_ONCE", 10)
+    monkeypatch.setattr(worst_case, "_MOST_BOXES_A_PAIR", 10)
+    plan = loiternet.load(ROOT / "tests/data/plan-v2.json")
+    violations = loiternet.verify(plan)
+    assert violations
+    assert all("could not be settled" in str(one) and " by " not in str(one) for one in violations)

@@ -45,7 +45,7 @@ class Request:
         config = validate(compose(template_folder() / "conf", overrides))
         own = None
         if not callable(method) and method not in ("joint", "paper"):
-            from loiternet.extensions.planners import load_planner
+            from loiternet.extensions.files import load_planner
 
             if (file := Path(str(method))).suffix != ".py":
                 raise InputError(

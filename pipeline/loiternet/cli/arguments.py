@@ -129,6 +129,13 @@ def _parser() -> argparse.ArgumentParser:
     study = commands.add_parser("run", help=about, description=about)
     study.set_defaults(run=run.study)
     study.add_argument("overrides", nargs="*", metavar="key=value", help="such as study=smoke")
+    study.add_argument(
+        "--recompute",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="compute one planner, measure or stage again, though nothing is known to have changed",
+    )
 
     about = "write a plan from a study's stores, with its map"
     export = commands.add_parser("export", help=about, description=about, epilog=_EXIT_CODES)

@@ -82,10 +82,10 @@ def init(folder: Path) -> int:
     return DONE
 
 
-def study(overrides: list[str]) -> int:
+def study(overrides: list[str], recompute: list[str]) -> int:
     from loiternet.study.commands.run import run_study
 
-    return DONE if run_study(overrides) else NO_PLAN
+    return DONE if run_study(overrides, recompute) else NO_PLAN
 
 
 def export(study: str, out: str, overrides: list[str], **cell: Any) -> int:

@@ -34,13 +34,28 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
         try:
             # A planner's keywords are settings without standing in conf/.
             words = [f"++{one}" if one.startswith("planners.") else one for one in overrides]
-            return resolve(hydra_compose("config", words))
+            return completed(resolve(hydra_compose("config", words)), folder)
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             if unknown := re.search(r"Could not override '([^']+)'", str(error)):
                 known = dict(leaves(OmegaConf.to_container(hydra_compose("config"))))
                 raise InputError(_unknown(unknown[1], list(known))) from None
             reason = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
             raise InputError(f"cannot compose the settings: {reason}") from None
+
+
+def completed(tree: Tree, folder: Path) -> Tree:
+    """Finish what Hydra has composed from `folder`."""
+    _restore_walltime(tree.get("cluster", {}).get("options") or {}, folder)
+    return tree
+
+
+def _restore_walltime(options: Tree, folder: Path) -> None:
+    """YAML reads an unquoted 12:00:00 as the number 43200, which to Slurm means minutes."""
+    if isinstance(options.get("walltime"), int):
+        for file in folder.rglob("*.yaml"):
+            for typed in re.findall(r"walltime: *(\d+(?::\d+)+)", file.read_text("utf-8")):
+                if yaml.safe_load(typed) == options["walltime"]:
+                    options["walltime"] = typed
 
 
 def resolve(settings: Any) -> Tree:

@@ -15,6 +15,8 @@ from loiternet.model.parameters import OPTIONAL_RULES, Parameters
 from loiternet.model.plan import Site
 from loiternet.model.power import airframe_coefficients
 
+# The rest of a job is left for starting its workers, and for the cells before a slow one.
+_SHARE_OF_WALLTIME = 0.75
 _PAPERS_CHANNEL = ("suburban", 85.0, 2.5e9)
 
 
@@ -168,3 +170,11 @@ def tolerances_named(overrides: Sequence[str]) -> dict[str, Any]:
 
 def usable_battery_j(config: Config) -> float:
     return config.aircraft.battery_j * (1 - config.aircraft.battery_reserve)
+
+
+def cell_time_limit_s(config: Config) -> float | None:
+    """Return the time limit of a cell of a user's code. On Slurm it must fit within one job."""
+    limits_s = [config.study.cell_time_limit_s]
+    if config.cluster.kind == "slurm" and (walltime_s := config.cluster.walltime_s):
+        limits_s.append(_SHARE_OF_WALLTIME * walltime_s)
+    return min(filter(None, limits_s), default=None)

@@ -5,7 +5,7 @@ A default here is for a conf/ that was laid out before its key existed, and chan
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, create_model, model_validator
 
 from loiternet.config.cluster import Cluster
 from loiternet.config.schemes import FIRST_RELEASE, built_in
@@ -19,9 +19,8 @@ from loiternet.config.section import (
     Share,
     Slack,
     Time,
-    rules_in,
 )
-from loiternet.model.parameters import whole_slots
+from loiternet.model.parameters import OPTIONAL_RULES, whole_slots
 from loiternet.model.plan import MAX_FLEET
 
 MAX_SENSORS = 2_000_000
@@ -38,9 +37,20 @@ def _distinct(values: list[Any]) -> list[Any]:
 FleetSize = Annotated[int, Field(ge=1, le=MAX_FLEET)]
 
 
+def _rules_in(section: str) -> Any:
+    """Return a base class for a section of the settings, with the optional rules that it sets."""
+    fields: dict[str, Any] = {}
+    for rule in OPTIONAL_RULES.values():
+        within, _, key = rule.setting.partition(".")
+        if within == section:
+            kind: Any = Annotated[int if rule.whole else float, Field(ge=rule.least, le=rule.most)]
+            fields[key] = (kind | None if rule.default is None else kind, rule.default)
+    return create_model(f"{section.title()}Rules", __base__=Section, **fields)
+
+
 # The optional rules are declared in `Parameters`, each with the key that sets it.
-_RadioRules: Any = rules_in("radio")
-_ToleranceRules: Any = rules_in("tolerance")
+_RadioRules: Any = _rules_in("radio")
+_ToleranceRules: Any = _rules_in("tolerance")
 
 
 class _Square(Section):
@@ -168,6 +178,7 @@ class Study(Section):
     schemes: Annotated[
         list[Annotated[str, AfterValidator(built_in)]], AfterValidator(_distinct)
     ] = FIRST_RELEASE
+    cell_time_limit_s: Time | None = None
 
     @model_validator(mode="after")
     def _headline_is_run(self) -> Self:

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple
 from loiternet.model.plan import Objective
 
 BUILT_IN = ("paper", "joint", "robust")
+RESERVED_NAMES = (*BUILT_IN, "excess")
 ROUTINGS = ("pe", "eat", "excess")
 _PAPER = re.compile(rf"({'|'.join(ROUTINGS)})_(tpmin|ltmax)(?:_(unequal|ranked(?=_)))?(_phases)?")
 _PLANNER = re.compile(r"(.+)_(power|lifetime)(?:_(unequal))?")

@@ -1,10 +1,8 @@
 """What every section of the settings is made of."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
-
-from loiternet.model.parameters import OPTIONAL_RULES
+from pydantic import BaseModel, ConfigDict, Field
 
 # The bounds are far beyond any aircraft, and keep the arithmetic well within floating point.
 Positive = Annotated[float, Field(gt=0, le=1e12)]
@@ -19,14 +17,3 @@ Position = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-def rules_in(section: str) -> Any:
-    """Return a base class for a section of the settings, with the optional rules that it sets."""
-    fields: dict[str, Any] = {}
-    for rule in OPTIONAL_RULES.values():
-        within, _, key = rule.setting.partition(".")
-        if within == section:
-            kind: Any = Annotated[int if rule.whole else float, Field(ge=rule.least, le=rule.most)]
-            fields[key] = (kind | None if rule.default is None else kind, rule.default)
-    return create_model(f"{section.title()}Rules", __base__=Section, **fields)

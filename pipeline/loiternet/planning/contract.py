@@ -24,6 +24,8 @@ def run_planner(
         raise
     except NoPlanError as error:
         raise Unplanned(Status.NOT_FOUND, error) from None
+    if isinstance(plan, tuple) and len(plan) == 2:  # with numbers of its own, which a study keeps
+        plan = plan[0]
     if not isinstance(plan, Plan):
         raise TypeError(
             "a planner must return a Plan or raise NoPlanError, and not return "

@@ -17,6 +17,8 @@ class Status(IntEnum):
     REJECTED = 6
     TOO_FEW_SENSORS = 7
     NOT_FOUND = 8
+    CRASHED = 9
+    TIMED_OUT = 10
 
 
 REASONS = {
@@ -30,6 +32,8 @@ REASONS = {
     Status.REJECTED: "the verifier refused the plan",
     Status.TOO_FEW_SENSORS: "there are fewer distinct positions than UAVs, so no k-means",
     Status.NOT_FOUND: "the planner found no plan",
+    Status.CRASHED: "the process died, or ran out of memory",
+    Status.TIMED_OUT: "the cell passed its time limit",
 }
 
 

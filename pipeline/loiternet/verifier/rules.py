@@ -58,6 +58,20 @@ def _worst(
         yield Violation(rule, describe(worst), float(excess[worst]), unit, int(cases))
 
 
+def _too_far_or_close(
+    rule: str, excess_m: FloatArray, describe: Callable[[int], str]
+) -> Iterator[Violation]:
+    """Report the bounds of `worst_case`. One that it could not settle fails, with no amount."""
+    is_unsettled = np.isposinf(excess_m)
+    yield from _worst(rule, np.where(is_unsettled, 0, excess_m), "m", describe)
+    yield from _worst(
+        rule,
+        is_unsettled * 1.0,
+        "",
+        lambda k: f"it could not be settled whether {describe(k)}. Leave more to spare there",
+    )
+
+
 def _coverage(plan: Plan) -> Iterator[Violation]:
     uav = plan.assignment
     offset = plan.sensors_m - plan.orbits.centre_m.take(uav, axis=0)
@@ -135,10 +149,9 @@ def _name(node: int) -> str:
 def _links(plan: Plan) -> Iterator[Violation]:
     p, (sender, to, slot) = plan.parameters, _hops(plan)
     pairs = Pairs(sender, to, slot * p.slot_rad, p.slot_rad, plan.link_range_m[sender])
-    yield from _worst(
+    yield from _too_far_or_close(
         "link",
         excess_m(plan.orbits.with_sink(plan.sink_m), pairs, FARTHEST, p),
-        "m",
         lambda h: (
             f"the hop from UAV {sender[h]} to {_name(to[h])} in slot {slot[h]} is out of range"
         ),
@@ -150,10 +163,9 @@ def _separation(plan: Plan) -> Iterator[Violation]:
     if p.min_separation_m > 0:
         u, v = near_pairs(plan.orbits, p.min_separation_m + 2 * p.position_tolerance_m)
         pairs = Pairs(u, v, np.zeros(len(u)), 2 * np.pi, np.full(len(u), p.min_separation_m))
-        yield from _worst(
+        yield from _too_far_or_close(
             "separation",
             excess_m(plan.orbits, pairs, CLOSEST, p),
-            "m",
             lambda k: f"UAVs {u[k]} and {v[k]} pass too close",
         )
 
@@ -176,9 +188,8 @@ def _interference(plan: Plan) -> Iterator[Violation]:
     pairs = Pairs(
         jammer, hearer, when * p.slot_rad, p.slot_rad, np.full(len(when), p.interference_range_m)
     )
-    yield from _worst(
+    yield from _too_far_or_close(
         "interference",
         excess_m(plan.orbits.with_sink(plan.sink_m), pairs, CLOSEST, p),
-        "m",
         lambda k: f"in slot {when[k]} UAV {jammer[k]} sends too close to {_name(hearer[k])}",
     )

@@ -19,7 +19,10 @@ from loiternet.verifier.distance import distance_range_m
 FARTHEST, CLOSEST = 1, -1
 # The most by which a bound is cautious.
 CAUTION_CALM_M, CAUTION_WIND_M = 0.05, 0.25
-_MOST_BOXES = 400_000  # past this, the bounds stand as they are: sound, but more cautious
+# A pair that needs more boxes than this at once is left unsettled, which bounds the time.
+_MOST_BOXES_A_PAIR = 400_000
+# More boxes than this are taken in two lots of pairs, which bounds the memory.
+_MOST_BOXES_AT_ONCE = 100_000
 _PARTS = 3
 
 
@@ -36,7 +39,8 @@ class Pairs(NamedTuple):
 def excess_m(nodes: Orbits, pairs: Pairs, sign: int, p: Parameters) -> FloatArray:
     """Return by how much each pair can be beyond (FARTHEST) or within (CLOSEST) its limit.
 
-    It is never less than the truth. Where it is positive, it is at most the caution more.
+    It is never less than the truth. Where it is positive, it is at most the caution more, or
+    infinite if the search could not settle whether the limit is kept.
     """
     flying = (nodes.radius_m[pairs.u] > 0).astype(int) + (nodes.radius_m[pairs.v] > 0)
     limit_m = pairs.limit_m - sign * flying * p.position_tolerance_m
@@ -52,18 +56,25 @@ def excess_m(nodes: Orbits, pairs: Pairs, sign: int, p: Parameters) -> FloatArra
     middle = half + np.outer(pairs.start_rad, [1, 0, 0])
     rates = _lead_rates(nodes, p)
     worst_m, reached_m = np.full((2, count), -np.inf)
-    while len(pair):
+    lots = [(pair, middle, half)] if count else []
+    while lots:
+        pair, middle, half = lots.pop()
+        if len(pair) > _MOST_BOXES_AT_ONCE and pair.min() < pair.max():
+            is_low = pair <= (pair.min() + pair.max()) // 2
+            lots += [(pair[side], middle[side], half[side]) for side in (is_low, ~is_low)]
+            continue
+        if len(pair) > _MOST_BOXES_A_PAIR:  # so many are all of one pair
+            worst_m[pair] = np.inf
+            continue
         ends = [(side[pair], half * rates[side[pair]]) for side in pairs[:2]]
         one, other = (_arc(nodes, node, middle, half[:, 0], moves, p) for node, moves in ends)
         bound_m = sign * (_extreme_m(one, other, sign) - limit_m[pair])
         spread_m: Any = sum(nodes.radius_m[node, None] * moves for node, moves in ends)
         np.maximum.at(reached_m, pair, bound_m - spread_m.sum(axis=1))
-        settled = ~(bound_m > np.maximum(reached_m[pair] + caution_m, 0))
-        settled |= len(pair) > _MOST_BOXES
-        np.maximum.at(worst_m, pair[settled], bound_m[settled])
-        pair, middle, half = _split(
-            pair[~settled], middle[~settled], half[~settled], spread_m[~settled]
-        )
+        is_open = bound_m > np.maximum(reached_m[pair] + caution_m, 0)
+        np.maximum.at(worst_m, pair[~is_open], bound_m[~is_open])
+        if is_open.any():
+            lots.append(_split(pair[is_open], middle[is_open], half[is_open], spread_m[is_open]))
     return worst_m
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from platformdirs import user_cache_path
 
 from loiternet import fingerprints
 
@@ -18,10 +17,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 def _cache_folder(file: str) -> str:
     # numba notices an edit only to a kernel's own file, not to the kernels that it calls.
     path = Path(file).resolve()
-    code = fingerprints.listing({path, *fingerprints.imported_by(path)})
+    code = fingerprints.listing(fingerprints.reached_from([path]))
     # Two versions of numba in one folder would overwrite, and then load, each other's files.
     key = fingerprints.digest(repr((code, numba.__version__)))
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("loiternet")) / key
+    folder = fingerprints.cache_folder() / key
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:

@@ -1,34 +1,33 @@
 """The first stage: write params.yaml, and each stage's fingerprint."""
 
-import json
 import os
 import shlex
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
 
-from loiternet.config.compose import Tree, compose, leaves, resolve, under
-from loiternet.config.convert import warnings_about
+from loiternet.config.compose import Tree, completed, compose, leaves, resolve, under
+from loiternet.config.convert import cell_time_limit_s, warnings_about
 from loiternet.config.schema import FlightSettings
 from loiternet.config.sweeps import check_study
 from loiternet.errors import InputError
-from loiternet.extensions.planners import planner_files, planner_settings
-from loiternet.study.stage.declared import (
-    FINGERPRINTS,
-    declared_keys,
-    fingerprint,
-    stage_entries,
-)
+from loiternet.extensions.files import KINDS, settings_of
+from loiternet.study.commands.unused_files import unused_files
+from loiternet.study.engine.adoption import adopt
+from loiternet.study.engine.store import Store
+from loiternet.study.stage import fingerprint, kept
+from loiternet.study.stage.fingerprint import declared_keys, stage_entries
 
 OVERRIDES = "LOITERNET_OVERRIDES"
 _FROM_CONF = "# Written from conf/ on every run. Edit conf/, not this file.\n"
 _FROM_EXPERIMENT = "# Written for an experiment. The next `dvc repro` goes back to conf/.\n"
 _ABSENT: Any = object()
 # Keys that no stage reads.
-_UNREAD = ("cluster", "mission.max_period_s", "flight")
+_UNREAD = ("cluster", "mission.max_period_s", "flight", "study.cell_time_limit_s")
 
 
 def configure() -> None:
@@ -36,7 +35,7 @@ def configure() -> None:
     experiment = "DVC_EXP_BASELINE_REV" in os.environ
     tree = compose(Path("conf"), overrides := environment_overrides())
     if experiment:  # `dvc exp run` has composed conf/ already, with its -S overrides
-        theirs = resolve(OmegaConf.load(params))
+        theirs = completed(resolve(OmegaConf.load(params)), Path("conf"))
         tree = _merged(compose(Path("conf")), tree, theirs, "") if overrides else theirs
     config = check_study(tree)
     if config.field.kind == "file" and not Path(config.field.path).is_file():
@@ -44,11 +43,11 @@ def configure() -> None:
             f"field.path is {config.field.path}, which is not a file as seen from dvc.yaml"
         )
     notes = warnings_about(config)
-    if "planners" in entries:
-        tree["planners"] = planner_settings(tree.get("planners") or {})
-    elif planner_files():
-        notes.append("planners/ is not run, since dvc.yaml has no such stage. See docs/study.md.")
     declared = [*_UNREAD, *(key for entry in entries.values() for key in declared_keys(entry))]
+    for kind in KINDS:
+        if kind.folder in declared:
+            tree[kind.folder] = settings_of(kind, tree.get(kind.folder) or {})
+    notes += unused_files(entries)
     if unread := [key for key, _ in leaves(tree) if not under(key, declared)]:
         notes.append(f"no stage in dvc.yaml reads {', '.join(unread)}, so it has no effect.")
     if config.flight != FlightSettings():
@@ -63,12 +62,22 @@ def configure() -> None:
     for note in [*notes, *([] if experiment else _experiment_left_behind(params, tree))]:
         print(f"warning: {note}", file=sys.stderr)
 
-    listings = {stage: fingerprint(stage, entry, tree) for stage, entry in entries.items()}
+    foreseen = {stage: fingerprint.foreseen(stage, one, tree) for stage, one in entries.items()}
     write_params(params, tree, _FROM_EXPERIMENT if experiment else _FROM_CONF)
-    FINGERPRINTS.mkdir(parents=True, exist_ok=True)
-    for stage, listing in listings.items():
-        text = json.dumps(listing, indent=1, sort_keys=True) + "\n"
-        (FINGERPRINTS / f"{stage}.json").write_bytes(text.encode())
+    for stage, parts in foreseen.items():
+        observed = fingerprint.present_states(kept.last_observed(stage), cell_time_limit_s(config))
+        fingerprint.write(stage, parts, observed)
+    _adopt_stores()
+
+
+def _adopt_stores() -> None:
+    """Keep the cells of pulled stores, since DVC removes a store before its stage runs."""
+    for path in kept.DATA.rglob("*.zarr"):
+        name = path.relative_to(kept.DATA)
+        with suppress(InputError):  # the stage that reads a damaged store reports it
+            if not path.is_relative_to(kept.TIMES):
+                times = Store(kept.TIMES / name) if (kept.TIMES / name).is_dir() else None
+                adopt(Store(path), times, kept.cells_folder() / name.with_suffix(""))
 
 
 def environment_overrides() -> Sequence[str]:

@@ -15,17 +15,19 @@ from loiternet.config.sweeps import check_study
 from loiternet.errors import InputError
 from loiternet.interrupts import interruptible
 from loiternet.study.commands.configure import OVERRIDES, environment_overrides
+from loiternet.study.commands.recompute import forget
 from loiternet.study.engine.clusters import lend
 
 _DVC = [sys.executable, "-m", "dvc"]
 
 
-def run_study(overrides: Sequence[str]) -> bool:
+def run_study(overrides: Sequence[str], recompute: Sequence[str] = ()) -> bool:
     """Run the study in the current folder. Return whether DVC succeeded."""
     if not (Path("dvc.yaml").is_file() and Path("conf").is_dir()):
         raise InputError("this folder holds no study. Go to one, or make one: loiternet init DIR")
     overrides = [*environment_overrides(), *overrides]
     cluster = check_study(compose(Path("conf"), overrides)).cluster
+    forget(recompute)
     _tell_dvc_about_git()
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
     with interruptible(), lend(cluster) as lent:

@@ -17,8 +17,11 @@ from loiternet.errors import InputError
 
 # Pads ragged dimensions and failed cells in integer variables. xarray reads it as NaN.
 MISSING = -99
-# The two statuses that the engine knows. Any other is a failure of the study's own naming.
-NOT_RUN, OK = 0, 1
+# The statuses that the engine knows. Any other is a failure of the study's own naming.
+NOT_RUN, OK, CRASHED, TIMED_OUT = 0, 1, 9, 10
+# Files of a store that let its cells be adopted: each block's index, and what a user's code loaded.
+# They lie within an array's folder, where zarr does not take them for members of the group.
+INDEX, LOADED = "status/.index-", "status/.loaded"
 # With its checksum, a damaged chunk gives an error in any program that reads the store.
 CODEC = numcodecs.Zstd(level=3, checksum=True)
 
@@ -119,6 +122,12 @@ def unpadded(values: Any) -> Any:
     if values.ndim == 0:
         return values
     leading = values.reshape(len(values), -1)[:, 0]
-    if values.dtype.kind == "f":
-        return values[: np.count_nonzero(~np.isnan(leading))].copy()
-    return values[: np.count_nonzero(leading != MISSING)].astype(np.int64)
+    is_value = ~np.isnan(leading) if values.dtype.kind == "f" else leading != MISSING
+    length = len(values) - np.argmax(is_value[::-1]) if is_value.any() else 0
+    return values[:length]
+
+
+def widened(values: Any) -> Any:
+    """Return a copy of one cell's values, with the integers of an array in 64 bits."""
+    is_integer_array = values.ndim > 0 and values.dtype.kind == "i"
+    return values.astype(np.int64) if is_integer_array else values.copy()

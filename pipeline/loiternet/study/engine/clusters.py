@@ -30,6 +30,10 @@ SETTINGS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # A job that reaches its walltime counts against each task that it held.
     "distributed.scheduler.allowed-failures": 10,
+    # Results leave a worker at once, so it has nothing to spill, and a pause would never end.
+    "distributed.worker.memory.pause": False,
+    "distributed.worker.memory.spill": False,
+    "distributed.worker.memory.target": False,
     # Left on, Dask's watch over itself costs the scheduler more than all the tasks do.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -87,7 +91,7 @@ def _start(settings: schema.LocalCluster | schema.SlurmCluster, long: bool) -> I
     with ExitStack() as stack:
         try:
             if settings.kind == "slurm":
-                cluster = stack.enter_context(slurm_cluster(settings, dashboard))
+                cluster = stack.enter_context(slurm_cluster(settings, dashboard, SETTINGS))
             else:
                 with deaf_children():
                     cluster = stack.enter_context(_local(settings, long, dashboard))

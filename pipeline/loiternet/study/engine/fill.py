@@ -4,22 +4,27 @@ Dask decides where and when a task runs. All that is decided here is how large t
 """
 
 import itertools
+import json
 import pickle
 import shutil
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from tqdm import tqdm
 
 from loiternet import fingerprints
-from loiternet.study.engine.blocks import Assembled, Block, Computed, Function, Prepared
+from loiternet.extensions.loaded import Loaded, changed, merged
+from loiternet.study.engine.blocks import Assembled, Block, Computed, Failure, Function, Prepared
+from loiternet.study.engine.chunks import LOADED
 from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.program import program_of
-from loiternet.study.engine.records import CellId, packs_in
+from loiternet.study.engine.program import program_for_study, program_of
+from loiternet.study.engine.records import CellId, listings_in, packs_in
+from loiternet.study.engine.runners import end_runners
 from loiternet.study.engine.store import Store, StoreLayout
 
 # No task is planned to run longer: that bounds what a job that ends can lose.
@@ -46,23 +51,52 @@ class Work:
     where: Callable[[dict[str, Any]], bool] = lambda labels: True
     # The hash of each value that is given to all cells, but counts only for those that read it.
     watched: dict[str, str] = field(default_factory=dict)
-    modules: Mapping[str, Path] = field(default_factory=dict)  # that the function imports by name
+    # The user's files to import first, by module name. Unless this is None, a function that has
+    # any code of a user's runs apart from the worker.
+    modules: Mapping[str, Path] | None = None
+    time_limit_s: float | None = None  # for a cell that runs apart
 
 
-class Filled(NamedTuple):
-    reused: int
-    computed: int
-    statuses: Counter[int]
-    checksums: dict[str, str]
+@dataclass
+class Filled:
+    """What filling a store came to."""
+
+    status: Any  # over the whole grid
+    processor_s: Any
+    reused: int = 0
+    computed: int = 0
+    checksums: dict[str, str] = field(default_factory=dict)
+    failures: dict[int, Failure] = field(default_factory=dict)  # the first of each status
+    loaded: Loaded = field(default_factory=dict)  # by a user's code
 
 
 def fill(work: Work, pool: Pool, cache: Path, draft: Path, attrs: Mapping[str, Any]) -> Filled:
     """Write the whole store into the folder `draft`, computing only what `cache` lacks."""
     filling = _Filling(work, pool, cache, draft)
-    filling.run()
-    work.layout.describe(draft.with_name("metadata"), filling.lengths, attrs)
+    try:
+        filling.run()
+    finally:
+        if filling.runs_apart:
+            pool.on_every_worker(partial(end_runners, pool.witness))
+    filled = filling.finish()
+    layout = work.layout.with_more(filling.more)
+    failures = {layout.statuses[code]: one._asdict() for code, one in filled.failures.items()}
+    about = {**attrs, "undeclared": sorted(filling.more), "failures": json.dumps(failures)}
+    layout.describe(draft.with_name("metadata"), filling.lengths, about)
     shutil.copytree(draft.with_name("metadata"), draft, dirs_exist_ok=True)
-    return Filled(filling.reused, filling.computed, filling.statuses, filling.checksums)
+    if filled.loaded:
+        (draft / LOADED).write_bytes(json.dumps(filled.loaded, indent=0).encode())
+    return filled
+
+
+class _Kept(NamedTuple):
+    """A point of the sweep, and what is kept of it."""
+
+    labels: dict[str, Any]
+    settings: bytes
+    folder: str
+    packs: list[tuple[range, str]]
+    unchanged: frozenset[str]
 
 
 @dataclass
@@ -81,10 +115,15 @@ class _Open:
 class _Filling:
     def __init__(self, work: Work, pool: Pool, cache_folder: Path, draft: Path) -> None:
         self.work, self.pool, self.draft, layout = work, pool, draft, work.layout
-        program = program_of(work.function, work.modules)
+        if work.modules is None:
+            program = program_of(work.function)
+        else:
+            is_local = pool.settings.kind == "local"
+            program = program_for_study(work.function, work.modules, pool.witness, is_local)
         self.cache, self.code = cache_folder.absolute() / work.name, program.identity
-        self.specs, self.program = layout.specs({}), draft.with_name("program").as_posix()
-        dtypes = {name: spec.dtype for name, spec in self.specs.items()}
+        self.program, self.runs_apart = draft.with_name("program").as_posix(), bool(program.own)
+        specs = layout.specs({})
+        dtypes = {name: spec.dtype for name, spec in specs.items()}
         Path(self.program).write_bytes(pickle.dumps((program, dtypes)))
 
         labels = itertools.product(*layout.inner.values())
@@ -100,10 +139,12 @@ class _Filling:
         self.ready = deque[_Open]()
         self.blocks, self.preparing, self.prepared, self.found_missing = len(self.unopened), 0, 0, 0
         self.timed_cells, self.timed_s = 0, 0.0
-        self.reused = self.computed = 0
-        self.statuses: Counter[int] = Counter()
-        self.checksums: dict[str, str] = {}
+        grid = specs["status"].shape
+        self.filled = Filled(np.zeros(grid, "i1"), np.full(grid, np.nan))
         self.lengths: dict[str, int] = {}
+        self.more: dict[str, int] = {}
+        self._failures: dict[tuple[int, ...], dict[int, Failure]] = {}  # by the block's corner
+        self._listings: dict[str, set[str]] = {}  # the names of those in use, by folder
         self._at_point = cache(self._point)
 
     def run(self) -> None:
@@ -118,6 +159,19 @@ class _Filling:
             while self.unopened or self.ready or len(self.pool):
                 self._top_up()
                 self.pool.wait()
+
+    def finish(self) -> Filled:
+        """Put together what must not depend on the order in which the blocks ended."""
+        for corner in sorted(self._failures, reverse=True):
+            self.filled.failures |= self._failures[corner]
+        self.filled.failures = dict(sorted(self.filled.failures.items()))
+        self.filled.loaded = merged(
+            listing
+            for folder, used in self._listings.items()
+            for name, listing in listings_in(Path(folder)).items()
+            if name in used
+        )
+        return self.filled
 
     def _top_up(self) -> None:
         room = _TASKS_PER_THREAD * self.pool.threads
@@ -144,22 +198,25 @@ class _Filling:
         # The first cells may be far quicker than the rest.
         return max(1, min(round(task_s / cell_s), 2 * self.timed_cells))
 
-    def _point(self, index: tuple[int, ...]) -> tuple[dict[str, Any], bytes, str, list[Any]]:
+    def _point(self, index: tuple[int, ...]) -> _Kept:
         swept = self.work.layout.swept
         labels = {dim: swept[dim][i] for dim, i in zip(swept, index, strict=True)}
         settings, identity = self.work.point(labels)
-        shape = (list(self.work.layout.inner), self.work.layout.variables, sorted(self.work.inputs))
+        shape = (list(self.work.layout.inner), self.work.layout.variables)
         folder = self.cache / fingerprints.digest(repr((self.code, identity, shape)))
-        return labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder)
+        listings = listings_in(folder).items()
+        unchanged = frozenset(name for name, one in listings if not changed(one, Path.cwd()))
+        return _Kept(labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder), unchanged)
 
     def _prepare(self, corner: tuple[int, ...]) -> None:
         layout = self.work.layout
         rows = range(layout.realizations)[corner[0] : corner[0] + layout.block]
-        point, settings, folder, packs = self._at_point(corner[1:])
+        point, settings, folder, held_packs, unchanged = self._at_point(corner[1:])
         scratch = self.draft.with_name("-".join(map(str, corner))).as_posix()
-        block = Block(rows, point, layout.inner, self.work.watched, folder, scratch)
+        watched, limit_s = self.work.watched, self.work.time_limit_s
+        block = Block(rows, point, layout.inner, watched, folder, scratch, unchanged, limit_s)
         slabs = {name: store.slab(rows, point) for name, store in self.work.inputs.items()}
-        packs = [path for held, path in packs if held.start < rows.stop and rows.start < held.stop]
+        packs = [path for held, path in held_packs if set(held).intersection(rows)]
         self.preparing += 1
         self.pool.submit(
             f"{self.work.name}_prepare",
@@ -171,7 +228,7 @@ class _Filling:
 
     def _was_prepared(self, one: _Open, answer: Prepared) -> None:
         self.preparing, self.prepared = self.preparing - 1, self.prepared + 1
-        self.reused += answer.reused
+        self.filled.reused += answer.reused
         self.found_missing += len(answer.missing)
         one.missing, one.packs, one.cells = answer.missing, answer.kept, len(answer.missing)
         if one.missing:
@@ -192,12 +249,18 @@ class _Filling:
             partial(one.block.compute, self.program, one.settings, cells),
             [self.program, *map(one.block.parcel, dict(cells))],
             partial(self._was_computed, one, len(cells)),
+            about=" ".join(f"{dim}={label}" for dim, label in one.block.at(cells[0]).items())
+            + (f" and the {len(cells) - 1} after it" if len(cells) > 1 else ""),
         )
 
     def _was_computed(self, one: _Open, cells: int, answer: Computed) -> None:
         if answer.error:
             raise answer.error
-        self.computed += answer.cells
+        self.filled.computed += answer.cells
+        if answer.left and not one.missing:
+            self.ready.append(one)
+        one.missing += answer.left
+        cells -= len(answer.left)
         self.timed_cells, self.timed_s = self.timed_cells + cells, self.timed_s + answer.seconds
         self.bar.update(0.999 * cells / one.cells)
         one.packs += answer.packs
@@ -208,15 +271,22 @@ class _Filling:
     def _assemble(self, one: _Open) -> None:
         self.pool.submit(
             f"{self.work.name}_assemble",
-            partial(one.block.assemble, one.packs, self.specs, one.corner, self.draft.as_posix()),
+            partial(
+                one.block.assemble, one.packs, self.work.layout, one.corner, self.draft.as_posix()
+            ),
             one.packs,
-            partial(self._was_assembled, one.block),
+            partial(self._was_assembled, one.block, one.corner),
             urgent=True,
         )
 
-    def _was_assembled(self, block: Block, answer: Assembled) -> None:
-        self.checksums |= answer.checksums
-        self.statuses += answer.statuses
+    def _was_assembled(self, block: Block, corner: tuple[int, ...], answer: Assembled) -> None:
+        spans = zip(corner, answer.status.shape, strict=False)
+        part = tuple(slice(start, start + length) for start, length in spans)
+        self.filled.status[part], self.filled.processor_s[part] = answer.status, answer.processor_s
+        self.filled.checksums |= answer.checksums
+        self.more |= answer.more
+        self._failures[corner] = answer.failures
+        self._listings.setdefault(block.cache, set()).update(answer.listings)
         for dim, length in answer.lengths.items():
             self.lengths[dim] = max(self.lengths.get(dim, 0), length)
         shutil.rmtree(block.scratch, ignore_errors=True)

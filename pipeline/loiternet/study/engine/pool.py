@@ -1,5 +1,8 @@
 """Send tasks to a Dask cluster, and call back with each answer as it comes, in any order."""
 
+from __future__ import annotations
+
+import asyncio
 import os
 import pickle
 import queue
@@ -7,19 +10,24 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from uuid import uuid4
-
-from distributed import Client, Future, KilledWorker
 
 from loiternet.config.cluster import Cluster
 from loiternet.errors import ClusterError
-from loiternet.extensions import code
 from loiternet.study.engine.chunks import Files
+from loiternet.study.engine.library import LIBRARY, LIBRARY_DIGEST
 from loiternet.study.engine.worker import SAME_CODE, run_task, write_files
 
+if TYPE_CHECKING:  # a process that only runs cells never imports Dask
+    from distributed import Client, Future
+
 _CHECK_EVERY_S = 5.0
+# The run stops when the whole cluster has been replaced this often, and no task has ended.
+_MOST_REPLACEMENTS = 3
+_FAREWELL_S, _GATHER_S = 3.0, 300.0
 
 
 class _Task(NamedTuple):
@@ -28,6 +36,7 @@ class _Task(NamedTuple):
     reads: Sequence[str]
     then: Callable[[Any], None]
     urgent: bool
+    about: str  # the cells that it computes, for messages
 
 
 class Pool:
@@ -35,15 +44,17 @@ class Pool:
 
     def __init__(self, client: Client, settings: Cluster, folder: Path) -> None:
         self.client, self.settings, self.threads = client, settings, 1
-        self._token = (folder / "token").absolute()
-        self._token.touch()
+        self.witness = (folder / "witness").absolute()  # a worker that sees it shares our files
+        self.witness.touch()
         self._shared = settings.share_files
         self._unsent: list[tuple[_Task, bool]] = []
         self._flying: dict[Future, _Task] = {}
-        self._done = queue.SimpleQueue[Future]()
+        self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._checked: set[str] = set()
         self._parent = os.getppid()
-        self._last_worker_seen = self._next_check = time.monotonic()
+        self._last_worker_seen = self._last_answer = self._next_check = time.monotonic()
+        self._workers: set[str] = set()
+        self._most_workers = self._left_since_answer = 0
         self._check_workers()
 
     def __len__(self) -> int:
@@ -56,9 +67,23 @@ class Pool:
         reads: Sequence[str],
         then: Callable[[Any], None],
         urgent: bool = False,
+        about: str = "",
     ) -> None:
         """Run `work` on the files `reads`, write the files that it returns, and call `then`."""
-        self._unsent.append((_Task(name, work, reads, then, urgent), self._shared))
+        self._unsent.append((_Task(name, work, reads, then, urgent, about), self._shared))
+
+    def on_every_worker(self, function: Callable[[], None]) -> None:
+        """Run a function that tidies up, on the workers that answer soon."""
+        with suppress(Exception):
+            self._within(_FAREWELL_S, partial(self.client.run, function, on_error="ignore"))
+
+    def _within(self, timeout_s: float, request: Callable[[], Any]) -> Any:
+        """Make a request of the client, which by itself would wait for ever."""
+
+        async def on_the_clients_loop() -> Any:
+            return await asyncio.wait_for(request(), timeout_s)
+
+        return self.client.sync(on_the_clients_loop)
 
     def wait(self) -> None:
         """Send what was submitted, and handle the answers that arrive next."""
@@ -76,6 +101,7 @@ class Pool:
             finished.append(self._done.get())
         for future, reply in self._gather(finished):
             task = self._flying.pop(future)
+            self._last_answer, self._left_since_answer = time.monotonic(), 0
             if reply is None:
                 # A file that is missing may be so here too, and says nothing of the worker.
                 self._shared &= not all(Path(path).exists() for path in task.reads)
@@ -100,32 +126,38 @@ class Pool:
                     future.add_done_callback(self._done.put)
 
     def _message(self, task: _Task, shared: bool) -> bytes:
-        content: Any = (task.work, task.reads, str(self._token))
+        content: Any = (task.work, task.reads, str(self.witness))
         if not shared:
             present = filter(Path.is_file, map(Path, task.reads))
             content = (task.work, {path.as_posix(): path.read_bytes() for path in present}, None)
-        return code.LIBRARY_DIGEST.encode() + pickle.dumps(content)
+        return LIBRARY_DIGEST.encode() + pickle.dumps(content)
 
     def _gather(self, futures: list[Future]) -> list[tuple[Future, bytes | None]]:
+        from distributed import KilledWorker
+
         for future in [future for future in futures if future.status in ("pending", "lost")]:
             futures.remove(future)  # its worker died with the answer, and Dask runs it again
             future.add_done_callback(self._done.put)
         if any(future.status == "error" for future in futures):
             self._check_workers()  # a newcomer with other code explains more than its error
         try:
-            return list(zip(futures, self.client.gather(futures), strict=True))
-        except KilledWorker as error:
-            raise ClusterError(
-                f"workers keep dying on one task: {error}\nThey may lack memory, or on Slurm "
-                "cluster.options.walltime may be too short for one cell."
-            ) from None
+            gather = partial(self.client.gather, futures)
+            return list(zip(futures, self._within(_GATHER_S, gather), strict=True))
+        except TimeoutError:
+            if all(future.status == "finished" for future in futures):
+                raise _lost() from None
+            for future in futures:  # as above, but the worker died a moment later
+                future.add_done_callback(self._done.put)
+            return []
+        except KilledWorker:
+            raise self._stalled("workers keep dying") from None
         except (CancelledError, OSError):
             raise _lost() from None
 
     def _check_workers(self) -> None:
         def library() -> dict[str, str] | None:  # nested, so it travels by value
             try:
-                from loiternet.extensions.code import LIBRARY
+                from loiternet.study.engine.library import LIBRARY
             except Exception:
                 return None
             return LIBRARY
@@ -143,7 +175,7 @@ class Pool:
         for worker, theirs in answers.items():
             if theirs is None:
                 raise ClusterError(f"worker {worker} cannot import loiternet. {SAME_CODE}")
-            if differing := sorted({key for key, _ in theirs.items() ^ code.LIBRARY.items()}):
+            if differing := sorted({key for key, _ in theirs.items() ^ LIBRARY.items()}):
                 raise ClusterError(
                     f"worker {worker} has other code ({', '.join(differing[:4])}), and its "
                     f"results would be cached as yours. {SAME_CODE}"
@@ -153,6 +185,7 @@ class Pool:
         now, self.threads = time.monotonic(), max(sum(threads.values()), 1)
         # Workers tend to arrive together, so look again soon after one has.
         self._next_check = now + (0.5 if new or not threads else _CHECK_EVERY_S)
+        self._check_progress(set(threads))
         if threads:
             self._last_worker_seen = now
         elif now - self._last_worker_seen > self.settings.worker_timeout_s:
@@ -162,6 +195,31 @@ class Pool:
                 + ("Check the queue, logs/ and cluster.host" if slurm else "Start some")
                 + ", or raise cluster.worker_timeout_s."
             )
+
+    def _check_progress(self, workers: set[str]) -> None:
+        """Stop a run whose workers keep leaving before any task ends, or have all been paused."""
+        self._left_since_answer += len(self._workers - workers)
+        self._workers, self._most_workers = workers, max(self._most_workers, len(workers))
+        if self._left_since_answer >= _MOST_REPLACEMENTS * max(self._most_workers, 1):
+            raise self._stalled(f"{self._left_since_answer} workers have come and gone")
+        if workers and time.monotonic() > self._last_answer + self.settings.worker_timeout_s:
+            self._last_answer = time.monotonic()
+            states = self.client.run(lambda dask_worker: dask_worker.status.name, on_error="ignore")
+            if set(states.values()) == {"paused"}:
+                raise ClusterError(
+                    "Dask has paused every worker, for lack of memory. Give them more: "
+                    "--memory-limit, or on Slurm cluster.options.memory."
+                )
+
+    def _stalled(self, cause: str) -> ClusterError:
+        waiting = [f"\n  {task.name}: {task.about}" for task in self._flying.values() if task.about]
+        return ClusterError(
+            f"{cause}, and no task ends. Unfinished cells:{''.join(waiting[:4]) or ' none'}\n"
+            "A cell may outlast its worker, or take all of its memory. For your own code, lower "
+            "study.cell_time_limit_s. Or give workers longer and more: on Slurm, "
+            "cluster.options.walltime, cluster.options.memory and any --lifetime in "
+            "cluster.options.worker_extra_args. Finished cells are kept."
+        )
 
 
 def _lost() -> ClusterError:

@@ -1,62 +1,115 @@
 """A cell function as workers are sent it, and the identity under which its results are kept."""
 
 import io
+import os
 import sys
 import types
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
 
 from loiternet import fingerprints
-from loiternet.extensions.code import Code, code_of
+from loiternet.extensions import loaded
+
+# Folders of a study that hold none of its modules.
+_NO_MODULES = ("data", "reports", "logs", "__pycache__")
+
+
+class OwnCode(NamedTuple):
+    """What a worker needs to run a user's code."""
+
+    study: Path
+    witness: Path  # a file of this run alone: a worker that sees it shares the study's folder
+    modules: dict[str, str]  # the files to import first, by module name
+    folders: list[str]  # on the stage script's import path
+    copies: dict[str, bytes]  # the study's Python files, for a worker that does not see them
 
 
 class Program(NamedTuple):
     function: bytes
-    code: Code  # the user's modules, which a worker needs before it can unpickle the function
-    identity: str  # of the function, the values bound to it, and all the code that it can reach
-    study: Path
+    identity: str  # of the function, the values bound to it, and the library code that it reaches
+    own: OwnCode | None  # None if it is all the library's, and so runs in the worker itself
 
 
-def program_of(function: Callable[..., Any], modules: Mapping[str, Path]) -> Program:
-    """`modules` are those that the function imports by name, which no one could see in it."""
-    pickled, named = _pickled(function)
-    files = {name: file for module in sorted(named) for name, file in _file_of(module)}
-    engine = {"engine": Path(__file__).with_name("blocks.py")}
-    code = code_of(files | engine | dict(modules))
-    # A local worker has run the script's own imports too.
-    shipped = Code({}, code_of(dict(_file_of("__main__"))).own | code.own, code.packages)
-    return Program(pickled, shipped, code.digest + fingerprints.digest(pickled), Path.cwd())
+def program_of(function: Callable[..., Any]) -> Program:
+    """Return a program that runs in the worker itself."""
+    return Program(cloudpickle.dumps(function), _identity(function)[0], None)
 
 
-def _file_of(module: str) -> Iterator[tuple[str, Path]]:
-    """Yield the module's file, unless it belongs to Python or to another package."""
-    file = Path(getattr(sys.modules.get(module), "__file__", None) or "").resolve()
-    installed = any(file.is_relative_to(Path(at).resolve()) for at in (sys.prefix, sys.base_prefix))
-    if file.suffix == ".py" and (not installed or file.is_relative_to(fingerprints.PACKAGE)):
-        yield module, file
+def program_for_study(
+    function: Callable[..., Any], modules: Mapping[str, Path], witness: Path, is_local: bool
+) -> Program:
+    """Return a program that runs apart if any of it is a user's code.
+
+    `modules` are the user's files that `function` needs to have been imported.
+    """
+    identity, is_users = _identity(function)
+    own = None
+    if is_users or modules:
+        study = Path.cwd()
+        files = {name: _within(study, file) for name, file in modules.items()}
+        pythons_own = (sys.prefix, sys.base_prefix)
+        folders = [_within(study, Path(one)) for one in sys.path if not one.startswith(pythons_own)]
+        own = OwnCode(study, witness, files, folders, {} if is_local else _python_files(study))
+        identity += fingerprints.digest(repr(files))
+    return Program(cloudpickle.dumps(function), identity, own)
 
 
-def _pickled(function: Callable[..., Any]) -> tuple[bytes, set[str]]:
-    """Pickle a function alike wherever the study lies. Also return the modules that it names."""
-    named: set[str] = set()
+def _within(study: Path, path: Path) -> str:
+    path = path.absolute()
+    return str(path.relative_to(study) if path.is_relative_to(study) else path)
 
-    class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, value: Any) -> Any:
-            if isinstance(value, type | types.FunctionType):
-                named.add(value.__module__)
-            if isinstance(value, types.CodeType):
-                here = value.co_filename.removeprefix(str(Path.cwd() / "_")[:-1])
-                return self.dispatch_table[types.CodeType](value.replace(co_filename=here))
-            return super().reducer_override(value)
 
-    stream, script = io.BytesIO(), vars(sys.modules["__main__"])
-    before = script.get("__file__")
-    try:
-        script["__file__"] = before and Path(before).name  # cloudpickle takes it along
-        Pickler(stream).dump(function)
-    finally:
-        script["__file__"] = before
-    return stream.getvalue(), named
+def _python_files(study: Path) -> dict[str, bytes]:
+    files = {}
+    for name, inside, names in os.walk(study):
+        folder = Path(name)
+        if "pyvenv.cfg" in names or folder == fingerprints.PACKAGE:
+            inside.clear()
+            continue
+        skipped = _NO_MODULES if folder == study else ()
+        inside[:] = [one for one in inside if not one.startswith(".") and one not in skipped]
+        for file in filter(Path.is_file, folder.glob("*.py")):
+            files[file.relative_to(study).as_posix()] = file.read_bytes()
+    return files
+
+
+def _identity(function: Callable[..., Any]) -> tuple[str, bool]:
+    """Return the hash of a function, and whether any of it is a user's code."""
+    pickler = _IdentityPickler(stream := io.BytesIO())
+    pickler.dump(function)
+    library, script, is_users = {Path(__file__).resolve().with_name("blocks.py")}, "", False
+    for module in sorted(pickler.modules):
+        name = getattr(sys.modules.get(module), "__file__", None)
+        file = Path(name or "").resolve()
+        key = loaded.key_of(file, Path.cwd()) if name else None
+        is_users |= loaded.is_users(key)
+        if file.is_relative_to(fingerprints.PACKAGE):
+            library.add(file)
+        elif name and module == "__main__":  # its functions travel by value, and are not imported
+            script = fingerprints.source_of(file).digest
+    library = fingerprints.reached_from(library)
+    code = repr((fingerprints.listing(library), fingerprints.versions(library), script))
+    return fingerprints.digest(code) + fingerprints.digest(stream.getvalue()), is_users
+
+
+class _IdentityPickler(cloudpickle.Pickler):
+    """Pickles a function to be hashed: without its path, its line numbers or its docstring."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.modules: set[str] = set()  # of the functions and classes that it met
+        self._left_out = {getattr(sys.modules["__main__"], "__file__", "")}
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | types.FunctionType):
+            self.modules.add(value.__module__)
+            self._left_out.add(value.__doc__ or "")
+        return super().reducer_override(value)
+
+    def persistent_id(self, value: Any) -> Any:
+        if isinstance(value, types.CodeType):  # the hash of its file stands for its content
+            return value.co_qualname, value.co_names
+        return "left out" if isinstance(value, str) and value and value in self._left_out else None

@@ -2,10 +2,13 @@
 
 A pack is what one task computed. It lies in a folder named for the code and the settings, and
 each result in it lists the hash of every input record that it read. So a result is reused only
-where computing it again would be the same call on the same values.
+where computing it again would be the same call on the same values. The result of a user's code
+also names a listing of all that the code had loaded, and is reused only while none of that changes.
 """
 
 import hashlib
+import json
+import math
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -14,11 +17,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loiternet import fingerprints
-from loiternet.study.engine.chunks import CODEC, NOT_RUN, OK, Arrays, Axes, Files, unpadded
+from loiternet.study.engine.chunks import CODEC, NOT_RUN, OK, Arrays, Axes, Files, unpadded, widened
 
 Labels = tuple[Any, ...]
 CellId = tuple[int, Labels]  # a realization, and the labels of the inner dimensions
 Trace = dict[tuple[str, Labels], str]  # the hash of each record read, by its store and labels
+# The folder, within one of packs, for those that were taken from a published store.
+ADOPTED = "adopted"
+# The key of a record under which a cell returns variables that were not declared.
+MORE = "more variables"
 
 
 def dumps(value: Any) -> bytes:
@@ -49,7 +56,7 @@ class Inputs:
     def record(self, key: tuple[str, Labels]) -> Arrays:
         """Return a copy, so that no cell can change what the next one reads."""
         found = self._records.get(key, {"status": np.array(NOT_RUN)})
-        return {name: values.copy() for name, values in found.items()}
+        return {name: widened(values) for name, values in found.items()}
 
     def digest(self, key: tuple[str, Labels]) -> str:
         if key not in self._digests:
@@ -80,6 +87,12 @@ class Reads:
         """Say that the result depends on the watched value `name`."""
         self.trace["", (name,)] = self._watched[name]
 
+    def note_everything(self, at: Mapping[str, Any]) -> None:
+        """Say that the result depends on each input's record at the labels `at`."""
+        for store, dims in self._inputs.dims.items():
+            if at.keys() >= set(dims):
+                self.record(store, at)
+
     def would_repeat(self, trace: Trace) -> bool:
         return all(
             seen == (self._inputs.digest((store, at)) if store else self._watched.get(at[0]))
@@ -91,6 +104,23 @@ class Result(NamedTuple):
     status: int
     trace: Trace
     record: bytes
+    processor_s: float = math.nan
+    reason: str = ""  # of a failure
+    time_limit_s: float | None = None  # the one that it passed, if it timed out
+    loaded: str | None = None  # the name of its listing, if it is of a user's code
+
+
+def listing_file(folder: str, loaded: Mapping[str, str]) -> tuple[str, bytes]:
+    """Return the path and content of a listing of what a user's code had loaded."""
+    data = json.dumps(loaded, sort_keys=True).encode()
+    return f"{folder}/{fingerprints.digest(data)}.loaded", data
+
+
+def listings_in(folder: Path) -> dict[str, dict[str, str]]:
+    """Return the listings in a folder of packs by their names, but for any that are damaged."""
+    files = {path.stem: path.read_bytes() for path in folder.glob("*.loaded")}
+    sound = {name: data for name, data in files.items() if fingerprints.digest(data) == name}
+    return {name: json.loads(data) for name, data in sound.items()}
 
 
 def pack_file(folder: str, results: Mapping[CellId, Result]) -> tuple[str, bytes]:
@@ -100,9 +130,10 @@ def pack_file(folder: str, results: Mapping[CellId, Result]) -> tuple[str, bytes
 
 
 def packs_in(folder: Path) -> list[tuple[range, str]]:
+    """Return each pack with its realizations. Those that were computed here come first."""
     found = []
-    for path in sorted(folder.glob("*-*-*.pack")):
-        first, last, _ = path.name.split("-", 2)
+    for path in (*sorted(folder.glob("*.pack")), *sorted(folder.glob(f"{ADOPTED}/*.pack"))):
+        first, last, *_ = f"{path.name}-".split("-")
         if first.isdecimal() and last.isdecimal():
             found.append((range(int(first), int(last) + 1), path.as_posix()))
     return found

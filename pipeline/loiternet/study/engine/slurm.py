@@ -20,6 +20,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import dask
+
 from loiternet.config.cluster import LOOPBACK, SlurmCluster
 from loiternet.errors import ClusterError
 from loiternet.interrupts import handlers_kept, undisturbed
@@ -28,10 +30,24 @@ _LOGS = Path("logs")
 # Slurm is asked what has become of the jobs this often, and sooner while there is no worker.
 _ASK_EVERY_S = 15.0
 _MOST_FALSE_STARTS = 3  # for each job that is wanted
+_IN_QUEUE = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUED")
+# How a job ended, by its state in Slurm or the reason that Slurm gives.
+_ENDINGS = {
+    "TIMEOUT": "reached its walltime",
+    "TimeLimit": "reached its walltime",
+    "OUT_OF_MEMORY": "run out of memory: raise cluster.options.memory",
+    "CANCELLED": "been cancelled",
+    "PREEMPTED": "been preempted",
+    "NODE_FAIL": "lost its node",
+    "FAILED": f"failed: see {_LOGS}/",
+    "NonZeroExitCode": f"failed: see {_LOGS}/",
+}
 
 
 @contextmanager
-def slurm_cluster(settings: SlurmCluster, dashboard: dict[str, Any]) -> Iterator[Any]:
+def slurm_cluster(
+    settings: SlurmCluster, dashboard: dict[str, Any], dask_settings: dict[str, Any]
+) -> Iterator[Any]:
     """Yield a cluster whose jobs are submitted once there is a task. A failure interrupts."""
     try:
         with handlers_kept():  # its import takes over Ctrl-C
@@ -57,6 +73,11 @@ def slurm_cluster(settings: SlurmCluster, dashboard: dict[str, Any]) -> Iterator
         **dashboard,
         **(options.get("scheduler_options") or {}),
     }
+    # dask-jobqueue does not pass Dask's settings on to the workers (dask/dask-jobqueue#679).
+    inherit = f"export DASK_INTERNAL_INHERIT_CONFIG={dask.config.serialize(dask_settings)}"
+    configured = dask.config.get("jobqueue.slurm.job-script-prologue", None)
+    prologue = options.get("job_script_prologue") or options.get("env_extra") or configured or []
+    options["job_script_prologue"] = [inherit, *prologue]
     options = {"cores": settings.cores, "processes": settings.cores, **options}
     with SLURMCluster(**options, silence_logs="critical") as cluster:
         jobs = _Jobs(cluster, settings.max_jobs)
@@ -97,25 +118,30 @@ class _Jobs(threading.Thread):
             self._cancel(job)
 
     def _keep_up(self) -> None:
-        scheduler, asked, workers = self.cluster.scheduler, 0.0, 0
+        asked, workers = 0.0, 0
         while not self._ending.wait(0.5):
-            present = [str(worker.name) for worker in list(scheduler.workers.values())]
+            present, has_tasks = self.cluster.sync(self._look)
             alive = {name.partition("-")[0] for name in present}
             self._worked |= alive
             # A job whose workers have all gone is of no use, whatever Slurm makes of it.
-            for job, name in list(self._names.items()):
-                if name in self._worked - alive and len(present) == workers:
-                    self._cancel(job)
-                    self._ended(job)
-            if time.monotonic() > asked + (_ASK_EVERY_S if workers else 2):
+            deserted = self._worked - alive if len(present) == workers else set()
+            is_time_to_ask = time.monotonic() > asked + (_ASK_EVERY_S if workers else 2)
+            if is_time_to_ask or deserted.intersection(self._names.values()):
                 asked = time.monotonic()
-                for job in self._names.keys() - self._in_queue():
-                    self._ended(job)
+                for job, words in self._states().items():
+                    if self._names[job] in deserted or not set(words) & set(_IN_QUEUE):
+                        self._ended(job, words)
             workers = len(present)
-            while scheduler.tasks and len(self._names) < self.wanted and not self._ending.is_set():
+            while has_tasks and len(self._names) < self.wanted and not self._ending.is_set():
                 self._submit()
 
-    def _ended(self, job: str) -> None:
+    async def _look(self) -> tuple[list[str], bool]:
+        """On the scheduler's own thread: return its workers' names, and whether it has tasks."""
+        scheduler = self.cluster.scheduler
+        return [str(worker.name) for worker in scheduler.workers.values()], bool(scheduler.tasks)
+
+    def _ended(self, job: str, words: list[str]) -> None:
+        self._cancel(job)
         worked = self._names.pop(job) in self._worked
         self._false_starts = 0 if worked else self._false_starts + 1
         if self._false_starts >= _MOST_FALSE_STARTS * self.wanted:
@@ -123,9 +149,10 @@ class _Jobs(threading.Thread):
                 f"Slurm jobs keep ending before a worker connects. See {_LOGS}/ for job {job}, "
                 "and check cluster.host and cluster.options.walltime."
             )
-        print(
-            f"Slurm job {job} has ended, as at its walltime. Another takes its place.", flush=True
-        )
+        otherwise = "lost its workers" if worked else "ended before a worker connected"
+        endings = [_ENDINGS[word] for word in words if word in _ENDINGS]
+        ending = endings[0] if endings else f"{otherwise}: see {_LOGS}/"
+        print(f"Slurm job {job} has {ending}. Another takes its place.", flush=True)
 
     def _submit(self) -> None:
         spec, name = self.cluster.new_spec, f"job{next(self._serial)}"
@@ -142,14 +169,17 @@ class _Jobs(threading.Thread):
         with suppress(OSError, subprocess.SubprocessError):
             _call("scancel", job)
 
-    def _in_queue(self) -> set[str]:
-        """Return the jobs that wait or run. If Slurm does not answer, all are taken to."""
+    def _states(self) -> dict[str, list[str]]:
+        """Return each job's state and its reason. If Slurm does not answer, all are running."""
         with suppress(OSError, subprocess.SubprocessError):
             if self._names:
-                done = _call("squeue", "-h", "-o", "%A", "-j", ",".join(self._names), timeout_s=5)
+                asking = ["-h", "-t", "all", "-o", "%A %T %r", "-j", ",".join(self._names)]
+                done = _call("squeue", *asking, timeout_s=5)
                 if done.returncode == 0 or "Invalid job id" in done.stderr:
-                    return set(done.stdout.split())
-        return set(self._names)
+                    lines = filter(None, map(str.split, done.stdout.splitlines()))
+                    listed = {job: words for job, *words in lines}
+                    return {job: listed.get(job, []) for job in self._names}
+        return {job: ["RUNNING"] for job in self._names}
 
 
 def _call(*command: str, timeout_s: float = 120) -> subprocess.CompletedProcess[str]:

@@ -9,13 +9,12 @@ import json
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
-import zarr
 
 from loiternet import __version__, fingerprints
 from loiternet.errors import InputError
@@ -28,6 +27,7 @@ from loiternet.study.engine.chunks import (
     DamagedStoreError,
     Slab,
     chunk_name,
+    encode,
 )
 
 FORMAT: dict[str, Any] = {
@@ -38,6 +38,7 @@ FORMAT: dict[str, Any] = {
 # Within an array's folder, where zarr does not take it for a member of the group.
 _CHECKSUMS = "status/.checksums"
 _RAGGED_CHUNK = 128
+PROCESSOR_S = "processor_s"
 
 
 class Variable(NamedTuple):
@@ -65,6 +66,24 @@ class StoreLayout:
     ragged: dict[str, int] = field(default_factory=dict)  # the chunk length of the others
     units: dict[str, str] = field(default_factory=dict)  # of dimensions
 
+    def with_more(self, ranks: Mapping[str, int]) -> "StoreLayout":
+        """Add variables that nobody declared, given the number of dimensions of each."""
+        more = {
+            name: Variable(tuple(f"{name}_{i}" for i in range(ranks[name])), "f8", "", name)
+            for name in sorted(ranks)
+        }
+        return replace(self, variables=self.variables | more)
+
+    def write_times(self, folder: Path, status: Any, processor_s: Any) -> None:
+        """Write a whole store of each cell's processor time, on this grid."""
+        variable = Variable((), "f8", "s", "processor time of the cell")
+        layout = replace(self, block=self.realizations, variables={PROCESSOR_S: variable})
+        layout.describe(folder, {}, {})
+        for name, values in (("status", status), (PROCESSOR_S, processor_s)):
+            chunks = encode(name, layout.specs({})[name], (0,) * values.ndim, values)
+            for chunk, data in chunks.items():
+                (folder / chunk).write_bytes(data)
+
     def specs(self, lengths: Mapping[str, int]) -> dict[str, ArraySpec]:
         """Describe each array, given the length that each ragged dimension came to."""
         grid = {"realization": range(self.realizations), **self.swept, **self.inner}
@@ -85,6 +104,8 @@ class StoreLayout:
 
     def describe(self, folder: Path, lengths: Mapping[str, int], attrs: Mapping[str, Any]) -> None:
         """Write the labels and the metadata of a store into an empty folder."""
+        import zarr  # only the driver needs it
+
         about = FORMAT | {"swept": list(self.swept), **attrs}
         group = zarr.create_group(folder, zarr_format=2, attributes=about)
         used = {dim for variable in self.variables.values() for dim in variable.dims}
@@ -136,6 +157,15 @@ class Store:
         self.axes: Axes = {dim: self._labels(dim) for dim in grid}
         self.swept: Axes = {k: v for k, v in self.axes.items() if k in self.attrs.get("swept", ())}
 
+    @property
+    def files(self) -> list[str]:
+        """The files that have a checksum: all of them, but in a store of version 0.1."""
+        return list(self._checksums or ())
+
+    @property
+    def digest(self) -> str:
+        return fingerprints.digest(repr(self._checksums))
+
     def slab(
         self, rows: range, point: Mapping[str, Any], names: Iterable[str] | None = None
     ) -> Slab:
@@ -159,7 +189,7 @@ class Store:
     def check(self) -> None:
         """Compare every file with its checksum."""
         for name in self._checksums or ():
-            self._read(name)
+            self.read(name)
 
     def _slab(self, axes: Axes, parts: dict[str, Any], fixed: tuple[int, ...]) -> Slab:
         names = [
@@ -186,7 +216,8 @@ class Store:
         checksums: dict[str, str] = json.loads(listing)
         return checksums
 
-    def _read(self, name: str) -> bytes:
+    def read(self, name: str) -> bytes:
+        """Return one file of the store."""
         if (self.path / name).is_file():
             data = (self.path / name).read_bytes()
             if self._checksums is None or self._checksums.get(name) == fingerprints.digest(data):
@@ -197,7 +228,7 @@ class Store:
         if not self.path.is_dir():
             raise InputError(f"there is no store {self.path}. Run `loiternet run` to make it.")
         try:
-            return json.loads(self._read(name))
+            return json.loads(self.read(name))
         except json.JSONDecodeError:
             raise DamagedStoreError(str(self.path), name) from None
 

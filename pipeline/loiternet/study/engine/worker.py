@@ -3,11 +3,10 @@
 import pickle
 from collections.abc import Mapping
 from pathlib import Path
-from uuid import uuid4
 
-from loiternet import __version__
+from loiternet import __version__, fingerprints
 from loiternet.errors import ClusterError
-from loiternet.extensions.code import LIBRARY_DIGEST
+from loiternet.study.engine.library import LIBRARY_DIGEST
 
 SAME_CODE = f"Install the same loiternet ({__version__}) and packages there, and restart it."
 
@@ -41,11 +40,5 @@ def run_task(message: bytes) -> bytes | None:
 
 def write_files(files: Mapping[str, bytes]) -> None:
     """Write each file whole or not at all."""
-    for path in map(Path, files):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f"{uuid4().hex}.partial")
-        try:
-            draft.write_bytes(files[path.as_posix()])
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    for path, content in files.items():
+        fingerprints.write_whole(Path(path), content)

@@ -13,6 +13,8 @@ _CHANGES = {
     Status.INFEASIBLE: "Raise radio.link_range_m or mission.period_s",
     Status.SOLVER_FAILED: "Try solver=cvxpy, and report it",
     Status.REJECTED: "`loiternet debug` runs one cell, and names the rule that it breaks",
+    Status.CRASHED: "`loiternet debug` runs one cell, and shows where it dies",
+    Status.TIMED_OUT: "Raise study.cell_time_limit_s, and on Slurm cluster.options.walltime",
     Status.TOO_FEW_SENSORS: "List smaller fleets in study.n_uavs",
     Status.NOT_FOUND: f"{_MORE_UAVS}, or raise mission.period_s or radio.link_range_m. "
     "`loiternet plan` finds how many UAVs a field needs",

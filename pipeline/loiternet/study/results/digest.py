@@ -26,10 +26,16 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
                 "planned": int(count.sel(status="ok")[count.any("status")].min()),
                 "power_w": _number(fleet.power_w.sel(n_uavs=n, scheme=power)),
                 "lifetime_s": _number(fleet.lifetime_s.sel(n_uavs=n, scheme=lifetime)),
+                **own_numbers(fleet.own.sel(n_uavs=n, scheme=[lifetime, power])),
             }
             for n in fleet.n_uavs.values
             if (count := fleet["count"].sel(n_uavs=n, scheme=[power, lifetime])).any()
         }
+
+    def own_numbers(means: xr.DataArray) -> dict[str, Any]:
+        """Of a number that several schemes have, the last scheme's mean stands."""
+        known = means.to_series().dropna().items()
+        return {name: round(mean, 3) for (_, name), mean in known}
 
     def stressed(at: xr.Dataset) -> dict[str, Any]:
         return {"clash": _number(at.clash)} | {

@@ -20,7 +20,7 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan, Routes, Scenario
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.study.engine.chunks import Arrays, unpadded
+from loiternet.study.engine.chunks import Arrays, unpadded, widened
 from loiternet.study.engine.store import Store
 from loiternet.study.stage.variables import HOPS, ORBITS
 from loiternet.verifier.rules import verify
@@ -50,7 +50,9 @@ def _row(at: Mapping[str, Any]) -> range:
 def _record(store: Store, at: Mapping[str, Any]) -> Arrays:
     if (status := status_at(store, at)) != Status.OK:
         raise Unplanned(status)
-    return {name: unpadded(v[0]) for name, v in store.load(store.slab(_row(at), at)).items()}
+    return {
+        name: widened(unpadded(v[0])) for name, v in store.load(store.slab(_row(at), at)).items()
+    }
 
 
 def stored_plan(

@@ -28,10 +28,11 @@ class Grid(NamedTuple):
     axes: Axes  # n_uavs, deadline, sweep and scheme
     deadline_s: float
     comparisons: dict[str, Comparison]
+    numbers: list[str]  # that planners return with their plans
 
     def coordinates(self) -> Axes:
         statuses = [status.name.lower() for status in _STATUSES]
-        more = {"status": statuses, "comparison": list(self.comparisons)}
+        more = {"status": statuses, "comparison": list(self.comparisons), "number": self.numbers}
         return self.axes | more | {"disturbance": LABELLED["disturbance"]}
 
     def gather(self, name: str, stores: list[tuple[Axes, Arrays]], rows: int) -> Any:
@@ -65,6 +66,10 @@ def block_sums(grid: Grid, slabs: Mapping[str, Slab], files: Files) -> tuple[Sum
         sums |= _moments(name, ("scheme", *VARIABLES[name].dims), values)
     status = grid.gather("status", [one for one in stores if "power_w" in one[1]], rows)
     sums["count"] = ("scheme", "status"), (status[..., None] == _STATUSES).sum(axis=0)
+    own = np.empty((*status.shape, len(grid.numbers)))
+    for i, name in enumerate(grid.numbers):
+        own[..., i] = grid.gather(name, stores, rows)
+    sums |= _moments("own", ("scheme", "number"), own)
     closest_m = np.nan_to_num(plans["closest_approach_m"], nan=np.inf)
     sums["least_approach_m"] = ("scheme",), closest_m.min(axis=0)
 
@@ -72,6 +77,8 @@ def block_sums(grid: Grid, slabs: Mapping[str, Slab], files: Files) -> tuple[Sum
     ours = np.stack([plans[c.quantity][..., at(c.scheme)] for c in compared], -1)
     base = np.stack([plans[c.quantity][..., at(c.baseline)] for c in compared], -1)
     gain = (ours - base) * [-1.0 if c.quantity == "power_w" else 1.0 for c in compared]
+    was_run = np.stack([status[..., at(c.scheme)] > Status.NOT_RUN for c in compared], -1)
+    sums["failed"] = ("comparison",), (was_run & np.isnan(ours) & ~np.isnan(base)).sum(axis=0)
     base[np.isnan(gain)] = np.nan
     sums |= _moments("gain", ("comparison",), gain) | _moments("base", ("comparison",), base)
     sums["gain_base"] = ("comparison",), np.nansum(gain * base, axis=0)
@@ -115,8 +122,8 @@ def _half_width(n: xr.DataArray, squared_deviations: xr.DataArray) -> xr.DataArr
 
 def summarize(sums: xr.Dataset) -> xr.Dataset:
     """Turn the sums over all realizations into the variables of data/metrics.zarr."""
-    out = sums[["count", "routed_at_first_draw", "worse"]].copy()
-    for name in (*READS, "gain"):
+    out = sums[["count", "routed_at_first_draw", "worse", "failed"]].copy()
+    for name in (*READS, "own", "gain"):
         n = sums[f"{name}_n"]
         mean = sums[f"{name}_sum"] / n.where(n > 0)
         units = {"units": VARIABLES[name].units} if name in VARIABLES else {}

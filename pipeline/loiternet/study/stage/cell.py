@@ -1,6 +1,6 @@
 """A cell is one point of a stage's grid in one realization."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,9 @@ from loiternet.config.schema import Config
 from loiternet.planning.draws import Stream, generator
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.study.engine.chunks import Arrays
-from loiternet.study.engine.records import Reads
+from loiternet.study.engine.records import MORE, Reads
+
+__all__ = ["MORE", "Cell", "CellFunction", "run_cell"]
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,24 @@ CellFunction = Callable[[Cell], Mapping[str, Any]]
 
 
 def run_cell(
-    function: CellFunction, config: Config, at: dict[str, Any], reads: Reads
+    function: CellFunction,
+    undeclared: Sequence[str],
+    config: Config,
+    at: dict[str, Any],
+    reads: Reads,
 ) -> Mapping[str, Any]:
-    """Return a cell's record. Only Unplanned becomes a status; a bug is raised."""
+    """Return a cell's record. Only Unplanned becomes a status; a bug is raised.
+
+    `undeclared` are variables to store whose dimensions follow from their values.
+    """
     if hasattr(config, "study"):
         config = config.model_copy(update={"study": _Watched(config.study, reads)})
     try:
-        return {**function(Cell(config, at, reads)), "status": Status.OK}
+        record = function(Cell(config, at, reads))
     except Unplanned as failure:
-        return {"status": failure.status, "reason": str(failure)}
+        return {"status": failure.status, "reason": str(failure.detail)}
+    more = {name: record[name] for name in undeclared if name in record}
+    return {MORE: more, **record, "status": Status.OK}
 
 
 class _Watched:

@@ -1,5 +1,6 @@
 """Run one cell of a stage in this process, under the debugger."""
 
+import faulthandler
 import os
 import pdb
 import runpy
@@ -9,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from loiternet.errors import InputError
-from loiternet.extensions.code import importable
+from loiternet.extensions.importing import import_file, users_code
+from loiternet.extensions.loaded import IMPORT_FOLDERS
 from loiternet.study.engine.fill import Work
-from loiternet.study.engine.program import program_of
 from loiternet.study.engine.records import Inputs, Reads
 from loiternet.study.stage.exits import command_line
 
@@ -56,10 +57,13 @@ def run_if_named(work: Work) -> None:
     row = range(at["realization"], at["realization"] + 1)
     slabs = {name: store.slab(row, point) for name, store in work.inputs.items()}
     inputs = Inputs({name: (s.axes, work.inputs[name].load(s)) for name, s in slabs.items()}, 0)
-    with importable(program_of(work.function, work.modules).code):
+    faulthandler.enable(sys.__stderr__ or 2)  # so that a crash shows where it was
+    with users_code(Path(folder).absolute() for folder in IMPORT_FOLDERS):
         try:
+            for name, file in (work.modules or {}).items():
+                import_file(name, file)
             record = work.function(work.point(point).settings, at, Reads(inputs, work.watched))
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:  # Ctrl-C stops within an endless loop
             sys.excepthook(type(error), error, error.__traceback__)
             pdb.post_mortem(error.__traceback__)
             sys.exit(1)

@@ -1,88 +1,99 @@
 """What dvc.yaml declares for a stage. The stage is given this and nothing else."""
 
-import json
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
 from omegaconf import OmegaConf
 from pydantic import BaseModel
 
 from loiternet import fingerprints
 from loiternet.config import sweeps
 from loiternet.config.compose import Tree, leaves, resolve, under
+from loiternet.config.convert import cell_time_limit_s
 from loiternet.config.schema import Config
 from loiternet.errors import InputError
-from loiternet.extensions.code import Code, code_of
-from loiternet.extensions.planners import planner_modules
-
-FINGERPRINTS = Path("data/fingerprints")
-
-
-def stage_entries() -> dict[str, dict[str, Any]]:
-    """Return the stages of dvc.yaml that have a script in stages/."""
-    entries = yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"]
-    named = entries.keys() - {"configure"}
-    return {k: v for k, v in entries.items() if k in named and Path(f"stages/{k}.py").is_file()}
-
-
-def declared_keys(entry: Mapping[str, Any]) -> list[str]:
-    return [key for key in entry.get("params") or () if isinstance(key, str)]
-
-
-def _code(stage: str, entry: Mapping[str, Any]) -> Code:
-    planners = planner_modules() if "planners" in declared_keys(entry) else {}
-    return code_of({"__main__": Path("stages", f"{stage}.py"), **planners})
-
-
-def fingerprint(stage: str, entry: Mapping[str, Any], tree: Tree) -> dict[str, Any]:
-    """List all that decides a stage's results but its input stores: code, settings and files."""
-    keys, listing = declared_keys(entry), _code(stage, entry).listing
-    listing["settings"] = {key: value for key, value in leaves(tree) if under(key, keys)}
-    if path := listing["settings"].get("field.path"):
-        files = [file := Path(path)]
-        if file.suffix.lower() == ".shp":  # a shapefile is several files
-            files = sorted(one for one in file.parent.iterdir() if one.stem == file.stem)
-        listing["data"] = {file.name: fingerprints.file_digest(file) for file in files}
-    return listing
+from loiternet.extensions import loaded
+from loiternet.study.stage import fingerprint, kept
 
 
 class Declared:
     def __init__(self, stage: str) -> None:
-        self._stage, self._entry = stage, stage_entries()[stage]
-        self._keys, self._tree = declared_keys(self._entry), _params()
-        deps = [Path(dep) for dep in self._entry.get("deps") or ()]
-        self.stores = {dep.stem: dep for dep in deps if dep.suffix == ".zarr"}
-        self._files = []  # any other dependency that a user has added
-        for dep in deps:
-            if dep.parent == Path("data") and (dep / "stores.txt").is_file():
-                inside = (dep / "stores.txt").read_text().split()
-                self.stores |= {f"{dep.name}/{name}": dep / f"{name}.zarr" for name in inside}
-            elif (
-                dep.suffix != ".zarr"
-                and dep.parent != FINGERPRINTS
-                and dep != Path(f"stages/{stage}.py")
-            ):
-                self._files.append(dep)
+        self._stage, self._entry = stage, fingerprint.stage_entries()[stage]
+        self._keys, self._tree = fingerprint.declared_keys(self._entry), _params()
+        self.stores: dict[str, Path] = {}
+        self._files: list[Path] = []  # any other dependency that a user has added
+        for dep in map(Path, self._entry.get("deps") or ()):
+            self._add_dependency(dep)
         self.files_digest = self._files_digest()
-        # Where tasks run decides no result, so no stage declares it.
-        self.cluster = sweeps.config_at(self._tree, {}).cluster
+        self.outputs = fingerprint.declared_outputs(self._entry)
+        # Where tasks run decides no result, and the time limit only those that pass it. So no
+        # stage declares them.
+        whole = sweeps.config_at(self._tree, {})
+        self.cluster, self.time_limit_s = whole.cluster, cell_time_limit_s(whole)
         # DVC locks a result under what it finds once the stage has ended, and the fingerprint
         # among that. So the result must be what the fingerprint describes.
-        file = FINGERPRINTS / f"{stage}.json"
-        under_dvc = "DVC_STAGE" in os.environ and file.exists()
-        self._promised = (
-            json.loads(file.read_bytes())
-            if under_dvc
-            else fingerprint(stage, self._entry, self._tree)
-        )
-        self.code = _code(stage, self._entry)
-        self._require(self._tree)
+        written = fingerprint.read(stage) if "DVC_STAGE" in os.environ else None
+        self._promised = written or fingerprint.foreseen(stage, self._entry, self._tree)
+        self._observed: loaded.Loaded = {}
+        self._has_timed_out = False
+        self.require_unchanged()
+
+    def _add_dependency(self, dep: Path) -> None:
+        is_ours = dep.is_relative_to(fingerprint.FINGERPRINTS) or dep.is_relative_to(kept.TIMES)
+        if is_ours or dep == fingerprint.script_of(self._stage):
+            return
+        if dep.suffix == ".zarr":
+            self.stores[dep.stem] = dep
+        elif dep.parent == kept.DATA and (dep / "stores.txt").is_file():
+            inside = (dep / "stores.txt").read_text().split()
+            self.stores |= {f"{dep.name}/{name}": dep / f"{name}.zarr" for name in inside}
+        else:
+            self._files.append(dep)
+
+    def observe(self, more: Mapping[str, str], has_timed_out: bool = False) -> None:
+        """Add to what the stage's results depend on."""
+        self._observed = loaded.merged([self._observed, more])
+        self._has_timed_out |= has_timed_out
 
     def require_unchanged(self) -> None:
-        self._require(_params())
+        """Refuse to go on if the code or the settings are no longer what the run began with."""
+        self.observe(fingerprint.present_states(fingerprint.imported_by_script(self._stage), None))
+        now = fingerprint.foreseen(self._stage, self._entry, _params())
+        changed = [
+            name
+            for part, promised in self._promised.items()
+            for name in sorted(promised.keys() | now.get(part, {}).keys())
+            if promised.get(name) != now.get(part, {}).get(name)
+        ]
+        code = {key: state for key, state in self._observed.items() if loaded.is_code(key)}
+        changed += [key.partition(":")[2] for key in loaded.changed(code, Path.cwd())]
+        if self._files_digest() != self.files_digest:
+            changed.append("a file among the stage's deps")
+        if changed:
+            raise InputError(
+                f"{', '.join(list(dict.fromkeys(changed))[:4])} changed after this run began, or "
+                f"differs on a worker, so `{self._stage}` publishes nothing. Run the study again, "
+                "from `configure`: finished cells are kept."
+            )
+
+    def finish(self) -> None:
+        """Complete the fingerprint with what the user's code has loaded."""
+        self.require_unchanged()
+        # This is no error, since code may well write a file that it also reads.
+        if changed := loaded.changed(self._observed, Path.cwd()):
+            print(
+                f"warning: {loaded.named(changed)} changed after your code had read it, or differs "
+                "on a worker. The next run computes the cells that read it again.",
+                file=sys.stderr,
+            )
+        observed = dict(self._observed)
+        if self._has_timed_out:
+            observed |= fingerprint.present_states([fingerprint.TIME_LIMIT], self.time_limit_s)
+        kept.note_observed(self._stage, sorted(observed))
+        fingerprint.write(self._stage, self._promised, observed)
 
     def settings(self, ignoring: Sequence[str] = ()) -> dict[str, Any]:
         """Return the declared settings by their dotted keys, with a list for each swept one."""
@@ -97,22 +108,6 @@ class Declared:
         given = [key for key, _ in leaves(self._tree)]
         withheld = {key for key in given if not under(key, self._keys) or under(key, ignoring)}
         return _without(sweeps.config_at(self._tree, point), "", withheld, given)
-
-    def _require(self, tree: Tree) -> None:
-        now = fingerprint(self._stage, self._entry, tree)
-        changed = [
-            "the stage's script" if name == "__main__" else name
-            for part, promised in self._promised.items()
-            for name in sorted(promised.keys() | now.get(part, {}).keys())
-            if promised.get(name) != now.get(part, {}).get(name)
-        ]
-        if self._files_digest() != self.files_digest:
-            changed.append("a file among the stage's deps")
-        if changed:
-            raise InputError(
-                f"{', '.join(changed[:4])} changed after this run began, so `{self._stage}` "
-                "publishes nothing. Run the study again, from `configure`: finished cells are kept."
-            )
 
     def _files_digest(self) -> str:
         files = [file for dep in self._files for file in sorted([dep, *dep.rglob("*")])]

@@ -3,7 +3,6 @@
 import atexit
 import gc
 import json
-import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,23 +11,26 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from loiternet.config import sweeps
 from loiternet.config.compose import under
 from loiternet.config.schema import Study
-from loiternet.extensions.code import require_accounted_for
 from loiternet.planning.outcome import Status
+from loiternet.study.engine import adoption
 from loiternet.study.engine.blocks import CellError
-from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.fill import SweepPoint, Work, fill
+from loiternet.study.engine.fill import Filled, SweepPoint, Work, fill
+from loiternet.study.engine.library import require_library_unchanged
 from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.store import Store, StoreLayout, publish, workspace
+from loiternet.study.engine.store import Store, StoreLayout, Variable, publish, workspace
 from loiternet.study.stage import debugging
 from loiternet.study.stage.cell import CellFunction, run_cell
 from loiternet.study.stage.declared import Declared
-from loiternet.study.stage.exits import plain_errors
+from loiternet.study.stage.exits import command_line, plain_errors
+from loiternet.study.stage.fingerprint import declared_outputs, stage_entries
+from loiternet.study.stage.kept import DATA, TIMES, cells_folder
 from loiternet.study.stage.variables import LABELLED, RAGGED, VARIABLES, units_of
 
-DATA = Path("data")
 # Realizations in a block. DVC pays for each file, and a worker holds a whole block in memory.
 _BLOCK, _SENSORS_PER_BLOCK, _FILE_BLOCK = 25, 500_000, 5
 
@@ -51,7 +53,7 @@ class Stage:
     def map(
         self,
         function: CellFunction,
-        variables: Sequence[str],
+        variables: Sequence[str] | Mapping[str, Variable],
         axes: Mapping[str, Sequence[Any] | None] | None = None,
         store: str | None = None,
         attrs: Mapping[str, Any] | None = None,
@@ -65,41 +67,70 @@ class Stage:
 
         Args:
             function: Takes a `Cell`, and returns the value of each of `variables`.
+            variables: Their names. One that is new is stored as floats, with the dimensions
+                NAME_0, NAME_1 and so on if it is an array. Or map each name to a `Variable`.
             axes: The grid has a dimension for each swept setting of this stage, and for each
                 dimension of its inputs. These are added or replace those; None drops one.
             where: Takes a cell's labels, and says whether to run it.
             inputs: The input stores that are read, if not all.
             ignoring: Declared settings that are not read, so that no result depends on them.
-            modules: Files, by module name, that `function` imports with no import statement.
+            modules: Files, by module name, that are imported before `function` is called.
+
+        A function that has any code of a user's runs in a process apart, which is observed.
         """
         name = store or self.name
         read = {k: v for k, v in self.inputs.items() if inputs is None or k in inputs}
         settings = self.lineage(read, ignoring)
+        if not isinstance(variables, Mapping):
+            declared = {one: VARIABLES[one] for one in variables if one in VARIABLES}
+        else:
+            declared = dict(variables)
         work = Work(
             name,
-            self._layout(read, axes or {}, variables, ignoring),
-            partial(run_cell, function),
+            self._layout(read, axes or {}, declared, ignoring),
+            partial(run_cell, function, [one for one in variables if one not in declared]),
             partial(self._point, settings, ignoring),
             read,
             where,
             self._watched(),
             modules or {},
+            self._declared.time_limit_s,
         )
         if debugging.wanted():
             return debugging.run_if_named(work)
         about = {"settings": json.dumps(settings), **(attrs or {})}
         with self.workspace(name) as (pool, draft):
             try:
-                filled = fill(work, pool, _cell_cache(), draft, about)
+                filled = fill(work, pool, cells_folder(), draft, about)
             except CellError as error:
                 sys.exit(debugging.explain(self.name, name, *error.args))
+            self._declared.observe(filled.loaded, Status.TIMED_OUT in filled.failures)
             self.publish(draft, DATA / f"{name}.zarr", filled.checksums)
-        counts = sorted(one for one in filled.statuses.items() if one[0] != Status.NOT_RUN)
-        listed = ", ".join(f"{n} {Status(code).name.lower()}" for code, n in counts) or "none"
-        print(
-            f"{DATA / name}.zarr: {filled.reused} cells reused, {filled.computed} computed; "
-            f"{listed}"
+            adoption.remember(DATA / f"{name}.zarr", cells_folder() / name)
+            times = TIMES / f"{name}.zarr"
+            if any(times.is_relative_to(output) for output in self._declared.outputs):
+                work.layout.write_times(draft / "times", filled.status, filled.processor_s)
+                publish(draft / "times", times, {})
+        self._say(name, filled)
+
+    def _say(self, store: str, filled: Filled) -> None:
+        """Print how the cells ended, with an example of each failure that calls for a look."""
+        codes, counts = np.unique(
+            filled.status[filled.status != Status.NOT_RUN], return_counts=True
         )
+        listed = [f"{n} {Status(code).name.lower()}" for code, n in zip(codes, counts, strict=True)]
+        print(
+            f"{DATA / store}.zarr: {filled.reused} cells reused, {filled.computed} computed; "
+            f"{', '.join(listed) or 'none'}"
+        )
+        for status in (Status.REJECTED, Status.CRASHED, Status.TIMED_OUT):
+            at, reason = filled.failures.get(status, ({}, ""))
+            if reason:  # a failure that came from an input store has none
+                labels = [f"{dim}={label}" for dim, label in at.items()]
+                print(f"  {status.name.lower()}, as in {' '.join(labels)}: {reason}.")
+                if status != Status.REJECTED:
+                    command = command_line("debug", self.name, f"store={store}", *labels)
+                    print(f"  To run that cell again, with no limit:\n    {command}")
 
     def lineage(self, inputs: Mapping[str, Store], ignoring: Sequence[str] = ()) -> dict[str, Any]:
         """Return the settings that make a store: this stage's, and those that made its inputs."""
@@ -121,17 +152,24 @@ class Stage:
     def require_unchanged(self) -> None:
         """Refuse to go on if the code or the settings are no longer what the run began with."""
         self._declared.require_unchanged()
-        require_accounted_for(self._declared.code.own.values(), Path.cwd())
+        require_library_unchanged()
+
+    def finish(self) -> None:
+        """Record what the results depend on. `open_stage` calls this."""
+        require_library_unchanged()
+        self._declared.finish()
 
     @cached_property
     def _client(self) -> Any:
+        from loiternet.study.engine.clusters import connect  # Dask is slow to import
+
         return self._cleanup.enter_context(connect(self._declared.cluster, self._long))
 
     def _layout(
         self,
         inputs: Mapping[str, Store],
         own: Mapping[str, Sequence[Any] | None],
-        variables: Sequence[str],
+        variables: dict[str, Variable],
         ignoring: Sequence[str],
     ) -> StoreLayout:
         swept = {sweeps.dimension(k): v for k, v in self._declared.swept(ignoring).items()}
@@ -146,7 +184,7 @@ class Stage:
             min((store.block for store in inputs.values()), default=self._first_block()),
             swept,
             inner,
-            {name: VARIABLES[name] for name in variables},
+            variables,
             tuple(status.name.lower() for status in Status),
             LABELLED,
             RAGGED,
@@ -198,18 +236,13 @@ class Stage:
         }
 
 
-def _cell_cache() -> Path:
-    """A queued experiment runs in a copy of the study, and DVC_ROOT names the original."""
-    return Path(os.environ.get("DVC_ROOT", "."), ".dvc/tmp/cells")
-
-
 @contextmanager
 def open_stage(name: str, long: bool = False) -> Iterator[Stage]:
     """Open the stage `name` of dvc.yaml. A `long` one gets processes, not threads, locally."""
     atexit.register(gc.freeze)  # or Python spends half a second on garbage as it exits
     with plain_errors(), ExitStack() as cleanup:
         yield (stage := Stage(name, long, cleanup))
-        stage.require_unchanged()
+        stage.finish()
 
 
 @contextmanager
@@ -217,8 +250,15 @@ def folder_of_stores(name: str, stores: Sequence[str]) -> Iterator[None]:
     """Make data/<name> hold just these stores. DVC needs the folder even when there are none."""
     yield
     if not debugging.wanted():
-        (DATA / name).mkdir(parents=True, exist_ok=True)
-        for path in list((DATA / name).rglob("*.zarr")):
-            if path.relative_to(DATA / name).with_suffix("").as_posix() not in stores:
-                shutil.rmtree(path)
-        (DATA / name / "stores.txt").write_bytes("".join(f"{one}\n" for one in stores).encode())
+        _keep_only(DATA / name, stores)
+        outputs = [declared_outputs(entry) for entry in stage_entries().values()]
+        if any(TIMES / name in paths for paths in outputs):
+            _keep_only(TIMES / name, stores)
+
+
+def _keep_only(folder: Path, stores: Sequence[str]) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in list(folder.rglob("*.zarr")):
+        if path.relative_to(folder).with_suffix("").as_posix() not in stores:
+            shutil.rmtree(path)
+    (folder / "stores.txt").write_bytes("".join(f"{one}\n" for one in stores).encode())

@@ -16,7 +16,8 @@ from loiternet.study.engine.store import FORMAT, publish, workspace
 from loiternet.study.results import statistics
 from loiternet.study.results.advice import advice
 from loiternet.study.results.digest import key_figures
-from loiternet.study.stage.opened import DATA, Stage
+from loiternet.study.stage.kept import DATA
+from loiternet.study.stage.opened import Stage
 from loiternet.study.stage.variables import HISTORIES, units_of
 
 
@@ -33,7 +34,10 @@ def compute(stage: Stage) -> xr.Dataset:
     schemes += [name for store in stores.values() for name in store.axes.get("scheme", ())]
     axes = {dim: labels for dim, labels in start.axes.items() if dim not in swept}
     deadline_s = stage.config.mission.deadline_s
-    grid = statistics.Grid(axes | {"scheme": list(dict.fromkeys(schemes))}, deadline_s, compared)
+    of_planners = {name: stores[f"planners/{name}"] for name in planners}
+    numbers = sorted({one for store in of_planners.values() for one in store.attrs["undeclared"]})
+    axes_and_schemes = axes | {"scheme": list(dict.fromkeys(schemes))}
+    grid = statistics.Grid(axes_and_schemes, deadline_s, compared, numbers)
 
     summary = statistics.summarize(statistics.labelled(grid, swept, _sums(stage, grid, swept)))
     for store, names in (
@@ -52,6 +56,9 @@ def compute(stage: Stage) -> xr.Dataset:
         "headline_n_uavs": stage.config.study.headline_n_uavs,
         "settings": json.dumps(stage.lineage(stores)),
         "advice": advice(summary),
+        "failures": json.dumps(
+            {f"planners/{k}": json.loads(v.attrs["failures"]) for k, v in of_planners.items()}
+        ),
     }
     for line in summary.advice:
         print(f"warning: {line}", file=sys.stderr)
@@ -77,7 +84,8 @@ def _sums(stage: Stage, grid: statistics.Grid, swept: Axes) -> list[statistics.S
     with stage.workspace("metrics") as (pool, _):
         for (block, rows), (point, at) in itertools.product(enumerate(blocks), enumerate(points)):
             slabs = {
-                name: one.slab(rows, at, statistics.READS) for name, one in stage.inputs.items()
+                name: one.slab(rows, at, (*statistics.READS, *grid.numbers))
+                for name, one in stage.inputs.items()
             }
             paths = [path for slab in slabs.values() for path in slab.paths]
             work = partial(statistics.block_sums, grid, slabs)

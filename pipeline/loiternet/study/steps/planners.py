@@ -1,19 +1,24 @@
 """The study's own planners, on the same fields and under the same rules as the paper's method."""
 
 from functools import partial
-from importlib import import_module
+from numbers import Real
 from typing import Any
 
-from loiternet.extensions.planners import module_name, planner_files
+import numpy as np
+
+from loiternet.extensions.files import PLANNERS
 from loiternet.planning.draws import Stream
-from loiternet.study.stage.cell import Cell
+from loiternet.study.stage.cell import MORE, Cell
 from loiternet.study.stage.opened import Stage, folder_of_stores
-from loiternet.study.stage.variables import PLAN
+from loiternet.study.stage.variables import PLAN, VARIABLES
 from loiternet.study.steps.records import planned_record
+
+_TAKEN = {*VARIABLES, *(dim for one in VARIABLES.values() for dim in one.dims)}
+_TAKEN |= {"status", "planned", "realization", "n_uavs", "scheme", "deadline", "sweep"}
 
 
 def run(stage: Stage) -> None:
-    files, fleets = planner_files(), sorted(stage.config.study.n_uavs)
+    files, fleets = PLANNERS.files(), sorted(stage.config.study.n_uavs)
     with folder_of_stores("planners", list(files)):
         for name, file in files.items():
             stage.map(
@@ -22,11 +27,31 @@ def run(stage: Stage) -> None:
                 {"n_uavs": fleets, "scheme": [f"{name}_power", f"{name}_lifetime"]},
                 f"planners/{name}",
                 ignoring=[f"planners.{other}" for other in files if other != name],
-                modules={module_name(name): file},
+                modules={PLANNERS.module(name): file},
             )
 
 
 def _plan_with(name: str, cell: Cell) -> dict[str, Any]:
-    keywords = getattr(cell.config, "planners", {}).get(name, {})
-    planner = partial(import_module(module_name(name)).plan, **keywords)
-    return planned_record(cell, planner, Stream.PLANNER)
+    function, numbers = PLANNERS.bound(name, cell.config), {}
+
+    def planner(*arguments: Any) -> Any:
+        answer = function(*arguments)
+        if isinstance(answer, tuple) and len(answer) == 2:
+            numbers.update(_checked(answer[1]))
+        return answer
+
+    return planned_record(cell, planner, Stream.PLANNER) | {MORE: numbers}
+
+
+def _checked(numbers: Any) -> dict[str, float]:
+    if not isinstance(numbers, dict):
+        raise TypeError('a planner returns a plan, or a plan and a dict such as {"steps": 7}.')
+    for key, value in numbers.items():
+        if not (isinstance(key, str) and key.isascii() and key.isidentifier()) or key in _TAKEN:
+            raise ValueError(
+                f"a planner cannot name a number {key!r}. Use letters, digits and _, and no name "
+                "that the stores use."
+            )
+        if not isinstance(value, Real | np.bool_):
+            raise TypeError(f"a planner's `{key}` must be one number, not {value!r}.")
+    return {key: float(value) for key, value in numbers.items()}

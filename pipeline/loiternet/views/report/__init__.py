@@ -31,13 +31,14 @@ class Report:
 
     def write(self) -> None:
         data = Selection(self.summary)
-        figures = Figures(data, self.folder, self.settings.report.dpi, self.example[1])
+        figures = Figures(data, self.folder, self.settings.report, self.example[1])
         environment = Environment(
             loader=PackageLoader(__name__, "."),
             undefined=StrictUndefined,
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        environment.filters["plain"] = tables.plain
         with mpl.rc_context(RC):
             text = environment.get_template("README.md.j2").render(
                 data=data,

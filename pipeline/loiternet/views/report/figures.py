@@ -9,6 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from loiternet.config.comparisons import pair
+from loiternet.config.schema import ReportSettings
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
 from loiternet.views import charts, maps
@@ -27,8 +28,10 @@ _UNEQUAL = ("pe_ltmax_unequal_phases", "pe_ltmax_ranked_phases", "joint_lifetime
 class Figures:
     """A method returns "" where there is no plan to draw."""
 
-    def __init__(self, data: Selection, folder: Path, dpi: int, example: dict[str, Plan]) -> None:
-        self.data, self.folder, self.dpi, self.example = data, folder, dpi, example
+    def __init__(
+        self, data: Selection, folder: Path, settings: ReportSettings, example: dict[str, Plan]
+    ) -> None:
+        self.data, self.folder, self.settings, self.example = data, folder, settings, example
         for name in ("figures", "tables"):
             (folder / name).mkdir(parents=True, exist_ok=True)
 
@@ -37,8 +40,8 @@ class Figures:
         table.to_csv(self.folder / path, index=False, float_format="%.6g", lineterminator="\n")
         return f"[Data]({path})"
 
-    def _shown(self, name: str, title: str, figure: Figure, table: pd.DataFrame) -> str:
-        figure.set_dpi(self.dpi)
+    def shown(self, name: str, title: str, figure: Figure, table: pd.DataFrame) -> str:
+        figure.set_dpi(self.settings.dpi)
         FigureCanvasAgg(figure).print_png(self.folder / (path := f"figures/{name}.png"))  # one draw
         return f"### {title}\n\n![{title}]({path})\n\n{self.csv(name, table)}"
 
@@ -53,10 +56,10 @@ class Figures:
         table = pd.concat(tables)
         if not table.planned.any():
             return ""
-        return self._shown(name, title, charts.lines(tables, x, limits), table)
+        return self.shown(name, title, charts.lines(tables, x, limits), table)
 
     def power_curve(self, title: str, p: Parameters, periods_s: Sequence[float]) -> str:
-        return self._shown("fig03_power_curve", title, *charts.power_curves(p, periods_s))
+        return self.shown("fig03_power_curve", title, *charts.power_curves(p, periods_s))
 
     def path(self, title: str) -> str:
         return self._map("fig07_path", title, maps.path_maps, EXAMPLE_SCHEMES[:2])
@@ -66,7 +69,7 @@ class Figures:
 
     def _map(self, name: str, title: str, draw: Any, schemes: Sequence[str]) -> str:
         chosen = {scheme: self.example[scheme] for scheme in schemes if scheme in self.example}
-        return self._shown(name, title, *draw(chosen)) if chosen else ""
+        return self.shown(name, title, *draw(chosen)) if chosen else ""
 
     def papers(self, number: int, title: str, quantity: str, x: str) -> str:
         data = self.data.fleet if x == "n_uavs" else self.data.by_deadline
@@ -91,7 +94,7 @@ class Figures:
     def planned(self, title: str) -> str:
         counts = self.data.fleet["count"].reset_coords(drop=True).to_series().unstack("status")
         share = charts.tidy(self.data.fleet, "power_w", ["fixed", "pe_tpmin_phases"])
-        return self._shown(
+        return self.shown(
             "planned", title, charts.share_planned(share), counts[counts.any(axis=1)].reset_index()
         )
 
@@ -112,7 +115,7 @@ class Figures:
         table = pd.concat(map(self.data.gains, comparisons))
         if not table.planned.any():
             return ""
-        return self._shown(name, title, charts.differences(table), table)
+        return self.shown(name, title, charts.differences(table), table)
 
     def price(self, title: str) -> str:
         """What the tolerances cost: the loss of the robust schemes against the joint ones."""
@@ -129,7 +132,7 @@ class Figures:
             charts.tidy(self.data.headline, f"delivered_{r}", schemes) for r in ("planned", "best")
         )
         table = table.dropna(subset="mean")
-        return self._shown("stress", title, charts.delivery(table), table) if len(table) else ""
+        return self.shown("stress", title, charts.delivery(table), table) if len(table) else ""
 
     def sweep(self, dim: str, methods: Sequence[str]) -> str:
         others = [other for other in self.data.swept if other != dim]
@@ -139,7 +142,7 @@ class Figures:
             tables[1] = charts.tidy(data, "lifetime_unequal_s", _UNEQUAL)
         if not others or not pd.concat(tables).planned.any():
             return self._lines(f"sweep_{dim}", f"`{dim}`", tables, dim)
-        return self._shown(
+        return self.shown(
             f"sweep_{dim}", f"`{dim}`", charts.sweep_grid(tables, dim, others[0]), pd.concat(tables)
         )
 

@@ -27,6 +27,7 @@ class Selection:
             sweep="deadline", n_uavs=self.settings["study.deadline_sweep.n_uavs"]
         )
         self.comparisons = comparisons(self.planners)
+        self.everyone = [*self.methods("paper", "excess", "joint", "robust"), *self.planners]
 
     def ran(self, scheme: str) -> bool:
         return bool(self.all["count"].sel(scheme=scheme).any())
@@ -45,6 +46,7 @@ class Selection:
         """Return a paired comparison at each fleet size, as a table that can be charted."""
         at, compared = self.fleet.sel(comparison=name), self.comparisons[name]
         columns = {"mean": "gain", "ci95": "gain_ci95", "planned": "pairs", "worse": "worse"}
+        columns["failed"] = "failed"
         table = pd.DataFrame({"n_uavs": at.n_uavs} | {k: at[v].values for k, v in columns.items()})
         return table.assign(
             scheme=compared.scheme, baseline=compared.baseline, quantity=f"gain_{compared.quantity}"
@@ -54,6 +56,11 @@ class Selection:
         """Return the number of cells by status."""
         count = self.all["count"].sel(labels)
         return count.sum([dim for dim in count.dims if dim != "status"])
+
+    def failures(self, planner: str) -> dict[str, Any]:
+        """Return one cell of each status but `ok`, with its labels and its reason."""
+        examples: dict[str, Any] = json.loads(self.all.failures)[f"planners/{planner}"]
+        return examples
 
     def deadlines_with_no_plan(self) -> list[str]:
         count = self.by_deadline["count"].sum("scheme")

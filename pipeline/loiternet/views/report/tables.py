@@ -1,6 +1,7 @@
 """The report's tables, as Markdown."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -29,12 +30,12 @@ def headline(
         for name, ours, ci, n, paper in frame.itertuples()
     )
     heads = ["", "Paper (%)", "Here (%)", "Difference (points)", "n"]
-    return f"{_markdown(heads, rows)}\n\n{figures.csv('headline', frame.reset_index())}"
+    return f"{markdown(heads, rows)}\n\n{figures.csv('headline', frame.reset_index())}"
 
 
 def starts(data: Selection) -> str:
     sizes = (data.fleet.sel(n_uavs=n, scheme="pe_tpmin_phases") for n in data.fleet.n_uavs.values)
-    return _markdown(
+    return markdown(
         ["UAVs", "PE + TPMin + phases", "First start routed", "Starts drawn"],
         (
             [
@@ -61,7 +62,7 @@ def methods(data: Selection, at: xr.Dataset, dims: Sequence[str], names: Sequenc
             ]
     labels = [[f"{value:g}" for value in index.get_level_values(dim)] for dim in dims]
     heads = ["UAVs" if dim == "n_uavs" else f"`{dim}`" for dim in dims]
-    return _markdown([*heads, *columns], zip(*labels, *columns.values(), strict=True))
+    return markdown([*heads, *columns], zip(*labels, *columns.values(), strict=True))
 
 
 def paired(data: Selection, comparisons: Sequence[str]) -> str:
@@ -69,15 +70,17 @@ def paired(data: Selection, comparisons: Sequence[str]) -> str:
     rows = []
     for name in comparisons:
         compared, table = data.comparisons[name], data.gains(name).set_index("n_uavs")
-        if table.planned.any():
+        if table.planned.any() or table.failed.any():
             at, unit = table.loc[data.n_uavs], "W" if compared.quantity == "power_w" else "s"
             what, against = style_of(compared.scheme).label, style_of(compared.baseline).label
             if "unequal" in compared.quantity:
                 what += ", unequal batteries"
             gain = f"{_interval(at['mean'], at.ci95)} {unit}"
-            rows.append([what, against, gain, f"{table.worse.sum()} of {table.planned.sum()}"])
+            worse = f"{table.worse.sum()} of {table.planned.sum()}"
+            rows.append([what, against, gain, worse, table.failed.sum()])
     heads = ["Scheme", "Against", f"Gain at {data.n_uavs} UAVs", "Worse in, at any size"]
-    return _markdown(heads, rows) if rows else ""
+    heads.append("No plan where the baseline has one")
+    return markdown(heads, rows) if rows else ""
 
 
 def stress(data: Selection, names: Sequence[str]) -> str:
@@ -95,7 +98,7 @@ def stress(data: Selection, names: Sequence[str]) -> str:
         for i, label in enumerate(data.all.disturbance.values)
     ]
     rows.append(["plans with a radio clash", *(f"{float(at.clash):.0%}" for at in schemes)])
-    return _markdown(["Disturbance", *(style_of(at.scheme.item()).label for at in schemes)], rows)
+    return markdown(["Disturbance", *(style_of(at.scheme.item()).label for at in schemes)], rows)
 
 
 def gap_and_approach(data: Selection, names: Sequence[str], figures: Figures) -> str:
@@ -107,7 +110,24 @@ def gap_and_approach(data: Selection, names: Sequence[str], figures: Figures) ->
         for (n, scheme), gap, ci, least in frame.itertuples()
     )
     heads = ["UAVs", "Scheme", "Above the floor (%)", "Closest approach in any realization (m)"]
-    return f"{_markdown(heads, rows)}\n\n{figures.csv('gap_and_approach', frame.reset_index())}"
+    return f"{markdown(heads, rows)}\n\n{figures.csv('gap_and_approach', frame.reset_index())}"
+
+
+def own_numbers(data: Selection, planner: str) -> str:
+    """Tabulate the means of the numbers that a planner has returned with its plans."""
+    rows = []
+    for scheme in pair(planner):
+        for at in data.fleet.own.sel(scheme=scheme).transpose("number", "n_uavs"):
+            if at.notnull().any():
+                means = ["–" if math.isnan(mean) else f"{mean:.4g}" for mean in at.values]
+                rows.append([f"`{at.number.item()}`", style_of(scheme).label, *means])
+    heads = ["Its own number", "Scheme", *(f"{n} UAVs" for n in data.fleet.n_uavs.values)]
+    return markdown(heads, rows) if rows else ""
+
+
+def plain(text: str) -> str:
+    """Return a user's text on one line, with nothing that Markdown would act on."""
+    return re.sub(r"[\\`*_<>\[\]|&]", r"\\\g<0>", " ".join(text.split()))
 
 
 def statuses(count: xr.DataArray) -> str:
@@ -115,7 +135,7 @@ def statuses(count: xr.DataArray) -> str:
     return ", ".join(f"{n} `{status}`" for status, n in pairs if n)
 
 
-def _markdown(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def markdown(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     table = (heads, ["---"] * len(heads), *rows)
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in table)
 

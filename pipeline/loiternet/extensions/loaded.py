@@ -1,0 +1,154 @@
+"""What a user's code has loaded, as a mapping from a key to the state that it was found in.
+
+A key means the same on every machine that runs the study:
+
+    file:PATH      a module, a data file or a compiled library; relative if it is in the study
+    folder:PATH    the names in a folder that was listed
+    library:PATH   a file of loiternet
+    package:NAME   a package that was installed from an index, by its version and its manifest
+    site:PATH      a file of any other installed package
+    import:NAME    a module that the code looked for and did not find
+"""
+
+import os
+import re
+import site
+import sys
+import sysconfig
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib import metadata
+from importlib.machinery import PathFinder
+from pathlib import Path
+
+from loiternet import fingerprints
+
+Loaded = dict[str, str]
+ABSENT = "absent"
+# The state of something that was loaded twice, and differed. It equals no later state.
+MIXED = "changed while it was in use"
+# The folders of a study from which its code may import a module by its bare name.
+IMPORT_FOLDERS = (".", "planners", "measures", "fields", "stages")
+
+_SITE = [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
+_NOT_RESULTS = [
+    *map(Path, ("/dev", "/proc", "/run", "/sys")),
+    Path(sysconfig.get_path("stdlib")),
+    Path(sysconfig.get_path("platstdlib")),
+]
+
+
+def key_of(path: Path, study: Path) -> str | None:
+    """Return the key of a file by its absolute path, or None if no result can depend on it."""
+    if path.is_relative_to(fingerprints.PACKAGE):
+        return f"library:{path.relative_to(fingerprints.PACKAGE).as_posix()}"
+    for folder in _SITE:
+        if path.is_relative_to(folder):
+            return _installed_key(path.relative_to(folder))
+    if path.is_relative_to(study):
+        return f"file:{path.relative_to(study).as_posix()}"
+    if any(path.is_relative_to(folder) for folder in _NOT_RESULTS):
+        return None
+    return f"file:{path.as_posix()}"
+
+
+def _installed_key(path: Path) -> str | None:
+    if not path.parts or path.parts[0].endswith((".dist-info", ".egg-info")):
+        return None
+    package = path.parts[0].partition(".")[0]
+    return f"package:{package}" if _release_of(package) else f"site:{path.as_posix()}"
+
+
+def is_code(key: str) -> bool:
+    """Whether a key names source code or a package, and not data."""
+    return key.startswith("package:") or key.endswith(".py")
+
+
+def is_users(key: str | None) -> bool:
+    """Whether a key names something other than Python, loiternet or a released package."""
+    return key is not None and key.startswith(("file:", "site:"))
+
+
+def state_of(key: str, study: Path) -> str:
+    """Return the present state of what a key names."""
+    kind, _, name = key.partition(":")
+    if kind == "package":
+        return _release_of(name) or ABSENT
+    if kind == "import":
+        folders = [*sys.path, *(str(study / folder) for folder in IMPORT_FOLDERS)]
+        PathFinder.invalidate_caches()
+        spec = PathFinder.find_spec(name, folders)
+        return "present" if spec and spec.origin else ABSENT
+    homes = {"library": [fingerprints.PACKAGE], "site": _SITE}.get(kind, [study])
+    for path in (home / name for home in homes):
+        try:
+            return _names_in(path) if kind == "folder" else _content_of(path)
+        except OSError:
+            continue
+    return ABSENT
+
+
+def changed(loaded: Mapping[str, str], study: Path) -> list[str]:
+    """Return the keys whose state is no longer the one that was loaded."""
+    return [key for key, state in loaded.items() if state_of(key, study) != state]
+
+
+def merged(listings: Iterable[Mapping[str, str]]) -> Loaded:
+    whole: Loaded = {}
+    for listing in listings:
+        for key, state in listing.items():
+            whole[key] = state if whole.get(key, state) == state else MIXED
+    return dict(sorted(whole.items()))
+
+
+def named(keys: Iterable[str]) -> str:
+    """List a few keys for a message."""
+    return ", ".join([key.partition(":")[2] for key in keys][:4])
+
+
+def _names_in(folder: Path) -> str:
+    names = sorted(path.name for path in folder.iterdir() if path.name != "__pycache__")
+    return fingerprints.digest(repr(names))
+
+
+def _content_of(path: Path) -> str:
+    if not path.is_file():  # reading a pipe would take its content from the code that wants it
+        return ABSENT
+    if path.suffix == ".py":
+        return fingerprints.source_of(path).digest
+    found = path.stat()
+    return _data_digest(path, found.st_ino, found.st_size, found.st_ctime_ns)
+
+
+@cache
+def _data_digest(path: Path, *stamp: int) -> str:
+    """Hash a file once for each `stamp`, since weights may be large and read in every cell."""
+    return fingerprints.file_digest(path)
+
+
+@cache
+def _release_of(package: str) -> str | None:
+    """Identify an installed package, or return None if its files must be hashed one by one.
+
+    A lab may install new contents under an old version, so the installer's manifest counts too.
+    """
+    releases = []
+    for distribution in _distributions().get(package, ()):
+        if distribution.read_text("direct_url.json"):  # from a folder, a URL or a repository
+            return None
+        manifest = (distribution.read_text("RECORD") or "").splitlines()
+        hashed = [line for line in manifest if line.startswith(package) and ",sha" in line]
+        files = sorted(line for line in hashed if ".dist-info/" not in line)
+        releases.append(f"{distribution.version} {fingerprints.digest(repr(files))}")
+    return ", ".join(sorted(releases)) or None
+
+
+@cache
+def _distributions() -> dict[str, list[metadata.Distribution]]:
+    """Map the name of each top-level package or module to the distributions that install it."""
+    owners: dict[str, list[metadata.Distribution]] = {}
+    for distribution in metadata.distributions(path=list(map(os.fspath, _SITE))):
+        manifest = distribution.read_text("RECORD") or ""
+        for package in set(re.findall(r"^[\w-]+", manifest, re.MULTILINE)):
+            owners.setdefault(package, []).append(distribution)
+    return owners

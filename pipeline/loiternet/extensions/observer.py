@@ -1,0 +1,164 @@
+"""Note everything that this process loads, through Python's audit hooks (PEP 578).
+
+Each finding is appended to a log as a line of JSON, `[key, state]`. So it outlives a crash, and
+processes that are forked from this one add theirs.
+"""
+
+import json
+import os
+import sys
+import threading
+import time
+from importlib.util import source_from_cache
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import psutil
+
+from loiternet import fingerprints
+from loiternet.extensions import loaded
+
+# The key of the lines that say how long numba has compiled so far, or null while it is compiling.
+COMPILING = "compiling"
+_SYSTEM_LIBRARIES = ("/lib", "/usr/lib", sys.prefix, sys.base_prefix)
+
+
+class Observer:
+    """Once it is started it cannot be stopped, so it needs a process of its own."""
+
+    def __init__(self, study: Path, log: Path) -> None:
+        self._study, self._log = study, os.open(log, os.O_WRONLY | os.O_APPEND)
+        self._caches = (fingerprints.cache_folder(), log.parent)
+        self._noted: dict[str, str] = {}
+        self._thread = threading.local()
+        self._has_new_library = False
+
+    def start(self) -> None:
+        sys.addaudithook(self._audit)
+        finder: Any = self
+        sys.meta_path.append(finder)
+        self._time_the_compiler()
+
+    def note_linked_libraries(self) -> None:
+        """Note the libraries that compiled code has linked to. Python does not see those opened."""
+        process: Any = psutil.Process()
+        if self._has_new_library and hasattr(process, "memory_maps"):
+            self._has_new_library = False
+            for mapped in process.memory_maps():
+                if ".so" in mapped.path and not mapped.path.startswith(_SYSTEM_LIBRARIES):
+                    self._audit("open", (mapped.path, None, os.O_RDONLY))
+
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
+        """As the last of Python's finders, this is asked only for a module that is not there."""
+        importer = _caller(sys._getframe(1)).f_code.co_filename
+        is_file = Path(importer).is_absolute()
+        if path is None and is_file and loaded.is_users(loaded.key_of(Path(importer), self._study)):
+            self._write(f"import:{name}", loaded.ABSENT)
+
+    def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        handler = _HANDLERS.get(event)
+        if handler is None or getattr(self._thread, "is_noting", False):
+            return
+        self._thread.is_noting = True  # hashing a file opens it too
+        try:
+            handler(self, *arguments)
+        finally:
+            self._thread.is_noting = False
+
+    def _opened(self, name: Any, mode: str | None, flags: int) -> None:
+        only_writes = flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
+        if only_writes or isinstance(name, int):
+            return
+        path = _absolute(name)
+        if path.suffix == ".pyc" and path.parent.name == "__pycache__":
+            self._opened_bytecode(path)
+        elif mode is not None or path.is_file():  # os.open's name may be relative to any folder
+            self._note(path)
+
+    def _opened_bytecode(self, path: Path) -> None:
+        source = Path(source_from_cache(str(path)))
+        if loaded.is_users(loaded.key_of(source, self._study)):
+            # Python trusts bytecode after an edit of the same size within the same second.
+            raise FileNotFoundError(f"{source} is compiled from its source")
+        self._note(source)
+
+    def _imported(self, module: str, file: str | None, *_: object) -> None:
+        if file is not None:  # only a compiled extension comes with its file
+            self._opened_in_c(file)
+
+    def _opened_in_c(self, name: Any) -> None:
+        if isinstance(name, str | bytes | os.PathLike):
+            self._has_new_library = True
+            self._opened(name, None, os.O_RDONLY)
+
+    def _listed(self, name: Any) -> None:
+        lister = sys._getframe(2).f_globals.get("__name__", "")
+        if isinstance(name, int) or "importlib" in lister:
+            return
+        key = self._key_of(_absolute(name or "."))
+        if key is not None and key.startswith("file:"):
+            key = f"folder:{key.removeprefix('file:')}"
+            self._write(key, loaded.state_of(key, self._study))
+
+    def _key_of(self, path: Path) -> str | None:
+        in_cache = any(path.is_relative_to(folder) for folder in self._caches)
+        if in_cache and not path.is_relative_to(self._study):
+            return None
+        return loaded.key_of(path, self._study)
+
+    def _note(self, path: Path) -> None:
+        key = self._key_of(path)
+        if key is None or (key in self._noted and not loaded.is_users(key)):
+            return
+        self._write(key, loaded.state_of(key, self._study))
+
+    def _write(self, key: str, state: Any) -> None:
+        if self._noted.get(key, ()) != state:
+            self._noted[key] = state
+            os.write(self._log, json.dumps([key, state]).encode() + b"\n")
+
+    def _time_the_compiler(self) -> None:
+        """Every new process compiles its kernels, and the time limit of a cell leaves that out."""
+        from numba.core import event
+
+        write = self._write
+
+        class Timer(event.Listener):
+            depth, began, total_s = 0, 0.0, 0.0
+
+            def on_start(self, _: object) -> None:
+                self.depth += 1
+                if self.depth == 1:
+                    self.began = time.monotonic()
+                    write(COMPILING, None)
+
+            def on_end(self, _: object) -> None:
+                self.depth -= 1
+                if self.depth == 0:
+                    self.total_s += time.monotonic() - self.began
+                    write(COMPILING, self.total_s)
+
+        event.register("numba:compiler_lock", Timer())
+
+
+_HANDLERS: dict[str, Any] = {
+    "open": Observer._opened,
+    "import": Observer._imported,
+    "ctypes.dlopen": Observer._opened_in_c,
+    "sqlite3.connect": Observer._opened_in_c,
+    "os.listdir": Observer._listed,
+    "os.scandir": Observer._listed,
+}
+
+
+def _absolute(name: Any) -> Path:
+    """Links are not followed, so that pointing one at another file is a change."""
+    return Path(os.path.normpath(Path(os.fsdecode(name)).absolute()))
+
+
+def _caller(frame: FrameType) -> FrameType:
+    """Return the first frame, from this one up, that is not part of the import system."""
+    while frame.f_back and "importlib" in frame.f_globals.get("__name__", ""):
+        frame = frame.f_back
+    return frame

@@ -1,0 +1,41 @@
+"""`loiternet run --recompute NAME`: forget what is kept of one planner or stage."""
+
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from loiternet.errors import InputError
+from loiternet.extensions.files import DESCRIPTIONS, PLANNERS
+from loiternet.study.stage import kept
+from loiternet.study.stage.fingerprint import declared_outputs, stage_entries
+
+
+def forget(names: Sequence[str]) -> None:
+    """Remove the kept cells and the stores of each name, so that the next run computes them."""
+    known = _recomputable()
+    if unknown := [name for name in names if name not in known]:
+        choices = ", ".join(name for name in known if "/" not in name)
+        raise InputError(f"there is no {unknown[0]} to recompute. Choose from: {choices}.")
+    for stage, stores in map(known.__getitem__, names):
+        kept.note_recomputed(stage)
+        for store in stores:
+            for path in (
+                *kept.cells_folder().glob(store),
+                *kept.DATA.glob(store),
+                *kept.DATA.glob(f"{store}.zarr"),
+            ):
+                shutil.rmtree(path, ignore_errors=True)
+        shutil.rmtree(DESCRIPTIONS, ignore_errors=True)
+
+
+def _recomputable() -> dict[str, tuple[str, list[str]]]:
+    """Map each name to its stage, and to patterns of its stores. A stage's name comes first."""
+    known = {}
+    for stage, entry in stage_entries().items():
+        outputs = [out for out in declared_outputs(entry) if out.parent == kept.DATA]
+        known[stage] = (stage, [Path(out.name).stem for out in outputs])
+    for name in PLANNERS.files():
+        known[f"planners/{name}"] = ("planners", [f"planners/{name}"])
+    for long_name, what in list(known.items()):
+        known.setdefault(long_name.rpartition("/")[2], what)
+    return known

@@ -1,0 +1,57 @@
+"""Write reports/times/: the quality of each method against its processor time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from loiternet.config.schemes import first_pass, scheme_of
+from loiternet.planning.outcome import Status
+from loiternet.study.stage.kept import TIMES
+from loiternet.study.stage.opened import Stage
+from loiternet.views.report.selection import Selection
+from loiternet.views.report.times import write_times
+
+
+def run(stage: Stage) -> None:
+    data = Selection(xr.open_zarr(stage.stores["metrics"], chunks=None).load())
+    stores = {
+        path.relative_to(TIMES).with_suffix("").as_posix(): _first_point(path, data.all.deadline_s)
+        for path in sorted(TIMES.rglob("*.zarr"))
+    }
+    write_times(data, pd.DataFrame(_rows(stores)), Path("reports/times"), stage.config.report)
+
+
+def _first_point(path: Path, deadline_s: float) -> xr.Dataset:
+    """Return a store of times at the main deadline, with swept settings at their first value."""
+    times = xr.open_zarr(path, chunks=None).load()
+    times = times.isel(dict.fromkeys(times.swept, 0), drop=True)
+    if "sweep" in times.dims:
+        times = times.sel(sweep="fleet", deadline=deadline_s, drop=True)
+    return times
+
+
+def _rows(stores: dict[str, xr.Dataset]) -> Iterator[dict[str, Any]]:
+    for times in stores.values():
+        for scheme in times.scheme.values.tolist() if "scheme" in times.dims else ():
+            status = times.status.sel(scheme=scheme)
+            whole_s = sum(_steps_s(stores, scheme)).where(status == Status.OK)
+            for n_uavs, fields_s in whole_s.to_pandas().items():
+                if fields_s.notna().any():
+                    quartiles = fields_s.quantile([0.25, 0.5, 0.75]).tolist()
+                    spread = dict(zip(("low_s", "median_s", "high_s"), quartiles, strict=True))
+                    yield {"scheme": scheme, "n_uavs": n_uavs, **spread}
+
+
+def _steps_s(stores: dict[str, xr.Dataset], name: str) -> Any:
+    """Return the time of each step that leads to a scheme's plan, by realization and fleet size."""
+    scheme = scheme_of(name)
+    steps = [stores[scheme.store].sel(scheme=name, drop=True)]
+    if scheme.planner == "paper":
+        routing = stores["routing"].sel(routing=scheme.routing, drop=True)
+        steps += [stores["clustering"], stores["temporal_graph"], routing]
+    if scheme.store == "phase_iteration":
+        steps.append(stores["radius"].sel(scheme=first_pass(name), drop=True))
+    return [step.processor_s for step in steps]
