@@ -22,6 +22,7 @@ stages:
       - seed
       - field
       - study.realizations
+      - fields
     outs:
       - data/sensors.zarr
       - data/sink.zarr
@@ -36,6 +37,7 @@ stages:
       - seed
       - study.n_uavs
       - study.deadline_sweep.n_uavs
+      - study.published
     outs:
       - data/clustering.zarr
       - data/times/clustering.zarr
@@ -64,6 +66,7 @@ stages:
       - aircraft.max_bank_deg
       - solver.slot_treatment
       - solver.max_draws
+      - study.published
     outs:
       - data/temporal_graph.zarr
       - data/times/temporal_graph.zarr
@@ -133,6 +136,30 @@ stages:
       - data/phase_iteration.zarr
       - data/times/phase_iteration.zarr
 
+  enclosing_circles:
+    cmd: sh stages/python.sh stages/enclosing_circles.py
+    deps:
+      - stages/enclosing_circles.py
+      - data/fingerprints/enclosing_circles.json
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - solver
+      - study.schemes
+    outs:
+      - data/enclosing_centres.zarr
+      - data/enclosing_circles.zarr
+      - data/times/enclosing_centres.zarr
+      - data/times/enclosing_circles.zarr
+
   joint:
     cmd: sh stages/python.sh stages/joint.py
     deps:
@@ -150,6 +177,7 @@ stages:
       - aircraft
       - joint
       - study.schemes
+      - study.problems
     outs:
       - data/joint.zarr
       - data/times/joint.zarr
@@ -172,9 +200,34 @@ stages:
       - joint
       - robust
       - study.schemes
+      - problems.robust
+      - study.problems
     outs:
       - data/robust.zarr
       - data/times/robust.zarr
+
+  problems:
+    cmd: sh stages/python.sh stages/problems.py
+    deps:
+      - stages/problems.py
+      - data/fingerprints/problems.json
+      - data/sensors.zarr
+      - data/sink.zarr
+    params:
+      - seed
+      - study.n_uavs
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - joint
+      - problems
+      - study.problems
+      - study.published
+    outs:
+      - data/problems
+      - data/times/problems
 
   planners:
     desc: Run each planners/NAME.py.
@@ -193,6 +246,10 @@ stages:
       - tolerance
       - aircraft
       - planners
+      - problems
+      - robust
+      - study.problems
+      - study.deadline_sweep
     outs:
       - data/planners
       - data/times/planners
@@ -210,6 +267,8 @@ stages:
       - data/joint.zarr
       - data/robust.zarr
       - data/planners
+      - data/enclosing_circles.zarr
+      - data/problems
     params:
       - seed
       - mission.period_s
@@ -218,8 +277,37 @@ stages:
       - tolerance
       - aircraft
       - robust.interference_range_m
+      - problems
     outs:
       - data/stress
+
+  measures:
+    cmd: sh stages/python.sh stages/measures.py
+    deps:
+      - stages/measures.py
+      - data/fingerprints/measures.json
+      - data/sensors.zarr
+      - data/sink.zarr
+      - data/clustering.zarr
+      - data/radius.zarr
+      - data/phase_iteration.zarr
+      - data/enclosing_circles.zarr
+      - data/joint.zarr
+      - data/robust.zarr
+      - data/problems
+      - data/planners
+    params:
+      - mission.period_s
+      - mission.deadline_s
+      - radio
+      - tolerance
+      - aircraft
+      - joint.min_separation_m
+      - problems
+      - robust
+      - measures
+    outs:
+      - data/measures
 
   metrics:
     cmd: sh stages/python.sh stages/metrics.py
@@ -233,9 +321,15 @@ stages:
       - data/robust.zarr
       - data/planners
       - data/stress
+      - data/enclosing_circles.zarr
+      - data/problems
+      - data/measures
+      - data/sensors.zarr
     params:
       - study.headline_n_uavs
       - mission.deadline_s
+      - study.published
+      - study.problems
     outs:
       - data/metrics.zarr
     metrics:

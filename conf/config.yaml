@@ -5,6 +5,7 @@ defaults:
   - aircraft: paper
   - radio: paper
   - tolerance: none
+  - problem@problems.robust: robust  # for the section `robust`, below
   - solver: compiled
   - cluster: local
   - study: paper  # last, since a study may change the groups above
@@ -21,11 +22,11 @@ joint:
   effort: 1.0
   disjoint_circles: null  # null: when a georeferenced field is planned with a tolerance
 
-robust:  # the rules of the study's robust_ schemes
-  timing_s: 1.0
-  position_m: 5.0
-  wind_m_s: 0.0
-  interference_range_m: 440.0
+robust:  # shorter names for the rules in problem/robust.yaml
+  timing_s: ${problems.robust.tolerance.timing_s}
+  position_m: ${problems.robust.tolerance.position_m}
+  wind_m_s: ${problems.robust.tolerance.wind_m_s}
+  interference_range_m: ${problems.robust.radio.interference_range_m}
 
 flight:  # for the missions that `loiternet plan` writes
   autopilot: ardupilot
@@ -35,6 +36,10 @@ flight:  # for the missions that `loiternet plan` writes
 
 study:
   cell_time_limit_s: 1800.0  # for one cell of your own code; null is no limit
+  published: false  # true takes the built-in schemes' results from the package: see study/compare.yaml
+  problems:  # each is a file in problem/. n_uavs: null is study.n_uavs
+    paper: {n_uavs: null, objectives: [power, lifetime]}
+    robust: {n_uavs: null, objectives: [power, lifetime]}
   schemes:  # docs/stores.md says how a name is built
     - fixed
     - eat_tpmin
@@ -48,6 +53,8 @@ study:
     - pe_ltmax_ranked_phases
     - excess_tpmin_phases
     - excess_ltmax_phases
+    - enclosing_circles_power
+    - enclosing_circles_lifetime
     - joint_power
     - joint_lifetime
     - joint_lifetime_unequal
@@ -55,7 +62,10 @@ study:
     - robust_lifetime
 
 planners: {}  # keywords for planners/NAME.py, under NAME
+measures: {}  # likewise for measures/NAME.py
+fields: {}  # and for fields/NAME.py
 
 report:
+  style: screen  # ieee also writes figures as PDF and tables as LaTeX
   dpi: 110
   power_curve_periods_s: [20.0, 25.0, 30.0, 35.0]

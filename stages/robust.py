@@ -1,4 +1,4 @@
-"""Plan every field with the joint planner, under the tolerances in `robust`."""
+"""Plan every field with the joint planner, for the problem `robust`."""
 
 from loiternet.study.stage import open_stage
 from loiternet.study.steps import joint

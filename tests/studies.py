@@ -21,7 +21,8 @@ from loiternet.study.commands.scaffold import lay_out
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
-STAGES += ["joint", "robust", "planners", "stress", "metrics", "report", "times"]
+STAGES += ["enclosing_circles", "joint", "robust", "problems", "planners", "stress", "measures"]
+STAGES += ["metrics", "report", "times"]
 COMPUTING = STAGES[: STAGES.index("metrics")]
 TINY = (
     "study=smoke field.n_sensors=800 field.side_m=900 study.n_uavs=[8] study.headline_n_uavs=8 "
@@ -113,9 +114,13 @@ def start(folder, *command, **extra):
     )
 
 
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(textwrap.dedent(text))
+
+
 def add_planner(folder, name, text):
-    (folder / "planners").mkdir(exist_ok=True)
-    (folder / f"planners/{name}.py").write_text(textwrap.dedent(text))
+    write(folder / f"planners/{name}.py", text)
 
 
 def add_waiting_planner(folder):
@@ -177,3 +182,9 @@ def contents(folder):
     }
     assert files
     return files
+
+
+def forget(folder, name):
+    """Remove a store and its kept cells, either of which would spare computing it."""
+    for path in (f".dvc/tmp/cells/{name}", f"data/{name}.zarr"):
+        shutil.rmtree(folder / path, ignore_errors=True)

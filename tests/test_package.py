@@ -9,9 +9,10 @@ import zipfile
 
 import pytest
 
-from studies import ROOT, STAGES, commit, computed, contents, edit, new_cells, run
+from studies import ROOT, STAGES, commit, computed, contents, edit, new_cells, run, store
 
 SOURCES = ["pipeline", "conf", "stages", "dvc.yaml", ".dvcignore", ".dvc/config"]
+SOURCES += ["reports/published.npz"]
 SOURCES += ["pyproject.toml", "README.md", "LICENSE", ".gitignore", ".gitattributes"]
 
 
@@ -19,6 +20,7 @@ SOURCES += ["pyproject.toml", "README.md", "LICENSE", ".gitignore", ".gitattribu
 def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_path):
     source, work, venv = (tmp_path / name for name in ("source", "work", "venv"))
     (source / ".dvc").mkdir(parents=True)
+    (source / "reports").mkdir()
     work.mkdir()
     for name in SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
@@ -52,16 +54,24 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
     study, outputs = work / "my-study", []
     guide = (ROOT / "docs/your-planner.md").read_text()
     for kind, text in re.findall(r"```(sh|python)\n(.*?)```", guide, re.DOTALL):
-        if name := re.match(r"# (planners/\w+\.py)\n", text):
-            assert text.endswith((ROOT / "examples/lattice.py").read_text())
+        if name := re.match(r"# (\w+/\w+\.py)\n", text):
             (study / name[1]).write_text(text)
         else:
             command = ["sh", "-ec", text] if kind == "sh" else ["python", "-c", text]
             outputs.append(user(study if study.exists() else work, *command))
     assert computed(outputs[0]) == set(STAGES)
-    assert new_cells(outputs[1]).keys() == {"planners/lattice", "stress/planners/lattice"}
-    figures = json.loads((study / "reports/metrics.json").read_text())["planners"]["lattice"]
-    assert figures["16"]["planned"] == 4
+    assert new_cells(outputs[1]).keys() == {
+        "planners/lattice",
+        "stress/planners/lattice",
+        "measures/built_in",
+    }
+    assert (ROOT / "examples/lattice.py").read_text() in guide
+    metrics = json.loads((study / "reports/metrics.json").read_text())
+    assert metrics["planners"]["lattice"]["16"]["planned"] == 4
+    assert metrics["problems"]["robust"]["hasty"]["18"]["planned"] > 0
+    assert metrics["measures"]["widest"]["hasty_power@robust"]["18"] > 0
+    assert store(study, "sensors").sizes["sensor"] == 1200
+    assert (study / "reports/figures/measure_widest.pdf").exists()
     assert "figures/planner_lattice.png" in (study / "reports/README.md").read_text()
     assert (study / "plan/report.html").exists()
 

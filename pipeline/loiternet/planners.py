@@ -66,7 +66,10 @@ def paper(
 
 
 def complete(scenario: Scenario, orbits: Orbits) -> Plan:
-    """Make a plan of bare orbits: each sensor to the closest circle, and the earliest routes.
+    """Make a plan of bare orbits, under every rule of the scenario.
+
+    Each sensor goes to the closest circle. Routes are the earliest or, on one channel, take slots
+    in which no link jams another.
 
     Raises NoPlanError, with the rule that is broken, if that plan does not verify.
     """

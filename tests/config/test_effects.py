@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import loiternet
-from loiternet.config.compose import compose, leaves
+from loiternet.config.compose import compose
+from loiternet.config.trees import leaves
 from loiternet.formats.plans.plan_json import plan_text
 from studies import ROOT
 

@@ -23,6 +23,7 @@ from studies import (
     configure,
     contents,
     environment,
+    forget,
     free_port,
     here,
     run,
@@ -119,7 +120,7 @@ def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_k
 ):
     waiting, go = add_waiting_planner(tiny)
     go.touch()
-    here(tiny, TINY, ["planners", "stress", "metrics"])
+    here(tiny, TINY, ["planners", "stress", "measures", "metrics"])
     before = contents(tiny / "data")
     without_results(tiny)
     for file in (waiting, go):
@@ -154,7 +155,7 @@ def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_k
 )
 def test_one_worker_and_two_give_the_same_bytes(tiny, cluster):
     before = contents(tiny / "data")
-    shutil.rmtree(tiny / ".dvc/tmp/cells")
+    forget(tiny, "phase_iteration")
     configure(tiny, f"{TINY} {cluster}")
     assert cells(stage(tiny, "phase_iteration")) == {"phase_iteration": (0, 28)}
     assert contents(tiny / "data") == before

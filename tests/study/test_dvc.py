@@ -26,7 +26,11 @@ def test_the_first_run_computes_every_stage_and_the_second_none(smoke, study):
 def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(study):
     before = contents(study / "data"), contents(study / "reports")
     edit(study / "conf/solver/compiled.yaml", "alpha: 1.0", "alpha: 0.5")
-    assert repro(study) == {"phase_iteration", "stress", "metrics", "report", "times"}
+    assert repro(study) == {
+        "phase_iteration",
+        "enclosing_circles",
+        *STAGES[STAGES.index("stress") :],
+    }
     assert "phase_saving_pct" in run(study, "dvc", "metrics", "diff")
 
     edit(study / "conf/solver/compiled.yaml", "alpha: 0.5", "alpha: 1.0")

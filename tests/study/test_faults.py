@@ -16,6 +16,7 @@ from studies import (
     add_waiting_planner,
     cells,
     contents,
+    forget,
     here,
     new_study,
     start,
@@ -67,10 +68,9 @@ def test_ctrl_c_ends_a_local_run_and_its_workers_with_no_traceback(tmp_path):
 @pytest.fixture
 def radius_stage(tiny):
     def compute():
-        shutil.rmtree(tiny / ".dvc/tmp/cells", ignore_errors=True)
+        forget(tiny, "radius")
         return here(tiny, TINY, ["radius"])
 
-    shutil.rmtree(tiny / "data/radius.zarr")
     return compute
 
 

@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import textwrap
 
 import pytest
 import xarray as xr
@@ -30,6 +29,7 @@ from studies import (
     new_study,
     run,
     store,
+    write,
 )
 
 ONE = f"{TINY} cluster.workers=1"
@@ -76,11 +76,6 @@ PyMODINIT_FUNC PyInit_compiled(void) {
     return made;
 }
 """
-
-
-def write(path, text):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(textwrap.dedent(text))
 
 
 def build_extension(folder, value):
@@ -205,7 +200,7 @@ def test_a_stage_depends_on_the_code_and_the_packages_that_it_uses(tiny, tmp_pat
 
 def test_a_clone_with_only_the_stores_computes_only_a_new_realization(tiny, tmp_path):
     add_planner(tiny, "lattice", (ROOT / "examples/lattice.py").read_text())
-    here(tiny, ONE, ["planners", "stress"])
+    here(tiny, ONE, ["planners", "stress", "measures"])
     clone = shutil.copytree(tiny, tmp_path / "clone", ignore=shutil.ignore_patterns("tmp"))
     more = f"{ONE} study.realizations=5"
     counts = cells(here(clone, more))

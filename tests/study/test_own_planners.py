@@ -13,7 +13,7 @@ from loiternet.cli import main
 from loiternet.planning.outcome import Status
 from studies import ROOT, TINY, add_planner, cells, edit, environment, here, new_cells, store
 
-LATER = ["planners", "stress", "metrics"]
+LATER = ["planners", "stress", "measures", "metrics"]
 BY_HELPER = """
     import loiternet
     from planners import efforts

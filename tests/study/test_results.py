@@ -21,7 +21,9 @@ pytestmark = pytest.mark.xdist_group("smoke")
 HEADLINE = {"n_uavs": 18, "deadline": 60, "sweep": "fleet"}
 
 
-@pytest.mark.parametrize("name", ["sink", *STAGES[:8], "stress/joint", "metrics"])
+@pytest.mark.parametrize(
+    "name", ["sink", *STAGES[:9], "measures/built_in", "stress/joint", "metrics"]
+)
 def test_xarray_opens_every_store_with_no_warning(smoke, name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -1,7 +1,6 @@
 """Only new cells are computed, and the stores are those of a run from nothing."""
 
 import json
-import shutil
 
 import pytest
 
@@ -13,6 +12,7 @@ from studies import (
     cells,
     contents,
     edit,
+    forget,
     here,
     new_cells,
     new_study,
@@ -21,9 +21,11 @@ from studies import (
 
 # The cells of each store, for one field and one fleet size.
 PAPER = {"temporal_graph": 1, "routing": 3, "radius": 7, "phase_iteration": 7}
-OURS = {"joint": 3, "robust": 2}
+OURS = {"enclosing_circles": 2, "joint": 3, "robust": 2}
 STRESS = {f"stress/{k}": n for k, n in (PAPER | OURS).items() if k not in list(PAPER)[:2]}
-FLEET = {"clustering": 1} | PAPER | OURS | STRESS
+MEASURED = {"measures/built_in": sum(STRESS.values())}
+FLEET = {"clustering": 1, "enclosing_centres": 1} | PAPER | OURS | STRESS | MEASURED
+ITERATED = {k: n for k, n in FLEET.items() if k.endswith(("phase_iteration", "enclosing_circles"))}
 SCHEMES = ",".join(["fixed", "pe_tpmin_phases", "joint_power"])
 
 
@@ -36,9 +38,9 @@ def times(count, each):
     [
         ("study.realizations=5", {"sensors": 1, "sink": 1} | FLEET),
         ("study.n_uavs=[7,8]", times(4, FLEET)),
-        ("study.deadline_sweep.deadlines_s=[50]", times(4, PAPER)),
-        ("solver.alpha=[0.5,1]", {"phase_iteration": 28, "stress/phase_iteration": 28}),
-        ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS)),
+        ("study.deadline_sweep.deadlines_s=[50]", times(4, PAPER | {"measures/built_in": 14})),
+        ("solver.alpha=[1,0.5]", times(4, ITERATED | MEASURED)),
+        ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS | MEASURED)),
     ],
 )
 def test_more_computes_only_what_is_new(tiny, more, expected):
@@ -68,7 +70,7 @@ def test_a_scheme_is_added_or_removed_alone(tiny):
     assert new_cells(here(tiny, f"{TINY} study.schemes=[{SCHEMES}]", STAGES)) == {}
     assert store(tiny, "joint").scheme.values.tolist() == ["joint_power"]
     output = here(tiny, f"{TINY} study.schemes=[{SCHEMES},eat_ltmax]")
-    assert new_cells(output) == {"radius": 4, "stress/radius": 4}
+    assert new_cells(output) == {"radius": 4, "stress/radius": 4, "measures/built_in": 4}
     assert cells(output)["radius"] == (8, 4)
 
 
@@ -97,7 +99,7 @@ def test_a_cell_that_was_kept_is_not_used_for_other_code_settings_or_inputs(tiny
 def test_kept_cells_that_are_deleted_or_damaged_are_computed_again(tiny, harm):
     before = contents(tiny / "data")
     if harm == "delete":
-        shutil.rmtree(tiny / ".dvc/tmp/cells")
+        forget(tiny, "clustering")
     for pack in tiny.glob(".dvc/tmp/cells/clustering/*/*.pack"):
         data = pack.read_bytes()
         pack.write_bytes(data[:100] if harm == "truncate" else data[:-99] + b"?" + data[-98:])

@@ -93,7 +93,7 @@ def test_one_job_serves_all_stages_and_one_that_ends_is_replaced(slurm, study, t
     assert (process.returncode, computed(output)) == (0, set(STAGES)), output
     assert f"Slurm job {job} has been cancelled. Another takes its place" in output
     assert (len(set(slurm.jobs("all")) - before), slurm.jobs()) == (2, [])
-    here(study, "", ["planners", "stress", "metrics"])
+    here(study, "", ["planners", "stress", "measures", "metrics"])
     for path in set(study.glob("data/**/*.zarr")) - set(study.glob("data/times/**/*.zarr")):
         assert contents(path) == contents(fresh / path.relative_to(study))
     assert list(fresh.glob("logs/*.err"))

@@ -146,7 +146,7 @@ def load(path: StrPath) -> Plan:
 
 
 def stored_plan(
-    study: StrPath = ".", *, realization: int, uavs: int, scheme: str, **labels: float
+    study: StrPath = ".", *, realization: int, uavs: int, scheme: str, **labels: float | str
 ) -> Plan:
     """Return one verified plan from the stores of a study.
 
@@ -155,6 +155,7 @@ def stored_plan(
         realization: The field, from 0.
         uavs: The fleet size.
         scheme: Such as "pe_tpmin_phases", "joint_power", or "NAME_lifetime" for planners/NAME.py.
+            On another problem than the paper's: "robust_power", or as in "joint_power@traffic".
         labels: A value of each swept setting, such as period_s=25; by default the first.
             `deadline` chooses a point of the deadline sweep.
 

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from loiternet.config import convert
-from loiternet.config.compose import compose, template_folder, under, validate
+from loiternet.config.compose import compose, template_folder, validate
 from loiternet.config.schema import Config
+from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray
 from loiternet.model.orbits import Orbits
@@ -21,7 +22,17 @@ from loiternet.planning.fleet.job import Job, Resuming
 from loiternet.planning.joint.planner import any_joint_plan, plan_joint
 from loiternet.planning.paper.planner import Solver, Steps, plan_paper
 
-_STUDY_ONLY = ("field", "study", "report", "cluster", "robust", "aircraft.battery_spread")
+_STUDY_ONLY = (
+    "field",
+    "study",
+    "report",
+    "cluster",
+    "robust",
+    "problems",
+    "measures",
+    "fields",
+    "aircraft.battery_spread",
+)
 _MISSIONS_ONLY = ["flight.autopilot", "flight.height_step_m", "flight.ceiling_m"]
 
 

@@ -86,7 +86,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--columns",
         metavar="SPEC",
-        help="lat=A,lon=B or x=A,y=B; latlon=A, lonlat=A, xy=A or wkt=A",
+        help="lat=A,lon=B or x=A,y=B; latlon=A, lonlat=A, xy=A or wkt=A; add ns=C,ew=D for "
+        "columns of hemispheres",
     )
     add("--units", metavar="UNIT", help="the unit of x and y, such as m, ft, us-ft, km or cm")
     add("--id-column", metavar="NAME", help="the column of sensor ids")

@@ -89,10 +89,7 @@ def study(overrides: list[str], recompute: list[str]) -> int:
 
 
 def export(study: str, out: str, overrides: list[str], **cell: Any) -> int:
-    try:
-        labels = {dim: float(value) for dim, _, value in (one.partition("=") for one in overrides)}
-    except ValueError:
-        raise InputError(f"{' '.join(overrides)}: give each as dimension=number.") from None
+    labels = {dim: value for dim, _, value in (one.partition("=") for one in overrides)}
     if twice := sorted(labels.keys() & {"study", "n_uavs", *cell}):
         raise InputError(f"{twice[0]} has an option of its own. See `loiternet export --help`.")
     stored = loiternet.stored_plan(study, **(cell | labels))

@@ -1,7 +1,10 @@
 """The pairs of schemes that the study compares."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import permutations
 from typing import NamedTuple
+
+from loiternet.config.schemes import pair
 
 
 class Comparison(NamedTuple):
@@ -13,17 +16,14 @@ class Comparison(NamedTuple):
     paper_pct: float | None = None  # the figure that the paper reports
 
 
-def pair(name: str) -> tuple[str, str]:
-    """Return a method's schemes for the least power and for the longest life."""
-    routing = {"paper": "pe", "excess": "excess"}.get(name)
-    if routing:
-        return f"{routing}_tpmin_phases", f"{routing}_ltmax_phases"
-    return f"{name}_power", f"{name}_lifetime"
+def versus(scheme: str, baseline: str) -> str:
+    """Name the comparison of a scheme with the same objective's scheme of the method `baseline`."""
+    return f"{scheme}_vs_{baseline}"
 
 
-def _against(name: str, baseline: str) -> dict[str, Comparison]:
-    sides = zip(("power_w", "lifetime_s"), pair(name), pair(baseline), strict=True)
-    return {f"{side[1]}_vs_{baseline}": Comparison(*side) for side in sides}
+def _against(method: str, baseline: str) -> dict[str, Comparison]:
+    sides = zip(("power_w", "lifetime_s"), pair(method), pair(baseline), strict=True)
+    return {versus(side[1], baseline): Comparison(*side) for side in sides}
 
 
 COMPARISONS = {
@@ -41,13 +41,20 @@ COMPARISONS = {
         "lifetime_unequal_s", "joint_lifetime_unequal", "pe_ltmax_ranked_phases"
     ),
     **_against("joint", "excess"),
+    **_against("joint", "enclosing_circles"),
     **_against("robust", "joint"),
 }
 
 
-def comparisons(planners: Iterable[str]) -> dict[str, Comparison]:
-    """Return the standing comparisons, and those of a study's own planners."""
+def comparisons(planners: Iterable[str], entries: Mapping[str, list[str]]) -> dict[str, Comparison]:
+    """Return the standing comparisons, those of a study's planners, and those of leaderboards.
+
+    `entries` has the methods of each problem, any of which may turn out to be the best.
+    """
     found = dict(COMPARISONS)
     for name in planners:
         found |= _against(name, "paper") | _against(name, "joint")
+    for methods in entries.values():
+        for method, baseline in permutations(methods, 2):
+            found |= _against(method, baseline)
     return found

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,18 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
 
+from loiternet.config.problem_files import add_listed_problems, read_problem
 from loiternet.config.schema import Config
+from loiternet.config.trees import Tree, leaves, put, under
 from loiternet.errors import InputError
 from loiternet.fingerprints import PACKAGE
 
-Tree = dict[str, Any]
+# Keys that need not stand in conf/ to be overridden.
+_OPEN = (
+    "planners.", "measures.", "fields.", "problems.", "study.problems.", "study.cell_time_limit_s=",
+)  # fmt: skip
+# These two choose among files, and Hydra is not told of them.
+_PROBLEM, _PROBLEM_LIST = "problem=", "study.problems=["
 
 
 def template_folder() -> Path:
@@ -32,20 +39,50 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
 
     with initialize_config_dir(str(folder.resolve()), version_base="1.3"):
         try:
-            # A planner's keywords are settings without standing in conf/.
-            words = [f"++{one}" if one.startswith("planners.") else one for one in overrides]
-            return completed(resolve(hydra_compose("config", words)), folder)
+            words = [one for one in overrides if not one.startswith((_PROBLEM, _PROBLEM_LIST))]
+            words = [f"++{one}" if one.startswith(_OPEN) else one for one in words]
+            tree = resolve(hydra_compose("config", words))
         except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
             if unknown := re.search(r"Could not override '([^']+)'", str(error)):
                 known = dict(leaves(OmegaConf.to_container(hydra_compose("config"))))
                 raise InputError(_unknown(unknown[1], list(known))) from None
             reason = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
             raise InputError(f"cannot compose the settings: {reason}") from None
+    for override in overrides:
+        if override.startswith(_PROBLEM):
+            _apply_problem(tree, override.removeprefix(_PROBLEM), folder, words)
+        elif override.startswith(_PROBLEM_LIST):
+            _choose_problems(
+                tree, re.findall(r"[^\s,'\"\]]+", override.removeprefix(_PROBLEM_LIST))
+            )
+    return completed(tree, folder)
+
+
+def _apply_problem(tree: Tree, name: str, folder: Path, overrides: Sequence[str]) -> None:
+    """Set a problem's rules, but for those that an override sets, by itself or through a group."""
+    named: list[str] = []
+    for key, _, value in (one.lstrip("+").partition("=") for one in overrides):
+        option = folder / key / f"{value}.yaml"
+        if (folder / key).is_dir() and option.is_file():
+            named += dict(leaves(yaml.safe_load(option.read_bytes()), f"{key}."))
+        else:
+            named.append(key)
+    for key, value in read_problem(name, folder).items():
+        if not under(key, named):
+            put(tree, key, value)
+
+
+def _choose_problems(tree: Tree, names: Sequence[str]) -> None:
+    """Run just these problems, each as conf/ has it or else at every size, for both objectives."""
+    before = tree["study"].get("problems")
+    listed = before if isinstance(before, dict) else {}
+    tree["study"]["problems"] = {name: listed.get(name) or {} for name in names}
 
 
 def completed(tree: Tree, folder: Path) -> Tree:
     """Finish what Hydra has composed from `folder`."""
     _restore_walltime(tree.get("cluster", {}).get("options") or {}, folder)
+    add_listed_problems(tree, folder)
     return tree
 
 
@@ -63,20 +100,6 @@ def resolve(settings: Any) -> Tree:
         raise InputError(f"{' and '.join(missing)} must be set, as in {missing[0]}=VALUE")
     tree: Any = OmegaConf.to_container(settings, resolve=True)
     return tree
-
-
-def leaves(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield each setting under its dotted key."""
-    for name, value in tree.items():
-        if isinstance(value, dict):
-            yield from leaves(value, f"{prefix}{name}.")
-        else:
-            yield f"{prefix}{name}", value
-
-
-def under(key: str, sections: Iterable[str]) -> bool:
-    """Whether a dotted key is one of `sections`, or lies within one."""
-    return any(key == section or key.startswith(f"{section}.") for section in sections)
 
 
 def validate(tree: Tree) -> Config:

@@ -6,8 +6,12 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
-from loiternet.config.compose import compose, template_folder, under, validate
+from loiternet.config.compose import compose, template_folder, validate
+from loiternet.config.problem_files import read_problem
+from loiternet.config.problems import settings_of, under_problem
 from loiternet.config.schema import Config, Radio
+from loiternet.config.schemes import Scheme
+from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.model.air import SEA_LEVEL_KG_M3
 from loiternet.model.channel import best_coverage, coverage_radius_m
@@ -132,23 +136,23 @@ def require_flyable(p: Parameters, key: str = "mission.period_s") -> None:
 
 
 def parameters(config: Config, deadline_s: float) -> Parameters:
-    return scheme_parameters(config, "paper", deadline_s)
+    """Return the rules of the paper's method."""
+    return scheme_parameters(config, Scheme("paper", None), deadline_s)
 
 
-def scheme_parameters(config: Config, planner: str, deadline_s: float) -> Parameters:
-    """Return the rules that a study hands to a planner. Only the joint one keeps a separation."""
-    p = with_margins(true_parameters(config, deadline_s), config)
-    if planner in ("joint", "robust"):
-        p = replace(p, min_separation_m=config.joint.min_separation_m)
-    if planner == "robust":
-        robust = config.robust
-        p = replace(
-            p,
-            timing_tolerance_s=robust.timing_s,
-            position_tolerance_m=robust.position_m,
-            wind_tolerance_m_s=robust.wind_m_s,
-            interference_range_m=robust.interference_range_m,
-        )
+def scheme_parameters(
+    config: Config, scheme: Scheme, deadline_s: float | None = None
+) -> Parameters:
+    """Return the rules that a study hands to a scheme's planner, by default at its main deadline.
+
+    Only the joint planner keeps a separation, unless the problem sets one for all.
+    """
+    separation_m = settings_of(config, scheme.problem).get("joint.min_separation_m", 0.0)
+    config = under_problem(config, scheme.problem)
+    if scheme.planner == "joint":
+        separation_m = config.joint.min_separation_m
+    p = with_margins(true_parameters(config, deadline_s or config.mission.deadline_s), config)
+    p = replace(p, min_separation_m=float(separation_m))
     require_flyable(p)
     return p
 
@@ -158,9 +162,10 @@ def tolerances_named(overrides: Sequence[str]) -> dict[str, Any]:
     config = validate(compose(template_folder() / "conf", overrides))
     settings = {name: rule.setting for name, rule in OPTIONAL_RULES.items()}
     found: dict[str, float | None] = {}
-    for key in (override.lstrip("+").partition("=")[0] for override in overrides):
-        names = [name for name, setting in settings.items() if under(setting, [key])]
-        if not names or key == "radio":
+    for key, _, value in (override.lstrip("+").partition("=") for override in overrides):
+        keys = read_problem(value, template_folder() / "conf") if key == "problem" else [key]
+        names = [name for name, setting in settings.items() if under(setting, keys)]
+        if (not names and key != "problem") or key == "radio":
             raise InputError(
                 f"{key} is the plan's own. Only {', '.join(settings.values())} can be given here."
             )

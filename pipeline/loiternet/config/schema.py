@@ -5,7 +5,7 @@ A default here is for a conf/ that was laid out before its key existed, and chan
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, create_model, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, create_model, model_validator
 
 from loiternet.config.cluster import Cluster
 from loiternet.config.schemes import FIRST_RELEASE, built_in
@@ -21,7 +21,7 @@ from loiternet.config.section import (
     Time,
 )
 from loiternet.model.parameters import OPTIONAL_RULES, whole_slots
-from loiternet.model.plan import MAX_FLEET
+from loiternet.model.plan import MAX_FLEET, Objective
 
 MAX_SENSORS = 2_000_000
 MAX_SLOTS_PER_PERIOD = 2000
@@ -67,6 +67,15 @@ class ClusteredField(_Square):
     kind: Literal["clustered"]
     clumps: Annotated[int, Field(ge=1, le=MAX_SENSORS)]
     clump_radius_m: Length
+
+
+class OwnField(Section):
+    """Drawn by a study's fields/KIND.py. The square's settings may stand, and have no effect."""
+
+    kind: str
+    sink: Position | None
+    n_sensors: Any = None
+    side_m: Any = None
 
 
 class FileField(Section):
@@ -170,6 +179,11 @@ class DeadlineSweep(Section):
     start_within_s: Time
 
 
+class ProblemRun(Section):
+    n_uavs: Annotated[list[FleetSize], AfterValidator(_distinct)] | None = None
+    objectives: list[Objective] = Field(default=["power", "lifetime"], min_length=1)
+
+
 class Study(Section):
     realizations: Count
     n_uavs: Annotated[list[FleetSize], Field(min_length=1), AfterValidator(_distinct)]
@@ -179,6 +193,8 @@ class Study(Section):
         list[Annotated[str, AfterValidator(built_in)]], AfterValidator(_distinct)
     ] = FIRST_RELEASE
     cell_time_limit_s: Time | None = None
+    problems: dict[str, ProblemRun] | None = None
+    published: bool = False
 
     @model_validator(mode="after")
     def _headline_is_run(self) -> Self:
@@ -190,11 +206,28 @@ class Study(Section):
 class ReportSettings(Section):
     dpi: Annotated[int, Field(ge=30, le=600)]
     power_curve_periods_s: Annotated[list[Time], Field(min_length=1)]
+    style: Literal["screen", "ieee"] = "screen"
+
+
+BUILT_IN_FIELDS = ("uniform", "clustered", "file")
+
+
+def _kind_of_field(field: Any) -> str:
+    kind = field.get("kind") if isinstance(field, dict) else getattr(field, "kind", None)
+    return str(kind) if kind in BUILT_IN_FIELDS else "own"
+
+
+AnyField = (
+    Annotated[UniformField, Tag("uniform")]
+    | Annotated[ClusteredField, Tag("clustered")]
+    | Annotated[FileField, Tag("file")]
+    | Annotated[OwnField, Tag("own")]
+)
 
 
 class Config(Section):
     seed: Annotated[int, Field(ge=0)]
-    field: Annotated[UniformField | ClusteredField | FileField, Field(discriminator="kind")]
+    field: Annotated[AnyField, Discriminator(_kind_of_field)]
     aircraft: Aircraft
     mission: Mission
     radio: Radio
@@ -206,7 +239,10 @@ class Config(Section):
     tolerance: Tolerance = Tolerance()
     robust: Robust = Robust()
     flight: FlightSettings = FlightSettings()
+    problems: dict[str, dict[str, Any]] = Field(default_factory=dict)
     planners: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    measures: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    fields: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _slots_fit(self) -> Self:

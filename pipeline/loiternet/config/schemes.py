@@ -1,9 +1,12 @@
 """The name of a scheme says all that it is, so a study adds one by listing its name.
 
->>> scheme_of("pe_ltmax_unequal_phases")
-Scheme(planner='paper', objective='lifetime', batteries='unequal', routing='pe', phases=True)
->>> scheme_of("joint_power").store
-'joint'
+>>> scheme_of("pe_ltmax_unequal_phases")[:5]
+('paper', 'lifetime', 'unequal', 'pe', True)
+>>> scheme_of("joint_power@traffic").store
+'problems/traffic'
+
+A *method* is a planner on one problem, such as "joint" or "joint@traffic". It has a scheme for each
+objective. "robust" is the released name of "joint@robust".
 """
 
 import re
@@ -11,11 +14,13 @@ from typing import Any, Literal, NamedTuple
 
 from loiternet.model.plan import Objective
 
-BUILT_IN = ("paper", "joint", "robust")
-RESERVED_NAMES = (*BUILT_IN, "excess")
+PAPER, ROBUST = "paper", "robust"  # the two problems whose schemes have names of their own
+NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)  # of a user's planner, measure, field or problem
+BUILT_IN = ("paper", "enclosing_circles", "joint")
+BUILT_IN_METHODS = ("paper", "excess", "enclosing_circles", "joint", "robust")
 ROUTINGS = ("pe", "eat", "excess")
 _PAPER = re.compile(rf"({'|'.join(ROUTINGS)})_(tpmin|ltmax)(?:_(unequal|ranked(?=_)))?(_phases)?")
-_PLANNER = re.compile(r"(.+)_(power|lifetime)(?:_(unequal))?")
+_PLANNER = re.compile(r"(.+)_(power|lifetime)(?:_(unequal))?(?:@(.+))?")
 
 # The schemes of a study that does not list its own.
 FIRST_RELEASE = [
@@ -32,12 +37,39 @@ class Scheme(NamedTuple):
     batteries: Literal["equal", "unequal", "ranked"] = "equal"
     routing: str = ""
     phases: bool = False
+    problem: str = PAPER
+
+    @property
+    def method(self) -> str:
+        if self.planner == "paper":
+            return "excess" if self.routing == "excess" else "paper"
+        return method_on(self.planner, self.problem)
 
     @property
     def store(self) -> str:
         if self.planner == "paper":
             return "phase_iteration" if self.phases else "radius"
-        return self.planner if self.planner in BUILT_IN else f"planners/{self.planner}"
+        if self.method in BUILT_IN_METHODS:
+            return self.method
+        return f"problems/{self.problem}" if self.planner == "joint" else f"planners/{self.method}"
+
+
+def method_on(planner: str, problem: str) -> str:
+    if (planner, problem) == ("joint", ROBUST):
+        return ROBUST
+    return planner if problem == PAPER else f"{planner}@{problem}"
+
+
+def planner_of(method: str) -> str:
+    return "joint" if method == ROBUST else method.partition("@")[0]
+
+
+def pair(method: str) -> tuple[str, str]:
+    """Return a method's schemes for the least power and for the longest life."""
+    if routing := {"paper": "pe", "excess": "excess"}.get(method):
+        return f"{routing}_tpmin_phases", f"{routing}_ltmax_phases"
+    planner, at, problem = method.partition("@")
+    return f"{planner}_power{at}{problem}", f"{planner}_lifetime{at}{problem}"
 
 
 def scheme_of(name: str) -> Scheme:
@@ -49,7 +81,10 @@ def scheme_of(name: str) -> Scheme:
         return Scheme("paper", objective, parts[3] or "equal", parts[1], bool(parts[4]))
     words: Any = _PLANNER.fullmatch(name)
     if words and words[1] != "paper":
-        return Scheme(words[1], words[2], words[3] or "equal")
+        planner, problem = (
+            ("joint", ROBUST) if words[1] == ROBUST else (words[1], words[4] or PAPER)
+        )
+        return Scheme(planner, words[2], words[3] or "equal", problem=problem)
     raise ValueError(
         f"{name!r} is not the name of a scheme. Names are like pe_tpmin, excess_ltmax_phases or "
         "joint_lifetime: docs/stores.md has them all"
@@ -57,6 +92,8 @@ def scheme_of(name: str) -> Scheme:
 
 
 def built_in(name: str) -> str:
+    if "@" in name:
+        raise ValueError(f"leave out {name!r}: study.problems says which problems are run")
     if scheme_of(name).planner not in BUILT_IN:
         raise ValueError(f"leave out {name!r}: the files in planners/ run without being listed")
     return name

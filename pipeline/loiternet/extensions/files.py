@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import re
 import symtable
 import sys
 from collections.abc import Callable, Mapping
@@ -12,7 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from loiternet import fingerprints
-from loiternet.config.schemes import RESERVED_NAMES
+from loiternet.config.schema import BUILT_IN_FIELDS
+from loiternet.config.schemes import BUILT_IN_METHODS, NAME, PAPER
 from loiternet.errors import InputError
 from loiternet.extensions.importing import forget_imports, import_file, users_code
 from loiternet.extensions.loaded import Loaded, changed
@@ -50,8 +50,18 @@ class Kind(NamedTuple):
         return partial(getattr(sys.modules[self.module(name)], self.function), **keywords)
 
 
-PLANNERS = Kind("planners", "plan", ("scenario", "objective", "rng"), reserved=RESERVED_NAMES)
-KINDS = (PLANNERS,)
+PLANNERS = Kind(
+    "planners",
+    "plan",
+    ("scenario", "objective", "rng"),
+    {"PROBLEMS": [PAPER], "DEADLINE_SWEEP": False, "UNEQUAL_BATTERIES": False},
+    BUILT_IN_METHODS,
+)
+BUILT_IN_MEASURES = "built_in"  # the name of their store
+_DIMENSIONS = ("realization", "n_uavs", "deadline", "sweep", "scheme", "status")
+MEASURES = Kind("measures", "measure", ("plan",), {}, (BUILT_IN_MEASURES, *_DIMENSIONS))
+FIELDS = Kind("fields", "sensors", ("rng",), {}, BUILT_IN_FIELDS)
+KINDS = (PLANNERS, MEASURES, FIELDS)
 
 
 class Description(NamedTuple):
@@ -131,7 +141,7 @@ def _is_plain(value: object) -> bool:
 
 
 def _require_good_name(kind: Kind, file: Path) -> None:
-    if not re.fullmatch(r"[A-Za-z][\w-]*", file.stem, re.ASCII) or file.stem in kind.reserved:
+    if not NAME.fullmatch(file.stem) or file.stem in kind.reserved:
         raise InputError(
             f"rename {file}. A name is a letter and then letters, digits, _ or -, and is none of "
             f"{', '.join(kind.reserved)}."

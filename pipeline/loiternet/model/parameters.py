@@ -20,7 +20,7 @@ class Parameters:
     Attributes:
         period_s: T, one lap of every UAV. It is a whole number of slots.
         slot_s: τ, the length of a hop.
-        deadline_s: λ, by which each UAV's data must have reached the sink.
+        deadline_s: λ, the time after the end of a lap by which its data must have reached the sink.
         link_range_m: δ, between aircraft and to the sink.
         coverage_radius_m: R*, from an aircraft's track to a sensor that it hears.
         c1, c2: The weights of parasitic and induced drag in eq. (7).

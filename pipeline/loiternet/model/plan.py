@@ -20,7 +20,7 @@ class Routes(NamedTuple):
 
     source: IntArray  # whose data this is
     to: IntArray  # a UAV, or SINK
-    slot: IntArray  # counted from the start of the period in which the data was gathered
+    slot: IntArray  # counted from the end of the lap in which the data was gathered
 
     @property
     def sender(self) -> IntArray:

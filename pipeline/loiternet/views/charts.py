@@ -11,7 +11,21 @@ from matplotlib.figure import Figure
 
 from loiternet.model.disturbances import DISTURBANCES, ERRORS
 from loiternet.model.parameters import Parameters
-from loiternet.views.style import AXIS_LABELS, BLUE, GREEN, ORANGE, VERMILION, legend_rank, style_of
+from loiternet.views.style import (
+    AXIS_LABELS,
+    BLUE,
+    COLUMN_WIDTH_IN,
+    GREEN,
+    ORANGE,
+    VERMILION,
+    is_column,
+    label_text,
+    legend_rank,
+    style_of,
+)
+
+_LONGEST_LABEL_IN_PAIRS = 31  # characters: in a column of a paper, longer ones get a line each
+_LEGEND_ROW_IN = 0.17
 
 
 def tidy(summary: xr.Dataset, quantity: str, schemes: Sequence[str]) -> pd.DataFrame:
@@ -31,6 +45,10 @@ def tidy(summary: xr.Dataset, quantity: str, schemes: Sequence[str]) -> pd.DataF
 
 
 def panels(columns: int, rows: int = 1) -> tuple[Figure, Any]:
+    """Return a figure and its panels. In a column of a paper they stand one above another."""
+    if is_column():
+        figure = Figure(figsize=(COLUMN_WIDTH_IN, 0.6 + 2.1 * columns * rows))
+        return figure, figure.subplots(rows * columns, 1, squeeze=False).ravel()
     figure = Figure(figsize=(2.2 + 4.6 * columns, 0.8 + 3.7 * rows))
     return figure, figure.subplots(rows, columns, squeeze=False).ravel()
 
@@ -43,6 +61,11 @@ def draw(ax: Any, table: pd.DataFrame, x: str, counts: bool = True) -> None:
         ax.text(0.5, 0.5, "No plan", ha="center", transform=ax.transAxes)
         return
     ax.set_ylabel(AXIS_LABELS.get(table.quantity.iloc[0], table.quantity.iloc[0]))
+    names = {}
+    if table[x].dtype.kind not in "iuf":  # booleans and strings stand at 0, 1 and so on
+        names = dict(enumerate(table[x].unique()))
+        table = table.assign(**{x: table[x].map({v: k for k, v in names.items()})})
+        ax.margins(x=0.25)
     for scheme, rows in table.groupby("scheme", sort=True):
         ax.errorbar(rows[x], rows["mean"], rows.ci95, **style_of(str(scheme)).line())
     low, high = ax.get_ylim()
@@ -51,10 +74,10 @@ def draw(ax: Any, table: pd.DataFrame, x: str, counts: bool = True) -> None:
     if counts:
         spans = table.groupby(x).planned.agg(["min", "max"])
         labels = [
-            f"{at:g}\nn={low}" + (f"–{high}" if high > low else "")
+            f"{label_text(names.get(at, at))}\nn={low}" + (f"–{high}" if high > low else "")
             for at, low, high in spans.itertuples()
         ]
-        ax.set_xticks(spans.index, labels, fontsize=8.5)
+        ax.set_xticks(spans.index, labels, fontsize=6 if is_column() else 8.5)
 
 
 def add_legend(figure: Figure) -> Figure:
@@ -63,8 +86,12 @@ def add_legend(figure: Figure) -> Figure:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
-        columns = 2 if len(figure.axes) == 1 else 4
+        columns = 2 if len(figure.axes) == 1 or is_column() else 3
         labels = sorted(entries, key=legend_rank)
+        if is_column() and max(map(len, labels)) > _LONGEST_LABEL_IN_PAIRS:
+            columns = 1
+        legend_rows = -(-len(labels) // columns)
+        figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * max(legend_rows - 3, 0))
         figure.legend(
             [entries[label] for label in labels], labels, loc="outside lower center", ncols=columns
         )
@@ -140,7 +167,7 @@ def sweep_grid(tables: Sequence[pd.DataFrame], x: str, by: str) -> Figure:
     for row, table in zip(axes.reshape(len(tables), -1), tables, strict=True):
         for ax, value in zip(row, values, strict=True):
             draw(ax, table[table[by] == value], x)
-            ax.set_title(f"{AXIS_LABELS.get(by, by)}: {value:g}")
+            ax.set_title(f"{AXIS_LABELS.get(by, by)}: {label_text(value)}")
             if ax is not row[0]:
                 ax.sharey(row[0])
         row[0].autoscale()

@@ -10,14 +10,27 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from loiternet.model.plan import SINK, Plan
-from loiternet.views.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, style_of
+from loiternet.views.style import (
+    BLUE,
+    COLUMN_WIDTH_IN,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    is_column,
+    style_of,
+)
 
 _MOST_SENSORS_DRAWN = 20_000
 
 
 def _side_by_side(plans: Mapping[str, Plan]) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(5.6 * len(plans), 6.2))
-    axes = figure.subplots(1, len(plans), squeeze=False, sharex=True, sharey=True).ravel()
+    count = len(plans)
+    size_in = (COLUMN_WIDTH_IN, 3.6 * count) if is_column() else (5.6 * count, 6.2)
+    figure, shape = Figure(figsize=size_in), (count, 1) if is_column() else (1, count)
+    axes = figure.subplots(*shape, squeeze=False, sharex=True, sharey=True).ravel()
     for ax, (scheme, plan) in zip(axes, plans.items(), strict=True):
         ax.set(aspect="equal", xlabel="East (m)")
         ax.set_title(
@@ -25,7 +38,8 @@ def _side_by_side(plans: Mapping[str, Plan]) -> tuple[Figure, Any]:
         )
         ax.grid(False)
         ax.plot(*plan.sink_m, "k*", markersize=13, zorder=5)
-    axes[0].set_ylabel("North (m)")
+    for ax in axes if is_column() else axes[:1]:
+        ax.set_ylabel("North (m)")
     return figure, axes
 
 
@@ -64,16 +78,29 @@ def path_maps(plans: Mapping[str, Plan]) -> tuple[Figure, pd.DataFrame]:
     for ax, (scheme, plan) in zip(axes, plans.items(), strict=True):
         hops = _hops(plan).query(f"source == {source}")
         for u, (centre, radius) in enumerate(zip(*plan.orbits[:2], strict=True)):
-            colour = BLUE if u in hops.sender.values else "#c4c4c4"
+            colour = BLUE if u in hops.sender.values else "#b4b4b4"
             ax.add_patch(Circle(centre, radius, fill=False, color=colour))
             turn = "↺" if plan.orbits.direction[u] > 0 else "↻"
-            ax.text(*centre, f"{u}{turn}", ha="center", va="center", color=colour, fontsize=9)
+            ax.text(
+                *centre,
+                f"{u}{turn}",
+                ha="center",
+                va="center",
+                color=colour,
+                size="small",
+                family="DejaVu Sans",
+            )
         for hop in hops.itertuples():
             _arrow(ax, hop, VERMILION)
             middle = ((hop.from_x_m + hop.to_x_m) / 2, (hop.from_y_m + hop.to_y_m) / 2)
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85}
             ax.annotate(
-                f"{hop.time_s:g} s", middle, (5, 6), textcoords="offset points", size=9, bbox=box
+                f"{hop.time_s:g} s",
+                middle,
+                (5, 6),
+                textcoords="offset points",
+                size="small",
+                bbox=box,
             )
         ax.autoscale_view()
         tables.append(hops.assign(scheme=scheme))
@@ -88,7 +115,7 @@ def field_maps(plans: Mapping[str, Plan]) -> tuple[Figure, pd.DataFrame]:
         shown = slice(None, None, 1 + (len(plan.sensors_m) - 1) // _MOST_SENSORS_DRAWN)
         size = 3 if len(plan.sensors_m) > 2000 else 14
         colours = tints[_colouring(plan, len(tints))[plan.assignment[shown]]]
-        ax.scatter(*plan.sensors_m[shown].T, s=size, c=colours, linewidths=0)
+        ax.scatter(*plan.sensors_m[shown].T, s=size, c=colours, linewidths=0, rasterized=True)
         for centre, radius in zip(*plan.orbits[:2], strict=True):
             ax.add_patch(Circle(centre, radius, fill=False, color="black", linewidth=1.3))
         for hop in _hops(plan).drop_duplicates(["sender", "to"]).itertuples():

@@ -6,7 +6,10 @@ Markers and dashes tell the schemes apart without colour too.
 import zlib
 from typing import Any, NamedTuple
 
-from loiternet.config.schemes import scheme_of
+import matplotlib as mpl
+import numpy as np
+
+from loiternet.config.schemes import PAPER, planner_of, scheme_of
 
 GREY, ORANGE, BLUE, GREEN = "#666666", "#E69F00", "#0072B2", "#009E73"
 VERMILION, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
@@ -40,10 +43,19 @@ _STYLES = {
     "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", GREY, "<", True),
     "excess_tpmin_phases": Style("Excess + TPMin + phases", SKY, "v", True),
     "excess_ltmax_phases": Style("Excess + LTMax + phases", ORANGE, "v", True),
+    "enclosing_circles_power": Style("Enclosing circles, least power", GREEN, "s", True),
+    "enclosing_circles_lifetime": Style("Enclosing circles, longest life", BLUE, "s", True),
     "joint_power": Style("Joint, least power", VERMILION, "D", True),
     "joint_lifetime": Style("Joint, longest life", PURPLE, "P", True),
     "robust_power": Style("With tolerances, least power", "black", "D", False),
     "robust_lifetime": Style("With tolerances, longest life", GREY, "P", False),
+}
+
+_NAMES = {
+    "paper": "The paper's method",
+    "excess": "Excess routing",
+    "enclosing_circles": "Enclosing circles",
+    "joint": "Joint planner",
 }
 
 AXIS_LABELS = {
@@ -78,6 +90,20 @@ RC: Any = {
     "legend.frameon": False,
     "lines.markersize": 5.5,
     "figure.constrained_layout.use": True,
+    "text.parse_math": False,  # a $ in a user's label is text
+}
+COLUMN_WIDTH_IN = 3.5  # of an IEEE journal
+COLUMN_RC: Any = {
+    "figure.figsize": (COLUMN_WIDTH_IN, 2.4),
+    "font.family": "STIXGeneral",  # it ships with matplotlib, and matches Times
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1.0,
+    "lines.linewidth": 0.9,
+    "lines.markersize": 4,
+    "errorbar.capsize": 1.5,
+    "pdf.fonttype": 42,  # embedded TrueType: publishers refuse Type 3
 }
 
 
@@ -90,11 +116,27 @@ def style_of(scheme: str) -> Style:
     """A scheme with no look of its own gets one that follows from its name."""
     if style := _STYLES.get(scheme.replace("_unequal", "")):
         return style
-    planner, objective, *_ = scheme_of(scheme)
-    label = (
-        scheme
-        if planner == "paper"
-        else f"{planner}, {'least power' if objective == 'power' else 'longest life'}"
+    parts = scheme_of(scheme)
+    aim = "least power" if parts.objective == "power" else "longest life"
+    name = name_of(parts.method) + ("" if parts.problem == PAPER else f" on {parts.problem}")
+    label, identity = (
+        (scheme, scheme) if parts.planner == "paper" else (f"{name}, {aim}", parts.method)
     )
-    number = zlib.crc32(scheme.encode() if planner == "paper" else planner.encode())
-    return Style(label, _SPARE[number % len(_SPARE)], "*X<>hp"[number // 7 % 6], True)
+    number = zlib.crc32(identity.encode())
+    colour, marker = _SPARE[number % len(_SPARE)], "*X<>hp"[number // 7 % 6]
+    return Style(label, colour, marker, parts.problem == PAPER)
+
+
+def name_of(method: str) -> str:
+    """Name a method's planner, without its problem."""
+    return _NAMES.get(planner_of(method), planner_of(method))
+
+
+def label_text(label: Any) -> str:
+    """Print a value of a swept setting."""
+    return str(label) if isinstance(label, str | bool | np.bool_) else f"{label:g}"
+
+
+def is_column() -> bool:
+    """Whether figures are being drawn for a column of a paper, within COLUMN_RC."""
+    return bool(mpl.rcParams["figure.figsize"][0] == COLUMN_WIDTH_IN)

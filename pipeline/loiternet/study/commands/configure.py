@@ -10,15 +10,17 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from loiternet.config.compose import Tree, completed, compose, leaves, resolve, under
+from loiternet.config.compose import completed, compose, resolve
 from loiternet.config.convert import cell_time_limit_s, warnings_about
-from loiternet.config.schema import FlightSettings
+from loiternet.config.schema import BUILT_IN_FIELDS, Config, FileField, FlightSettings
 from loiternet.config.sweeps import check_study
+from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
-from loiternet.extensions.files import KINDS, settings_of
+from loiternet.extensions.files import FIELDS, KINDS, settings_of
 from loiternet.study.commands.unused_files import unused_files
 from loiternet.study.engine.adoption import adopt
 from loiternet.study.engine.store import Store
+from loiternet.study.results.published import Published
 from loiternet.study.stage import fingerprint, kept
 from loiternet.study.stage.fingerprint import declared_keys, stage_entries
 
@@ -38,7 +40,9 @@ def configure() -> None:
         theirs = completed(resolve(OmegaConf.load(params)), Path("conf"))
         tree = _merged(compose(Path("conf")), tree, theirs, "") if overrides else theirs
     config = check_study(tree)
-    if config.field.kind == "file" and not Path(config.field.path).is_file():
+    if config.study.published:
+        Published().require_comparable(tree)
+    if isinstance(config.field, FileField) and not Path(config.field.path).is_file():
         raise InputError(
             f"field.path is {config.field.path}, which is not a file as seen from dvc.yaml"
         )
@@ -48,6 +52,11 @@ def configure() -> None:
         if kind.folder in declared:
             tree[kind.folder] = settings_of(kind, tree.get(kind.folder) or {})
     notes += unused_files(entries)
+    notes += _check_own_field(config, declared, overrides)
+    if any(one.startswith("problem=") for one in overrides):
+        notes.append(
+            "problem= changes the rules of the whole study. study.problems adds a problem."
+        )
     if unread := [key for key, _ in leaves(tree) if not under(key, declared)]:
         notes.append(f"no stage in dvc.yaml reads {', '.join(unread)}, so it has no effect.")
     if config.flight != FlightSettings():
@@ -68,6 +77,27 @@ def configure() -> None:
         observed = fingerprint.present_states(kept.last_observed(stage), cell_time_limit_s(config))
         fingerprint.write(stage, parts, observed)
     _adopt_stores()
+
+
+def _check_own_field(
+    config: Config, declared: Sequence[str], overrides: Sequence[str]
+) -> list[str]:
+    """Refuse a kind of field that has no file, and warn of settings that its file does not get."""
+    kind = config.field.kind
+    if kind in BUILT_IN_FIELDS:
+        return []
+    if kind not in FIELDS.files() or FIELDS.folder not in declared:
+        raise InputError(
+            f"field.kind is {kind}. Choose from {', '.join(BUILT_IN_FIELDS)}. Or add "
+            f"fields/{kind}.py with a function {FIELDS.signature}, and see that the stage "
+            "`sensors` in dvc.yaml has `fields` among its params."
+        )
+    keys = [override.partition("=")[0] for override in overrides]
+    return [
+        f"{key} has no effect on fields/{kind}.py, whose keywords are under fields.{kind}."
+        for key in keys
+        if key in ("field.n_sensors", "field.side_m")
+    ]
 
 
 def _adopt_stores() -> None:

@@ -1,11 +1,11 @@
-"""`loiternet run --recompute NAME`: forget what is kept of one planner or stage."""
+"""`loiternet run --recompute NAME`: forget what is kept of one planner, measure, field or stage."""
 
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from loiternet.errors import InputError
-from loiternet.extensions.files import DESCRIPTIONS, PLANNERS
+from loiternet.extensions.files import DESCRIPTIONS, FIELDS, MEASURES, PLANNERS
 from loiternet.study.stage import kept
 from loiternet.study.stage.fingerprint import declared_outputs, stage_entries
 
@@ -33,9 +33,14 @@ def _recomputable() -> dict[str, tuple[str, list[str]]]:
     known = {}
     for stage, entry in stage_entries().items():
         outputs = [out for out in declared_outputs(entry) if out.parent == kept.DATA]
-        known[stage] = (stage, [Path(out.name).stem for out in outputs])
+        stores = [Path(out.name).stem for out in outputs]
+        known[stage] = (stage, stores)
     for name in PLANNERS.files():
-        known[f"planners/{name}"] = ("planners", [f"planners/{name}"])
+        known[f"planners/{name}"] = ("planners", [f"planners/{name}", f"planners/{name}@*"])
+    for name in MEASURES.files():
+        known[f"measures/{name}"] = ("measures", [f"measures/{name}"])
+    for name in FIELDS.files():
+        known[f"fields/{name}"] = known["sensors"]
     for long_name, what in list(known.items()):
         known.setdefault(long_name.rpartition("/")[2], what)
     return known

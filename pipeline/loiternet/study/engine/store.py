@@ -151,6 +151,11 @@ class Store:
             for key, array in metadata.items()
             if key.endswith("/.zarray")
         }
+        about = {name: metadata[f"{name}/.zattrs"] for name in self.specs}
+        # The description and the units of each variable.
+        self.descriptions = {
+            k: (v["long_name"], v["units"]) for k, v in about.items() if "long_name" in v
+        }
         first, *grid = self.specs["status"].dims
         self.has_cells = first == "realization"
         self.realizations, self.block = (n[0] for n in self.specs["status"][1:3])

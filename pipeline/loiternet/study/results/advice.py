@@ -21,6 +21,7 @@ _CHANGES = {
 }
 _METHODS = {
     "paper": "The paper's method",
+    "enclosing_circles": "The baseline of enclosing circles",
     "joint": "The joint planner",
     "robust": "The joint planner with tolerances",
 }
@@ -32,12 +33,23 @@ def advice(summary: xr.Dataset) -> list[str]:
     grid = [dim for dim in count.dims if dim not in ("scheme", "status")]
     by_scheme = count.sum(grid).to_series().unstack("status")
     lines = []
-    for method, row in by_scheme.groupby(lambda name: scheme_of(name).planner).sum().iterrows():
+    for method, row in by_scheme.groupby(_method).sum().iterrows():
         if row.any() and not row["ok"]:
             status = Status[str(row.idxmax()).upper()]
             lines.append(
-                f"{_METHODS.get(str(method), f'The planner `{method}`')} has no plan in any "
+                f"{_name(str(method))} has no plan in any "
                 f"cell. In {row.max()} of {row.sum()} the status is `{row.idxmax()}`: "
                 f"{REASONS[status]}. {_CHANGES[status]}."
             )
     return lines
+
+
+def _method(name: str) -> str:
+    scheme = scheme_of(name)
+    return "paper" if scheme.planner == "paper" else scheme.method
+
+
+def _name(method: str) -> str:
+    planner, _, problem = method.partition("@")
+    name = _METHODS.get(planner, f"The planner `{planner}`")
+    return f"{name}, on the problem `{problem}`," if problem else name

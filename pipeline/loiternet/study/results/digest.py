@@ -1,11 +1,13 @@
 """reports/metrics.json: the key figures of data/metrics.zarr."""
 
+import json
 import math
 from typing import Any
 
 import xarray as xr
 
-from loiternet.config.comparisons import COMPARISONS, pair
+from loiternet.config.comparisons import COMPARISONS
+from loiternet.config.schemes import BUILT_IN_METHODS, pair, planner_of
 
 _AGAINST_THE_PAPER = ["joint_power", "joint_lifetime", "joint_lifetime_unequal"]
 
@@ -18,47 +20,73 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
     headline = fleet.sel(n_uavs=summary.headline_n_uavs)
     names = [name for name, comparison in COMPARISONS.items() if comparison.paper_pct]
     counts = summary["count"].sum([dim for dim in summary["count"].dims if dim != "status"])
-
-    def by_fleet(method: str) -> dict[str, dict[str, Any]]:
-        power, lifetime = pair(method)
-        return {
-            str(n): {
-                "planned": int(count.sel(status="ok")[count.any("status")].min()),
-                "power_w": _number(fleet.power_w.sel(n_uavs=n, scheme=power)),
-                "lifetime_s": _number(fleet.lifetime_s.sel(n_uavs=n, scheme=lifetime)),
-                **own_numbers(fleet.own.sel(n_uavs=n, scheme=[lifetime, power])),
-            }
-            for n in fleet.n_uavs.values
-            if (count := fleet["count"].sel(n_uavs=n, scheme=[power, lifetime])).any()
-        }
-
-    def own_numbers(means: xr.DataArray) -> dict[str, Any]:
-        """Of a number that several schemes have, the last scheme's mean stands."""
-        known = means.to_series().dropna().items()
-        return {name: round(mean, 3) for (_, name), mean in known}
-
-    def stressed(at: xr.Dataset) -> dict[str, Any]:
-        return {"clash": _number(at.clash)} | {
-            routes: {one.disturbance.item(): _number(one) for one in at[f"delivered_{routes}"]}
-            for routes in ("planned", "best")
-        }
-
-    methods = ("paper", "excess", "joint", "robust")
-    return {
+    entries: dict[str, list[str]] = json.loads(summary.entries)
+    methods = dict.fromkeys([*BUILT_IN_METHODS, *(m for on in entries.values() for m in on)])
+    by_fleet = {method: _by_fleet(fleet, method) for method in methods}
+    figures = {
         "realizations": summary.realizations,
         "headline": {name: _number(headline.gain_pct.sel(comparison=name)) for name in names},
         "headline_ci95": {n: _number(headline.gain_pct_ci95.sel(comparison=n)) for n in names},
-        **{method: by_fleet(method) for method in methods},
-        "planners": {name: by_fleet(name) for name in summary.planners},
+        **{method: by_fleet[method] for method in BUILT_IN_METHODS},
+        "planners": {name: by_fleet.get(name, {}) for name in summary.planners},
+        "problems": {
+            problem: ran
+            for problem, on in entries.items()
+            if (ran := {planner_of(m): by_fleet[m] for m in on if by_fleet[m]})
+        },
+        "measures": {name: _measure(fleet, name) for name in summary.measure.values.tolist()},
         "stress": {
-            method: stressed(at)
-            for method in (*methods, *summary.planners)
+            method: _stressed(at)
+            for method in methods
             if (at := headline.sel(scheme=pair(method)[0])).clash.notnull()
         },
         "joint_worse_than_paper": int(summary.worse.sel(comparison=_AGAINST_THE_PAPER).sum()),
         "cells": dict(zip(counts.status.values.tolist(), counts.values.tolist(), strict=True)),
     }
+    if summary.published_by:
+        figures["published"] = {"version": summary.published_by, "schemes": summary.published}
+    return figures
 
 
-def _number(value: xr.DataArray) -> float | None:
-    return round(float(value), 3) if math.isfinite(value) else None
+def _by_fleet(fleet: xr.Dataset, method: str) -> dict[str, dict[str, Any]]:
+    """Return a method's figures at each fleet size. Each is from the plans that aim at it.
+
+    If only one objective was run, its plans give both figures.
+    """
+    figures = {}
+    of_method = fleet[["count", "power_w", "lifetime_s", "own"]].sel(scheme=list(pair(method)))
+    for n_uavs in fleet.n_uavs.values:
+        at = of_method.sel(n_uavs=n_uavs)
+        at = at.isel(scheme=at["count"].any("status").values)
+        if at.sizes["scheme"]:
+            own = at.own.isel(scheme=slice(None, None, -1)).to_series().dropna()
+            figures[str(n_uavs)] = {
+                "planned": int(at["count"].sel(status="ok").min()),
+                "power_w": _number(at.power_w[0]),
+                "lifetime_s": _number(at.lifetime_s[-1]),
+                **{name: _number(mean) for (_, name), mean in own.items()},
+            }
+    return figures
+
+
+def _measure(fleet: xr.Dataset, name: str) -> dict[str, dict[str, float | None]]:
+    means: dict[str, dict[str, float | None]] = {}
+    table = fleet.measured.sel(measure=name).transpose("scheme", "n_uavs").to_series().dropna()
+    for (scheme, n_uavs), mean in table.items():
+        means.setdefault(scheme, {})[str(n_uavs)] = _number(mean)
+    return means
+
+
+def _stressed(at: xr.Dataset) -> dict[str, Any]:
+    return {"clash": _number(at.clash)} | {
+        routes: {one.disturbance.item(): _number(one) for one in at[f"delivered_{routes}"]}
+        for routes in ("planned", "best")
+    }
+
+
+def _number(value: Any) -> float | None:
+    """Round to three decimals, or to three digits if a user's number is too small for that."""
+    value = float(value)
+    if not math.isfinite(value):
+        return None
+    return round(value, 3) if abs(value) >= 0.1 else float(f"{value:.3g}")

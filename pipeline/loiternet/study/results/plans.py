@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,31 +12,24 @@ import yaml
 from omegaconf import OmegaConf
 
 from loiternet.config import sweeps
-from loiternet.config.compose import Tree, resolve
+from loiternet.config.compose import resolve
 from loiternet.config.convert import scheme_parameters
 from loiternet.config.schema import Config
 from loiternet.config.schemes import scheme_of
+from loiternet.config.trees import Tree, put
 from loiternet.errors import InputError
-from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
-from loiternet.model.plan import Plan, Routes, Scenario
+from loiternet.model.plan import Plan
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.study.engine.chunks import Arrays, unpadded, widened
 from loiternet.study.engine.store import Store
-from loiternet.study.stage.variables import HOPS, ORBITS
+from loiternet.study.results.stored import plan_of
 from loiternet.verifier.rules import verify
 
 
 def plan_at(stores: Callable[[str], Store], at: Mapping[str, Any], rules: Parameters) -> Plan:
     """Rebuild the plan with the labels `at`, or raise Unplanned with its status."""
-    record = _record(stores(scheme_of(at["scheme"]).store), at)
-    served = record if "assignment" in record else _record(stores("clustering"), at)
-    sensors_m, sink_m = (_record(stores(name), at)[f"{name}_m"] for name in ("sensors", "sink"))
-    plan = Scenario(rules, sensors_m, sink_m, record["energy_j"]).plan(
-        served["assignment"],
-        Orbits(*(record[name] for name in ORBITS)),
-        Routes(*(record[name] for name in HOPS)),
-    )
+    plan = plan_of(lambda name: _record(stores(name), at), at["scheme"], rules)
     return replace(plan, crs=stores("sensors").attrs.get("crs"))
 
 
@@ -56,7 +50,7 @@ def _record(store: Store, at: Mapping[str, Any]) -> Arrays:
 
 
 def stored_plan(
-    study: Path, realization: int, n_uavs: int, scheme: str, labels: Mapping[str, float]
+    study: Path, realization: int, n_uavs: int, scheme: str, labels: Mapping[str, Any]
 ) -> Plan:
     """Return a verified plan. `labels` choose a deadline of the sweep, and swept settings."""
     try:
@@ -75,6 +69,8 @@ def stored_plan(
     if unknown := sorted(labels.keys() - axes.keys()):
         raise InputError(f"{scheme} has no dimension {unknown[0]}. It has {', '.join(axes)}.")
     for dim, values in axes.items():
+        if isinstance(at[dim], str):  # as it was typed
+            at[dim] = next((one for one in values if _is_typed_as(one, at[dim])), at[dim])
         if at[dim] not in values:
             listed = (
                 f"0 to {len(values) - 1}" if dim == "realization" else ", ".join(map(str, values))
@@ -83,13 +79,24 @@ def stored_plan(
 
     point = {key: at[dim] for key in sweeps.swept(tree) if (dim := sweeps.dimension(key)) in at}
     config: Config = sweeps.config_at(tree, point)
-    plan = plan_at(stores, at, scheme_parameters(config, scheme_of(scheme).planner, at["deadline"]))
+    deadline_s = at["deadline"] if "deadline" in labels else None
+    plan = plan_at(stores, at, scheme_parameters(config, scheme_of(scheme), deadline_s))
     if violations := verify(plan):
         raise InputError(
             f"the stores do not belong together, or to these settings ({violations[0]}). "
             "Run the study to its end first."
         )
     return plan
+
+
+def _is_typed_as(label: Any, text: str) -> bool:
+    if isinstance(label, bool):
+        return text.lower() == str(label).lower()
+    if isinstance(label, str):
+        return text == label
+    with suppress(ValueError):
+        return bool(float(text) == label)
+    return False
 
 
 def _settings(study: Path, store: Store) -> Tree:
@@ -101,13 +108,6 @@ def _settings(study: Path, store: Store) -> Tree:
         stages = yaml.safe_load((study / "dvc.lock").read_bytes())["stages"]
         made_by = stages.get(store.path.stem, {}).get("params", {}).get("params.yaml", {})
     for key, value in made_by.items():
-        *path, name = key.split(".")
-        if key.partition(".")[0] not in ("field", "study", "planners"):  # these set no rule
-            reduce(_section, path, tree)[name] = value
+        if key.partition(".")[0] not in ("field", "study", *sweeps.KEYWORD_SECTIONS):
+            put(tree, key, value)  # those others set no rule
     return tree
-
-
-def _section(tree: Tree, name: str) -> Tree:
-    tree[name] = tree.get(name) or {}
-    section: Tree = tree[name]
-    return section

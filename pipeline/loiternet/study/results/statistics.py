@@ -1,6 +1,6 @@
 """Means, paired comparisons and 95% confidence intervals, from sums that blocks add to."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,31 +29,59 @@ class Grid(NamedTuple):
     deadline_s: float
     comparisons: dict[str, Comparison]
     numbers: list[str]  # that planners return with their plans
+    measures: list[str]
 
     def coordinates(self) -> Axes:
         statuses = [status.name.lower() for status in _STATUSES]
         more = {"status": statuses, "comparison": list(self.comparisons), "number": self.numbers}
+        more["measure"] = self.measures
         return self.axes | more | {"disturbance": LABELLED["disturbance"]}
 
-    def gather(self, name: str, stores: list[tuple[Axes, Arrays]], rows: int) -> Any:
-        """Return a variable of all the stores that have it, along realizations and `axes`."""
-        dims = VARIABLES[name].dims if name in VARIABLES else ()
-        own = [len(LABELLED[dim]) for dim in dims if dim in LABELLED]
-        given = [(axes, arrays[name]) for axes, arrays in stores if name in arrays]
-        own = list(given[0][1].shape[1 + len(given[0][0]) :]) if given else own
+    def gather(self, name: str, stores: Iterable[tuple[Axes, Arrays]], rows: int) -> Any:
+        """Return a variable of all the stores that have it, along realizations and `axes`.
+
+        A store with no scheme is laid on the first one.
+        """
+        given = [(axes, arrays) for axes, arrays in stores if name in arrays]
+        shapes = [arrays[name].shape[1 + len(axes) :] for axes, arrays in given]
+        own = max(shapes, default=(len(LABELLED["disturbance"]),) * name.startswith("delivered_"))
         whole: Any = np.full((rows, *map(len, self.axes.values()), *own), np.nan)
-        for axes, values in given:
-            labels: Axes = {"deadline": [self.deadline_s], "sweep": ["fleet"], **axes}
-            places = [[self.axes[dim].index(one) for one in labels[dim]] for dim in self.axes]
-            whole[:, *np.ix_(*places)] = values.reshape(rows, *map(len, places), *own)
+        defaults: Axes = {
+            "deadline": [self.deadline_s],
+            "sweep": ["fleet"],
+            "scheme": self.axes["scheme"][:1],
+        }
+        for axes, arrays in given:
+            if (arrays["status"] != Status.NOT_RUN).any():
+                labels: Axes = defaults | axes
+                places = [[self.axes[dim].index(one) for one in labels[dim]] for dim in self.axes]
+                whole[:, *np.ix_(*places)] = arrays[name].reshape(rows, *map(len, places), *own)
+        return whole
+
+    def gather_each(self, names: list[str], stores: list[tuple[Axes, Arrays]], rows: int) -> Any:
+        """Return variables with no dimension of their own, along a last dimension."""
+        whole = np.empty((rows, *map(len, self.axes.values()), len(names)))
+        for i, name in enumerate(names):
+            whole[..., i] = self.gather(name, stores, rows)
         return whole
 
 
-def block_sums(grid: Grid, slabs: Mapping[str, Slab], files: Files) -> tuple[Sums, Files]:
+def block_sums(
+    grid: Grid,
+    slabs: Mapping[str, Slab],
+    published: Mapping[str, tuple[Axes, Arrays]],
+    files: Files,
+) -> tuple[Sums, Files]:
     """Reduce some realizations of each store, at one point of the sweep, to sums."""
-    decoded = {name: (slab.axes, slab.decode(files)) for name, slab in slabs.items()}
-    draws = decoded.pop("temporal_graph")[1]["draws"]
-    stores, rows = list(decoded.values()), len(draws)
+    decoded = [(name, (slab.axes, slab.decode(files))) for name, slab in slabs.items()]
+    decoded += published.items()
+    rows = len(decoded[0][1][1]["status"])
+
+    def within(folder: str) -> list[tuple[Axes, Arrays]]:
+        return [store for name, store in decoded if name.split("/")[0] == folder]
+
+    stores = [store for name, store in decoded if not name.startswith("measures/")]
+    draws = grid.gather("draws", within("temporal_graph"), rows)[..., 0]
     plans = {name: grid.gather(name, stores, rows) for name in (*QUANTITIES, *STRESS)}
     for name in HISTORIES:  # a run that has ended stays at its last plan
         history = grid.gather(name, stores, rows)
@@ -66,10 +94,11 @@ def block_sums(grid: Grid, slabs: Mapping[str, Slab], files: Files) -> tuple[Sum
         sums |= _moments(name, ("scheme", *VARIABLES[name].dims), values)
     status = grid.gather("status", [one for one in stores if "power_w" in one[1]], rows)
     sums["count"] = ("scheme", "status"), (status[..., None] == _STATUSES).sum(axis=0)
-    own = np.empty((*status.shape, len(grid.numbers)))
-    for i, name in enumerate(grid.numbers):
-        own[..., i] = grid.gather(name, stores, rows)
-    sums |= _moments("own", ("scheme", "number"), own)
+    for name, dim, variables, folder in (
+        ("own", "number", grid.numbers, "planners"),
+        ("measured", "measure", grid.measures, "measures"),
+    ):
+        sums |= _moments(name, ("scheme", dim), grid.gather_each(variables, within(folder), rows))
     closest_m = np.nan_to_num(plans["closest_approach_m"], nan=np.inf)
     sums["least_approach_m"] = ("scheme",), closest_m.min(axis=0)
 
@@ -123,10 +152,12 @@ def _half_width(n: xr.DataArray, squared_deviations: xr.DataArray) -> xr.DataArr
 def summarize(sums: xr.Dataset) -> xr.Dataset:
     """Turn the sums over all realizations into the variables of data/metrics.zarr."""
     out = sums[["count", "routed_at_first_draw", "worse", "failed"]].copy()
-    for name in (*READS, "own", "gain"):
+    for name in (*READS, "own", "measured", "gain"):
         n = sums[f"{name}_n"]
         mean = sums[f"{name}_sum"] / n.where(n > 0)
-        units = {"units": VARIABLES[name].units} if name in VARIABLES else {}
+        units = (
+            {"units": VARIABLES[name].units if name in VARIABLES else "1"} if name in READS else {}
+        )
         out[name] = mean.assign_attrs(units)
         deviations = sums[f"{name}_squares"] - n * mean**2
         out[f"{name}_ci95"] = _half_width(n, deviations).assign_attrs(units)

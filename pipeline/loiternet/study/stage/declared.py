@@ -11,9 +11,10 @@ from pydantic import BaseModel
 
 from loiternet import fingerprints
 from loiternet.config import sweeps
-from loiternet.config.compose import Tree, leaves, resolve, under
+from loiternet.config.compose import resolve
 from loiternet.config.convert import cell_time_limit_s
 from loiternet.config.schema import Config
+from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
 from loiternet.extensions import loaded
 from loiternet.study.stage import fingerprint, kept

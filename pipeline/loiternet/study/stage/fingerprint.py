@@ -14,12 +14,14 @@ from typing import Any
 import yaml
 
 from loiternet import fingerprints
-from loiternet.config.compose import Tree, leaves, under
+from loiternet.config.compose import template_folder
+from loiternet.config.trees import Tree, leaves, under
 from loiternet.extensions import loaded
 from loiternet.extensions.files import KINDS
 from loiternet.study.stage import kept
 
 FINGERPRINTS = kept.DATA / "fingerprints"
+PUBLISHED = Path("reports/published.npz")  # what `study=compare` pairs with
 # The key of the time limit among what was observed. It is there only if a cell has timed out.
 TIME_LIMIT = "time limit"
 
@@ -58,6 +60,8 @@ def foreseen(stage: str, entry: Mapping[str, Any], tree: Tree) -> dict[str, Any]
         },
         "settings": {key: value for key, value in leaves(tree) if under(key, keys)},
     }
+    if parts["settings"].get("study.published"):
+        parts["data"] = {"published": fingerprints.file_digest(template_folder() / PUBLISHED)}
     if path := parts["settings"].get("field.path"):
         files = [file := Path(path)]
         if file.suffix.lower() == ".shp":  # a shapefile is several files

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from loiternet.config import sweeps
-from loiternet.config.compose import under
 from loiternet.config.schema import Study
+from loiternet.config.trees import under
 from loiternet.planning.outcome import Status
 from loiternet.study.engine import adoption
 from loiternet.study.engine.blocks import CellError
+from loiternet.study.engine.chunks import Axes
 from loiternet.study.engine.fill import Filled, SweepPoint, Work, fill
 from loiternet.study.engine.library import require_library_unchanged
 from loiternet.study.engine.pool import Pool
@@ -48,6 +49,7 @@ class Stage:
             opened[name].check()  # it has no blocks to stream, and is opened whole from `stores`
         rows = [store.realizations for store in self.inputs.values()]
         self.realizations: int = rows[0] if rows else self.config.study.realizations
+        self._filled: list[str] = []
         self._long = long and self.realizations > 10
 
     def map(
@@ -62,6 +64,7 @@ class Stage:
         inputs: Sequence[str] | None = None,
         ignoring: Sequence[str] = (),
         modules: Mapping[str, Path] | None = None,
+        reuse_across_inputs: bool = False,
     ) -> None:
         """Write data/<store>.zarr, calling `function` on each cell that is not known already.
 
@@ -72,24 +75,31 @@ class Stage:
             axes: The grid has a dimension for each swept setting of this stage, and for each
                 dimension of its inputs. These are added or replace those; None drops one.
             where: Takes a cell's labels, and says whether to run it.
-            inputs: The input stores that are read, if not all.
+            inputs: The input stores that are read, if not all. It may name a store that this
+                stage has filled before.
             ignoring: Declared settings that are not read, so that no result depends on them.
             modules: Files, by module name, that are imported before `function` is called.
+            reuse_across_inputs: Keep results whatever settings made the inputs, for a store
+                whose cells each read just one of many.
 
         A function that has any code of a user's runs in a process apart, which is observed.
         """
         name = store or self.name
         read = {k: v for k, v in self.inputs.items() if inputs is None or k in inputs}
+        read |= {one: Store(DATA / f"{one}.zarr") for one in self._filled if one in (inputs or ())}
+        self._filled.append(name)
         settings = self.lineage(read, ignoring)
+        deciding = self._declared.settings(ignoring) if reuse_across_inputs else settings
         if not isinstance(variables, Mapping):
             declared = {one: VARIABLES[one] for one in variables if one in VARIABLES}
         else:
             declared = dict(variables)
+        layout = self._layout(read, axes or {}, declared, ignoring)
         work = Work(
             name,
-            self._layout(read, axes or {}, declared, ignoring),
+            layout,
             partial(run_cell, function, [one for one in variables if one not in declared]),
-            partial(self._point, settings, ignoring),
+            partial(self._point, deciding, ignoring, layout.swept),
             read,
             where,
             self._watched(),
@@ -202,7 +212,7 @@ class Stage:
         )
 
     def _point(
-        self, settings: dict[str, Any], ignoring: Sequence[str], at: dict[str, Any]
+        self, settings: dict[str, Any], ignoring: Sequence[str], swept: Axes, at: dict[str, Any]
     ) -> SweepPoint:
         here = {
             key: at.get(sweeps.dimension(key), value) if isinstance(value, list) else value
@@ -220,10 +230,13 @@ class Stage:
         # 220 in a list is the same range as 220.0 alone. A planner's keyword has no such type.
         typed = {
             key: float(value)
-            if type(value) is int and abs(value) < 2**53 and not under(key, ["planners"])
+            if type(value) is int and abs(value) < 2**53 and not under(key, sweeps.KEYWORD_SECTIONS)
             else value
             for key, value in here.items()
         }
+        # A sweep of the inputs alone keeps its further points apart, or one folder has them all.
+        own_dims = set(map(sweeps.dimension, settings))
+        typed |= {k: v for k, v in at.items() if k not in own_dims and v != swept[k][0]}
         return SweepPoint(config, repr((typed, self._declared.files_digest)))
 
     def _watched(self) -> dict[str, str]:

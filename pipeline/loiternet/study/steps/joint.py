@@ -1,22 +1,49 @@
-"""The joint planner, on the same fields as the paper's schemes."""
+"""The joint planner, on the same fields as the paper's schemes, for each problem."""
 
 from functools import partial
 from typing import Any
 
+from loiternet.config import problems
+from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of, schemes_in
 from loiternet.planning.draws import Stream
 from loiternet.planning.joint.planner import plan_joint
+from loiternet.study.results.published import Published
 from loiternet.study.stage.cell import Cell
-from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import PLAN
-from loiternet.study.steps.records import map_schemes, planned_record
+from loiternet.study.stage.opened import Stage, folder_of_stores
+from loiternet.study.steps.records import PLANNED, planned_record
 
-VARIABLES = (*PLAN, "assignment")
+VARIABLES = PLANNED
 
 
 def run(stage: Stage) -> None:
-    """Serves the stage `robust` too, whose schemes are handed other rules."""
-    fleets = {"n_uavs": sorted(stage.config.study.n_uavs)}
-    map_schemes(stage, plan_jointly, VARIABLES, fleets, f"{stage.name}_power")
+    """The stages `joint` and `robust` each solve one problem, as `study.schemes` asks."""
+    study, problem = stage.config.study, PAPER if stage.name == "joint" else ROBUST
+    asked = {scheme_of(name).objective for name in problems.schemes_on(study, "joint", problem)}
+    listed = schemes_in(stage.name, study.schemes)
+    _solve(stage, problem, [name for name in listed if scheme_of(name).objective in asked])
+
+
+def run_other_problems(stage: Stage) -> None:
+    study = stage.config.study
+    names = [name for name in problems.listed(study) if name not in (PAPER, ROBUST)]
+    if study.published:
+        names = [name for name in names if not Published().has_problem(name)]
+    with folder_of_stores("problems", names):
+        for name in names:
+            _solve(stage, name, problems.schemes_on(study, "joint", name))
+
+
+def _solve(stage: Stage, problem: str, schemes: list[str]) -> None:
+    placeholder = pair(method_on("joint", problem))[0]  # a store has one scheme at the least
+    fleets = problems.fleet_sizes(stage.config.study, problem)
+    stage.map(
+        plan_jointly,
+        VARIABLES,
+        {"n_uavs": fleets, "scheme": schemes or [placeholder]},
+        scheme_of(placeholder).store,
+        where=lambda at: bool(schemes),
+        ignoring=problems.of_other_problems(stage.config, problem),
+    )
 
 
 def plan_jointly(cell: Cell) -> dict[str, Any]:

@@ -9,16 +9,11 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.network import uniform_network
 from loiternet.planning.paper.planner import PaperPlanner
 from loiternet.planning.paper.radius import Solver
+from loiternet.study.results.stored import orbits_of, routes_of
 from loiternet.study.stage.cell import Cell
 from loiternet.study.stage.opened import Stage
 from loiternet.study.stage.variables import PLAN
-from loiternet.study.steps.records import (
-    map_schemes,
-    orbits_of,
-    plan_record,
-    routes_of,
-    scenario_of,
-)
+from loiternet.study.steps.records import map_schemes, plan_record, scenario_of
 from loiternet.study.steps.routing import EDGE_COSTS
 from loiternet.verifier.handed_out import verify_against
 

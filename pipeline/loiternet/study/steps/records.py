@@ -1,31 +1,36 @@
-"""Plans as records of a store, and back."""
+"""What the steps that plan have in common: the scenario of a cell, and the record of its plan."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from loiternet.config.convert import scheme_parameters, usable_battery_j
+from loiternet.config.problems import under_problem
 from loiternet.config.schemes import scheme_of, schemes_in
-from loiternet.model.arrays import FloatArray, IntArray
-from loiternet.model.orbits import Orbits
+from loiternet.model.arrays import FloatArray
 from loiternet.model.parameters import Parameters
-from loiternet.model.plan import Plan, Routes, Scenario
+from loiternet.model.plan import Plan, Scenario
 from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, batteries_j
-from loiternet.study.engine.chunks import Arrays
+from loiternet.study.engine.store import Variable
+from loiternet.study.results.stored import record_of
 from loiternet.study.stage.cell import Cell, CellFunction
 from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import HOPS, ORBITS
+from loiternet.study.stage.variables import ASSIGNMENT, PLAN
 from loiternet.verifier.distance import closest_approach_m
+
+PLANNED = PLAN | ASSIGNMENT  # for a planner that chooses its own assignment
 
 
 def map_schemes(
     stage: Stage,
     function: CellFunction,
-    variables: Sequence[str],
+    variables: Mapping[str, Variable],
     axes: Mapping[str, Sequence[Any] | None],
     placeholder: str,
+    inputs: Sequence[str] | None = None,
 ) -> None:
     """Fill a store with its share of `study.schemes`. With none, `placeholder` is not run."""
     names = schemes_in(stage.name, stage.config.study.schemes)
@@ -34,6 +39,7 @@ def map_schemes(
         variables,
         {**axes, "scheme": names or [placeholder]},
         where=lambda at: bool(names),
+        inputs=inputs,
     )
 
 
@@ -54,23 +60,12 @@ def scenario_of(
     return Scenario(parameters, sensors_m, sink_m, battery_j)
 
 
-def orbits_of(record: Arrays) -> Orbits:
-    return Orbits(*(record[name] for name in ORBITS))
-
-
-def routes_of(record: Arrays) -> Routes:
-    return Routes(*(record[name] for name in HOPS))
-
-
-def plan_of(record: Arrays, scenario: Scenario, assignment: IntArray) -> Plan:
-    return scenario.plan(assignment, orbits_of(record), routes_of(record))
-
-
 def planned_record(cell: Cell, planner: Planner, stream: Stream) -> dict[str, Any]:
     """Hand the cell's scenario to a planner, and describe its plan if that passes the verifier."""
-    scheme, config = scheme_of(cell.at["scheme"]), cell.config
+    scheme = scheme_of(cell.at["scheme"])
     assert scheme.objective is not None
-    rules = scheme_parameters(config, scheme.planner, config.mission.deadline_s)
+    rules = scheme_parameters(cell.config, scheme, cell.at.get("deadline"))
+    cell = replace(cell, config=under_problem(cell.config, scheme.problem))  # for its batteries
     plan = run_planner(planner, scenario_of(cell, rules), scheme.objective, cell.rng(stream))
     return plan_record(cell, plan) | {"assignment": plan.assignment}
 
@@ -81,8 +76,7 @@ def plan_record(cell: Cell, plan: Plan) -> dict[str, Any]:
     equal = scheme_of(cell.at["scheme"]).batteries == "equal"
     unequal_j = unequal_batteries_j(cell) if equal else plan.battery_j
     return {
-        **dict(zip((*ORBITS, *HOPS), (*plan.orbits, *plan.routes), strict=True)),
-        "energy_j": plan.battery_j,
+        **record_of(plan),
         "power_w": plan.mean_power_w,
         "lifetime_s": usable_battery_j(cell.config) / plan.power_w.max(),
         "lifetime_unequal_s": (unequal_j / plan.power_w).min(),

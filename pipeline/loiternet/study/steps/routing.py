@@ -9,7 +9,8 @@ from loiternet.planning.paper.routing import earliest_arrival_routes, least_cost
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.study.stage.cell import Cell
 from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import EDGES, HOPS
+from loiternet.study.stage.variables import HOPS
+from loiternet.study.steps.temporal_graph import EDGES
 
 # What each routing minimizes. None is the arrival time.
 EDGE_COSTS: dict[str, EdgeCost | None] = {"pe": power_cost, "eat": None, "excess": excess_cost}

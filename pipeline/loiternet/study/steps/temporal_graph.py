@@ -5,40 +5,49 @@ from typing import Any
 
 from loiternet.config.convert import parameters
 from loiternet.config.schema import Config
+from loiternet.config.sweeps import deadline_axes, is_on_a_sweep
 from loiternet.planning.draws import Stream
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.edge_cost import priced_edges
 from loiternet.planning.paper.network import radius_bounds, uniform_network
 from loiternet.planning.paper.start import draw_start
 from loiternet.planning.paper.temporal_graph import build_graph
-from loiternet.study.engine.chunks import Axes
+from loiternet.study.engine.store import Variable
 from loiternet.study.stage.cell import Cell
 from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import EDGES, ORBITS
+from loiternet.study.stage.variables import ORBITS
 
-VARIABLES = (*ORBITS, *EDGES, "lowest_radius_m", "highest_radius_m", "draws")
+EDGES = {
+    "edge_sender": Variable(("edge",), "i2", "1", "sending UAV"),
+    "edge_receiver": Variable(("edge",), "i2", "1", "receiving UAV, or -1 for the sink"),
+    "edge_slot": Variable(("edge",), "i2", "1", "slot within the period"),
+    "edge_cost_w": Variable(("edge",), "f8", "W", "edge cost, eq. (17)"),
+    "edge_least_w": Variable(("edge",), "f8", "W", "least power of its two ends, within eq. (4)"),
+}
+VARIABLES = {
+    **ORBITS,
+    **EDGES,
+    "lowest_radius_m": Variable(("uav",), "f8", "m", "lower bound of eq. (4)"),
+    "highest_radius_m": Variable(("uav",), "f8", "m", "upper bound of eq. (4)"),
+    "draws": Variable((), "i4", "1", "random starts drawn until one had routes"),
+}
 
 
 def run(stage: Stage) -> None:
     function = partial(_start_and_graph, stage.config.study.deadline_sweep.start_within_s)
-    stage.map(function, VARIABLES, axes(stage.config), where=partial(_on_a_sweep, stage.config))
+    stage.map(function, VARIABLES, axes(stage.config), where=partial(_is_wanted, stage.config))
 
 
-def axes(config: Config) -> Axes:
-    deadlines_s = {config.mission.deadline_s, *config.study.deadline_sweep.deadlines_s}
-    return {"deadline": sorted(deadlines_s), "sweep": ["fleet", "deadline"]}
+axes = deadline_axes  # by the name that the scripts of version 0.1 import
 
 
-def _on_a_sweep(config: Config, at: dict[str, Any]) -> bool:
-    sweep = config.study.deadline_sweep
-    if at["sweep"] == "fleet":
-        return at["n_uavs"] in config.study.n_uavs and at["deadline"] == config.mission.deadline_s
-    return at["n_uavs"] == sweep.n_uavs and at["deadline"] in sweep.deadlines_s
+def _is_wanted(config: Config, at: dict[str, Any]) -> bool:
+    return not config.study.published and is_on_a_sweep(config, config.study.n_uavs, at)
 
 
 def start_and_graph(cell: Cell) -> dict[str, Any]:
     """For a script that maps every cell of `axes`. Each then depends on the lists that it reads."""
-    if not _on_a_sweep(cell.config, cell.at):
+    if not is_on_a_sweep(cell.config, cell.config.study.n_uavs, cell.at):
         raise Unplanned(Status.NOT_RUN)
     return _start_and_graph(cell.config.study.deadline_sweep.start_within_s, cell)
 

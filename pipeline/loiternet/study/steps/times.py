@@ -52,6 +52,8 @@ def _steps_s(stores: dict[str, xr.Dataset], name: str) -> Any:
     if scheme.planner == "paper":
         routing = stores["routing"].sel(routing=scheme.routing, drop=True)
         steps += [stores["clustering"], stores["temporal_graph"], routing]
+    if scheme.planner == "enclosing_circles":
+        steps += [stores["clustering"], stores["enclosing_centres"]]
     if scheme.store == "phase_iteration":
         steps.append(stores["radius"].sel(scheme=first_pass(name), drop=True))
     return [step.processor_s for step in steps]

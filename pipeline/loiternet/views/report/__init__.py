@@ -10,12 +10,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from loiternet.config.convert import usable_battery_j
 from loiternet.config.schema import Config
+from loiternet.config.schemes import pair, planner_of
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
-from loiternet.views.report import tables
+from loiternet.views.report import leaderboard, tables
 from loiternet.views.report.figures import EXAMPLE_SCHEMES, Figures
+from loiternet.views.report.layouts import plain
 from loiternet.views.report.selection import Selection
-from loiternet.views.style import RC
+from loiternet.views.style import RC, label_text
 
 __all__ = ["EXAMPLE_SCHEMES", "Report"]
 
@@ -38,12 +40,15 @@ class Report:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        environment.filters["plain"] = tables.plain
+        environment.filters |= {"plain": plain, "label": label_text}
         with mpl.rc_context(RC):
             text = environment.get_template("README.md.j2").render(
                 data=data,
                 figures=figures,
                 tables=tables,
+                leaderboard=leaderboard,
+                pair=pair,
+                planner_of=planner_of,
                 p=self.parameters,
                 settings=self.settings,
                 realization=self.example[0],

@@ -1,19 +1,23 @@
 """The report's figures. Each is saved with its data, and gives the Markdown that shows it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib as mpl
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from loiternet.config.comparisons import pair
 from loiternet.config.schema import ReportSettings
+from loiternet.config.schemes import pair
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
 from loiternet.views import charts, maps
+from loiternet.views.report.layouts import Table
 from loiternet.views.report.selection import QUANTITIES, Selection
+from loiternet.views.style import COLUMN_RC
 
 EXAMPLE_SCHEMES = ("pe_tpmin", "pe_tpmin_phases", "joint_power")
 _LIFETIME = ("fixed", "pe_tpmin", "pe_tpmin_phases", "pe_ltmax", "pe_ltmax_phases")
@@ -22,6 +26,7 @@ _PAPERS_CURVES = {
     "lifetime_s": _LIFETIME,
     "lifetime_unequal_s": (*_LIFETIME[:3], "pe_ltmax_unequal", "pe_ltmax_unequal_phases"),
 }
+_PRINT_DPI = 300  # of the sensors in a map: all else is drawn as vectors
 _UNEQUAL = ("pe_ltmax_unequal_phases", "pe_ltmax_ranked_phases", "joint_lifetime_unequal")
 
 
@@ -40,10 +45,24 @@ class Figures:
         table.to_csv(self.folder / path, index=False, float_format="%.6g", lineterminator="\n")
         return f"[Data]({path})"
 
-    def shown(self, name: str, title: str, figure: Figure, table: pd.DataFrame) -> str:
+    def shown(self, name: str, title: str, draw: Callable[[], Figure], table: pd.DataFrame) -> str:
+        """Save the figure that `draw` makes: for the screen and, on request, for print."""
+        figure, path = draw(), f"figures/{name}.png"
         figure.set_dpi(self.settings.dpi)
-        FigureCanvasAgg(figure).print_png(self.folder / (path := f"figures/{name}.png"))  # one draw
+        FigureCanvasAgg(figure).print_png(self.folder / path)  # `savefig` would draw it twice
+        if self.settings.style == "ieee":
+            with mpl.rc_context(COLUMN_RC):
+                pdf = self.folder / f"figures/{name}.pdf"
+                draw().savefig(pdf, dpi=_PRINT_DPI, metadata={"CreationDate": None})
         return f"### {title}\n\n![{title}]({path})\n\n{self.csv(name, table)}"
+
+    def table(self, name: str, table: Table) -> str:
+        """Return a table as Markdown and, on request, save it as LaTeX."""
+        if not table.rows:
+            return ""
+        if self.settings.style == "ieee":
+            (self.folder / f"tables/{name}.tex").write_bytes(table.latex().encode())
+        return table.markdown()
 
     def _lines(
         self,
@@ -56,10 +75,17 @@ class Figures:
         table = pd.concat(tables)
         if not table.planned.any():
             return ""
-        return self.shown(name, title, charts.lines(tables, x, limits), table)
+        return self.shown(name, title, partial(charts.lines, tables, x, limits), table)
 
     def power_curve(self, title: str, p: Parameters, periods_s: Sequence[float]) -> str:
-        return self.shown("fig03_power_curve", title, *charts.power_curves(p, periods_s))
+        return self._with_its_data(
+            "fig03_power_curve", title, partial(charts.power_curves, p, periods_s)
+        )
+
+    def _with_its_data(
+        self, name: str, title: str, draw: Callable[[], tuple[Figure, pd.DataFrame]]
+    ) -> str:
+        return self.shown(name, title, lambda: draw()[0], draw()[1])
 
     def path(self, title: str) -> str:
         return self._map("fig07_path", title, maps.path_maps, EXAMPLE_SCHEMES[:2])
@@ -69,7 +95,7 @@ class Figures:
 
     def _map(self, name: str, title: str, draw: Any, schemes: Sequence[str]) -> str:
         chosen = {scheme: self.example[scheme] for scheme in schemes if scheme in self.example}
-        return self.shown(name, title, *draw(chosen)) if chosen else ""
+        return self._with_its_data(name, title, partial(draw, chosen)) if chosen else ""
 
     def papers(self, number: int, title: str, quantity: str, x: str) -> str:
         data = self.data.fleet if x == "n_uavs" else self.data.by_deadline
@@ -77,7 +103,11 @@ class Figures:
         return self._lines(
             name,
             f"Fig. {number}. {title}",
-            [charts.tidy(data, quantity, _PAPERS_CURVES[quantity])],
+            [
+                charts.tidy(
+                    data, quantity, [*_PAPERS_CURVES[quantity], *self.data.own_schemes(quantity)]
+                )
+            ],
             x,
         )
 
@@ -95,13 +125,35 @@ class Figures:
         counts = self.data.fleet["count"].reset_coords(drop=True).to_series().unstack("status")
         share = charts.tidy(self.data.fleet, "power_w", ["fixed", "pe_tpmin_phases"])
         return self.shown(
-            "planned", title, charts.share_planned(share), counts[counts.any(axis=1)].reset_index()
+            "planned",
+            title,
+            partial(charts.share_planned, share),
+            counts[counts.any(axis=1)].reset_index(),
         )
 
     def methods(
         self, name: str, title: str, methods: Sequence[str], limits: Sequence[float]
     ) -> str:
         return self._lines(name, title, self.data.tidy(self.data.fleet, methods), "n_uavs", limits)
+
+    def problem(self, problem: str) -> str:
+        """Draw the methods on a problem's leaderboard, for each objective that was run."""
+        tables = self.data.tidy(self.data.any_fleet, self.data.entries[problem])
+        ran = [table for table in tables if len(table)]
+        return self._lines(f"problem_{problem}", f"The problem `{problem}`", ran, "n_uavs")
+
+    def measure(self, name: str, x: str = "n_uavs") -> str:
+        """Draw a measure of each method's plans of least power. Its table has every scheme."""
+        data = self.data.any_fleet if x == "n_uavs" else self.data.along(x)
+        table = charts.tidy(data.sel(measure=name), "measured", data.scheme.values)
+        table = table.assign(quantity=self.data.measures[name])
+        schemes = [next(filter(self.data.ran, pair(method))) for method in self.data.everyone]
+        drawn = table[table.scheme.isin(schemes)]
+        if drawn["mean"].isna().all():
+            return ""
+        suffix = "" if x == "n_uavs" else f"_by_{x}"
+        draw = partial(charts.lines, [drawn], x)
+        return self.shown(f"measure_{name}{suffix}", f"`{name}`", draw, table)
 
     def unequal(self, title: str) -> str:
         return self._lines(
@@ -115,7 +167,7 @@ class Figures:
         table = pd.concat(map(self.data.gains, comparisons))
         if not table.planned.any():
             return ""
-        return self.shown(name, title, charts.differences(table), table)
+        return self.shown(name, title, partial(charts.differences, table), table)
 
     def price(self, title: str) -> str:
         """What the tolerances cost: the loss of the robust schemes against the joint ones."""
@@ -132,7 +184,11 @@ class Figures:
             charts.tidy(self.data.headline, f"delivered_{r}", schemes) for r in ("planned", "best")
         )
         table = table.dropna(subset="mean")
-        return self.shown("stress", title, charts.delivery(table), table) if len(table) else ""
+        return (
+            self.shown("stress", title, partial(charts.delivery, table), table)
+            if len(table)
+            else ""
+        )
 
     def sweep(self, dim: str, methods: Sequence[str]) -> str:
         others = [other for other in self.data.swept if other != dim]
@@ -140,10 +196,14 @@ class Figures:
         tables = self.data.tidy(data, methods)
         if dim == "battery_spread":  # only unequal batteries feel their spread
             tables[1] = charts.tidy(data, "lifetime_unequal_s", _UNEQUAL)
+        tables = [table for table in tables if len(table)] or tables
         if not others or not pd.concat(tables).planned.any():
             return self._lines(f"sweep_{dim}", f"`{dim}`", tables, dim)
         return self.shown(
-            f"sweep_{dim}", f"`{dim}`", charts.sweep_grid(tables, dim, others[0]), pd.concat(tables)
+            f"sweep_{dim}",
+            f"`{dim}`",
+            partial(charts.sweep_grid, tables, dim, others[0]),
+            pd.concat(tables),
         )
 
     def whole_grid(self, methods: Sequence[str]) -> str:

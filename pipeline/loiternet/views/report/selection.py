@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from loiternet.config.comparisons import comparisons, pair
+from loiternet.config.comparisons import comparisons
+from loiternet.config.schemes import pair
 from loiternet.views import charts
 
 QUANTITIES = ("power_w", "lifetime_s")
@@ -26,8 +27,27 @@ class Selection:
         self.by_deadline = self.reference.sel(
             sweep="deadline", n_uavs=self.settings["study.deadline_sweep.n_uavs"]
         )
-        self.comparisons = comparisons(self.planners)
-        self.everyone = [*self.methods("paper", "excess", "joint", "robust"), *self.planners]
+        self.any_fleet = fleet  # with the sizes that only some problem has
+        listed: dict[str, list[str]] = json.loads(summary.entries)
+        self.comparisons = comparisons(self.planners, listed)
+        self.entries = {name: ran for name, on in listed.items() if (ran := self.methods(*on))}
+        self.everyone = [method for methods in self.entries.values() for method in methods]
+        self.measures: dict[str, str] = json.loads(summary.measures)
+
+    def along(self, dim: str) -> xr.Dataset:
+        """Return the headline size along one swept setting, the others at their first value."""
+        return self.grid.isel({other: 0 for other in self.swept if other != dim})
+
+    def own_schemes(self, quantity: str) -> list[str]:
+        """Return the schemes of the study's own planners that aim at a quantity."""
+        aims = {"power_w": "power", "lifetime_s": "lifetime"}
+        names = [f"{one}_{aims.get(quantity, 'lifetime_unequal')}" for one in self.planners]
+        return [name for name in names if name in self.all.scheme]
+
+    def rules(self, problem: str) -> dict[str, Any]:
+        """Return the settings that make a problem."""
+        prefix = "robust." if problem == "robust" else f"problems.{problem}."
+        return {k.removeprefix(prefix): v for k, v in self.settings.items() if k.startswith(prefix)}
 
     def ran(self, scheme: str) -> bool:
         return bool(self.all["count"].sel(scheme=scheme).any())
@@ -57,9 +77,9 @@ class Selection:
         count = self.all["count"].sel(labels)
         return count.sum([dim for dim in count.dims if dim != "status"])
 
-    def failures(self, planner: str) -> dict[str, Any]:
+    def failures(self, method: str) -> dict[str, Any]:
         """Return one cell of each status but `ok`, with its labels and its reason."""
-        examples: dict[str, Any] = json.loads(self.all.failures)[f"planners/{planner}"]
+        examples: dict[str, Any] = json.loads(self.all.failures).get(f"planners/{method}", {})
         return examples
 
     def deadlines_with_no_plan(self) -> list[str]:

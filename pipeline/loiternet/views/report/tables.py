@@ -1,17 +1,17 @@
-"""The report's tables, as Markdown."""
+"""The report's tables, each as a `Table`."""
 
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from loiternet.config.comparisons import pair
+from loiternet.config.schemes import pair
 from loiternet.views.report.figures import Figures
+from loiternet.views.report.layouts import Table, plain
 from loiternet.views.report.selection import Selection
-from loiternet.views.style import style_of
+from loiternet.views.style import label_text, style_of
 
 
 def headline(
@@ -23,33 +23,34 @@ def headline(
         [
             labels[name],
             paper,
-            _interval(ours, ci),
+            interval(ours, ci),
             "–" if math.isnan(ours) else f"{ours - paper:+.1f}",
             n,
         ]
         for name, ours, ci, n, paper in frame.itertuples()
     )
     heads = ["", "Paper (%)", "Here (%)", "Difference (points)", "n"]
-    return f"{markdown(heads, rows)}\n\n{figures.csv('headline', frame.reset_index())}"
+    shown = figures.table("headline", Table(heads, rows))
+    return f"{shown}\n\n{figures.csv('headline', frame.reset_index())}"
 
 
-def starts(data: Selection) -> str:
+def starts(data: Selection) -> Table:
     sizes = (data.fleet.sel(n_uavs=n, scheme="pe_tpmin_phases") for n in data.fleet.n_uavs.values)
-    return markdown(
+    return Table(
         ["UAVs", "PE + TPMin + phases", "First start routed", "Starts drawn"],
         (
             [
                 int(at.n_uavs),
                 statuses(at["count"]),
                 int(at.routed_at_first_draw),
-                _interval(at.draws, at.draws_ci95),
+                interval(at.draws, at.draws_ci95),
             ]
             for at in sizes
         ),
     )
 
 
-def methods(data: Selection, at: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> str:
+def methods(data: Selection, at: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> Table:
     """Tabulate each method's power and lifetime along `dims`."""
     index = at["count"].sum(["scheme", "status"]).transpose(*dims).to_series().sort_index().index
     columns = {}
@@ -57,15 +58,15 @@ def methods(data: Selection, at: xr.Dataset, dims: Sequence[str], names: Sequenc
         for scheme, rows in table.groupby("scheme", sort=False):
             cells = rows.set_index(list(dims)).reindex(index)[["mean", "ci95", "planned"]]
             columns[f"{style_of(str(scheme)).label} ({unit})"] = [
-                f"{_interval(mean, ci, digits)} (n={n:.0f})" if n > 0 else "no plan"
+                f"{interval(mean, ci, digits)} (n={n:.0f})" if n > 0 else "no plan"
                 for mean, ci, n in cells.itertuples(index=False)
             ]
-    labels = [[f"{value:g}" for value in index.get_level_values(dim)] for dim in dims]
+    labels = [[plain(label_text(value)) for value in index.get_level_values(dim)] for dim in dims]
     heads = ["UAVs" if dim == "n_uavs" else f"`{dim}`" for dim in dims]
-    return markdown([*heads, *columns], zip(*labels, *columns.values(), strict=True))
+    return Table([*heads, *columns], zip(*labels, *columns.values(), strict=True))
 
 
-def paired(data: Selection, comparisons: Sequence[str]) -> str:
+def paired(data: Selection, comparisons: Sequence[str]) -> Table:
     """Count the pairs of each comparison, and give its mean gain at the headline size."""
     rows = []
     for name in comparisons:
@@ -75,15 +76,15 @@ def paired(data: Selection, comparisons: Sequence[str]) -> str:
             what, against = style_of(compared.scheme).label, style_of(compared.baseline).label
             if "unequal" in compared.quantity:
                 what += ", unequal batteries"
-            gain = f"{_interval(at['mean'], at.ci95)} {unit}"
+            gain = f"{interval(at['mean'], at.ci95)} {unit}"
             worse = f"{table.worse.sum()} of {table.planned.sum()}"
             rows.append([what, against, gain, worse, table.failed.sum()])
     heads = ["Scheme", "Against", f"Gain at {data.n_uavs} UAVs", "Worse in, at any size"]
     heads.append("No plan where the baseline has one")
-    return markdown(heads, rows) if rows else ""
+    return Table(heads, rows)
 
 
-def stress(data: Selection, names: Sequence[str]) -> str:
+def stress(data: Selection, names: Sequence[str]) -> Table:
     schemes = [
         at for name in names if (at := data.headline.sel(scheme=pair(name)[0])).clash.notnull()
     ]
@@ -98,7 +99,7 @@ def stress(data: Selection, names: Sequence[str]) -> str:
         for i, label in enumerate(data.all.disturbance.values)
     ]
     rows.append(["plans with a radio clash", *(f"{float(at.clash):.0%}" for at in schemes)])
-    return markdown(["Disturbance", *(style_of(at.scheme.item()).label for at in schemes)], rows)
+    return Table(["Disturbance", *(style_of(at.scheme.item()).label for at in schemes)], rows)
 
 
 def gap_and_approach(data: Selection, names: Sequence[str], figures: Figures) -> str:
@@ -106,28 +107,24 @@ def gap_and_approach(data: Selection, names: Sequence[str], figures: Figures) ->
     table = columns.sel(scheme=[pair(name)[0] for name in names]).reset_coords(drop=True)
     frame = table.to_dataframe(["n_uavs", "scheme"]).dropna(how="all")
     rows = (
-        [n, style_of(scheme).label, _interval(gap, ci, 2), _interval(least, math.nan)]
+        [n, style_of(scheme).label, interval(gap, ci, 2), interval(least, math.nan)]
         for (n, scheme), gap, ci, least in frame.itertuples()
     )
     heads = ["UAVs", "Scheme", "Above the floor (%)", "Closest approach in any realization (m)"]
-    return f"{markdown(heads, rows)}\n\n{figures.csv('gap_and_approach', frame.reset_index())}"
+    shown = figures.table("gap_and_approach", Table(heads, rows))
+    return f"{shown}\n\n{figures.csv('gap_and_approach', frame.reset_index())}"
 
 
-def own_numbers(data: Selection, planner: str) -> str:
+def own_numbers(data: Selection, method: str) -> Table:
     """Tabulate the means of the numbers that a planner has returned with its plans."""
     rows = []
-    for scheme in pair(planner):
-        for at in data.fleet.own.sel(scheme=scheme).transpose("number", "n_uavs"):
+    for scheme in pair(method):
+        for at in data.any_fleet.own.sel(scheme=scheme).transpose("number", "n_uavs"):
             if at.notnull().any():
                 means = ["–" if math.isnan(mean) else f"{mean:.4g}" for mean in at.values]
                 rows.append([f"`{at.number.item()}`", style_of(scheme).label, *means])
-    heads = ["Its own number", "Scheme", *(f"{n} UAVs" for n in data.fleet.n_uavs.values)]
-    return markdown(heads, rows) if rows else ""
-
-
-def plain(text: str) -> str:
-    """Return a user's text on one line, with nothing that Markdown would act on."""
-    return re.sub(r"[\\`*_<>\[\]|&]", r"\\\g<0>", " ".join(text.split()))
+    heads = ["Its own number", "Scheme", *(f"{n} UAVs" for n in data.any_fleet.n_uavs.values)]
+    return Table(heads, rows)
 
 
 def statuses(count: xr.DataArray) -> str:
@@ -135,13 +132,10 @@ def statuses(count: xr.DataArray) -> str:
     return ", ".join(f"{n} `{status}`" for status, n in pairs if n)
 
 
-def markdown(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    table = (heads, ["---"] * len(heads), *rows)
-    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in table)
-
-
-def _interval(mean: Any, half_width: Any, digits: int = 1) -> str:
+def interval(mean: Any, half_width: Any, digits: int = 1, sign: str = "") -> str:
     mean, half_width = float(mean), float(half_width)
     if math.isnan(mean):
         return "–"
-    return f"{mean:.{digits}f}" + ("" if math.isnan(half_width) else f" ± {half_width:.{digits}f}")
+    return f"{mean:{sign}.{digits}f}" + (
+        "" if math.isnan(half_width) else f" ± {half_width:.{digits}f}"
+    )

@@ -1,4 +1,4 @@
-"""A study, and stores, as the first release left them."""
+"""Studies, and stores, as earlier releases left them."""
 
 import json
 import shutil
@@ -46,6 +46,23 @@ def test_its_study_still_runs_with_the_same_results_for_the_papers_schemes(old, 
     then, today = (json.loads((one / "reports/metrics.json").read_text()) for one in (old, study))
     assert keys(then) <= keys(today)
     assert today["headline"] == pytest.approx(then["headline"], abs=2e-3)
+
+
+@pytest.mark.slow
+def test_a_study_of_the_second_release_runs_with_its_planner_and_the_same_results(old, tmp_path):
+    study = shutil.copytree(ROOT / "tests/data/study-v2", tmp_path / "study")
+    run(study, "git", "init")
+    overrides = f"{OVERRIDES} robust.timing_s=0.5"
+    assert len(computed(run(study, "dvc", "repro", LOITERNET_OVERRIDES=overrides))) == 12
+    assert computed(run(study, "dvc", "repro", LOITERNET_OVERRIDES=overrides)) == set()
+    for name in ("radius", "phase_iteration"):
+        before = store(old, name).power_w
+        xr.testing.assert_allclose(store(study, name).power_w.sel(before.coords), before, rtol=1e-5)
+    then, today = (json.loads((one / "reports/metrics.json").read_text()) for one in (old, study))
+    assert keys(then) <= keys(today)
+    assert today["planners"]["lattice"]["5"].keys() == today["robust"]["5"].keys()
+    plan = loiternet.stored_plan(study, realization=0, uavs=5, scheme="robust_power")
+    assert (plan.parameters.timing_tolerance_s, plan.parameters.interference_range_m) == (0.5, 440)
 
 
 @pytest.mark.parametrize("scheme", ["fixed", "pe_ltmax_unequal_phases", "joint_power"])

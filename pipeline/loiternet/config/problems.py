@@ -1,0 +1,73 @@
+"""The problems of a study: the settings under each, and the cells that each asks for."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from loiternet.config.schema import Config, ProblemRun, Study
+from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of
+from loiternet.config.trees import Tree, leaves, put
+
+# The keys of the section `robust`, which gave that problem's rules before there were others.
+_ROBUST_KEYS = {
+    "timing_s": "tolerance.timing_s",
+    "position_m": "tolerance.position_m",
+    "wind_m_s": "tolerance.wind_m_s",
+    "interference_range_m": "radio.interference_range_m",
+}
+
+
+def settings_of(config: Config, problem: str) -> dict[str, Any]:
+    """Return the settings that a problem changes, by their dotted keys."""
+    if problem == PAPER:
+        return {}
+    settings = dict(leaves(config.problems.get(problem, {})))
+    if problem == ROBUST:
+        settings |= {_ROBUST_KEYS[key]: value for key, value in vars(config.robust).items()}
+    return settings
+
+
+def under_problem(config: Config, problem: str) -> Config:
+    """Return the settings with those of a problem in their place."""
+    changes: Tree = {}
+    for key, value in settings_of(config, problem).items():
+        put(changes, key, value)
+    changed: Config = _updated(config, changes)
+    return changed
+
+
+def _updated(section: Any, changes: Tree) -> Any:
+    """Copy a section. One that a stage does not declare is missing from it, and stays so."""
+    update = {}
+    for name in changes.keys() & vars(section).keys():
+        before, value = getattr(section, name), changes[name]
+        if isinstance(before, BaseModel) and isinstance(value, dict):
+            update[name] = _updated(before, value)
+        elif type(value) is int and type(before) is not int:  # as validation would have it
+            update[name] = float(value)
+        else:
+            update[name] = value
+    return section.model_copy(update=update)
+
+
+def of_other_problems(config: Config, problem: str) -> list[str]:
+    """Return the keys of the settings on which no result of `problem` depends."""
+    others = [f"problems.{name}" for name in getattr(config, "problems", ()) if name != problem]
+    return others if problem == ROBUST else [*others, ROBUST]
+
+
+def listed(study: Study) -> dict[str, ProblemRun]:
+    """Return the problems to run. A study from before there was a list has the first two."""
+    return {PAPER: ProblemRun(), ROBUST: ProblemRun()} if study.problems is None else study.problems
+
+
+def fleet_sizes(study: Study, problem: str) -> list[int]:
+    return sorted(listed(study).get(problem, ProblemRun()).n_uavs or study.n_uavs)
+
+
+def schemes_on(study: Study, planner: str, problem: str) -> list[str]:
+    """Return a planner's scheme for each objective that the study asks of a problem."""
+    objectives = listed(study)[problem].objectives if problem in listed(study) else []
+    return [
+        one for one in pair(method_on(planner, problem)) if scheme_of(one).objective in objectives
+    ]

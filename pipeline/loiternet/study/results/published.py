@@ -1,0 +1,123 @@
+"""The results of the full study field by field, which `study=compare` pairs a user's planners with.
+
+They are one file, reports/published.npz: an array for each variable of each store, and a header.
+"""
+
+import io
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from loiternet import __version__, fingerprints
+from loiternet.config.compose import compose, template_folder
+from loiternet.config.trees import Tree, leaves, under
+from loiternet.errors import InputError
+from loiternet.study.engine.chunks import Arrays, Axes
+from loiternet.study.engine.store import Store
+from loiternet.study.stage.fingerprint import PUBLISHED
+from loiternet.study.stage.variables import HISTORIES, STRESS
+
+# The report shows these at the headline size alone, and they would be most of the file.
+_AT_THE_HEADLINE = (*STRESS, *HISTORIES)
+# A comparison may differ from the published study in these.
+_FREE = ("study.schemes", "study.headline_n_uavs", "study.problems", "study.published")
+
+
+class Published:
+    """The results that ship with this loiternet."""
+
+    def __init__(self) -> None:
+        if not (path := template_folder() / PUBLISHED).is_file():
+            raise InputError(
+                f"there is no {PUBLISHED} to compare with. Run the full study to make it."
+            )
+        self._file = np.load(path)
+        header = json.loads(self._file["header"].item())
+        self.version: str = header["version"]
+        self.settings: dict[str, Any] = header["settings"]
+        self.first_field: str = header["first_field"]
+        self._axes: dict[str, Axes] = header["axes"]
+
+    def has_problem(self, name: str) -> bool:
+        return f"problems/{name}" in self._axes
+
+    def require_comparable(self, tree: Tree) -> None:
+        """Refuse settings under which the fields or the rules are not the published ones."""
+        if tree["study"]["schemes"]:
+            raise InputError("study=compare runs no built-in scheme. Leave study.schemes empty.")
+        ours = dict(leaves(tree))
+        known = tuple(
+            f"problems.{key.split('.')[1]}" for key in self.settings if under(key, ["problems"])
+        )
+        added = [key for key in ours if under(key, known) and key not in self.settings]
+        for key in [*(key for key in self.settings if key in ours), *added]:
+            theirs = self.settings.get(key)
+            if not under(key, _FREE) and not _is_within(key, ours[key], theirs):
+                raise InputError(
+                    f"{key} is {ours[key]}, and the published results have {theirs}. Set it "
+                    "back, or leave out study=compare to compute the baselines too."
+                )
+
+    def stores(self, grid: Axes, problems: Sequence[str]) -> dict[str, tuple[Axes, Arrays]]:
+        """Return each store's labels and arrays, as far as they lie on `grid` and in `problems`."""
+        found = {}
+        for store, axes in self._axes.items():
+            problem = store.removeprefix("stress/").removeprefix("problems/")
+            if (problem == "robust" or "problems/" in store) and problem not in problems:
+                continue
+            names = [name for name in self._file.files if name.startswith(f"{store}:")]
+            arrays = {name.partition(":")[2]: self._file[name] for name in names}
+            kept = {
+                dim: [one for one in axes[dim] if one in grid.get(dim, axes[dim])] for dim in axes
+            }
+            for axis, dim in enumerate(axes, 1):
+                places = [axes[dim].index(label) for label in kept[dim]]
+                arrays = {name: values.take(places, axis) for name, values in arrays.items()}
+            found[store] = (kept, arrays)
+        return found
+
+
+def _is_within(key: str, ours: Any, theirs: Any) -> bool:
+    """Fewer realizations, fleet sizes or deadlines are a part of the same study."""
+    if key == "study.realizations":
+        return bool(ours <= theirs)
+    if under(key, ["study"]) and isinstance(ours, list):
+        return set(ours) <= set(theirs)
+    return bool(ours == theirs)
+
+
+def first_field(sensors: Store) -> str:
+    """Return the hash of the first field, which shows a stage that draws its sensors otherwise."""
+    sensors_m = sensors.load(sensors.slab(range(1), {}))["sensors_m"]
+    return fingerprints.digest(sensors_m.tobytes())
+
+
+def is_the_full_study(settings: Mapping[str, Any]) -> bool:
+    """Whether these settings are the shipped ones, so that no smaller run replaces the file."""
+    shipped = dict(leaves(compose(template_folder() / "conf")))
+    return all(key in shipped and shipped[key] == value for key, value in settings.items())
+
+
+def write(
+    stores: Mapping[str, Store], variables: Sequence[str], settings: Mapping[str, Any], field: str
+) -> None:
+    """Publish `variables` of `stores`, in single precision."""
+    header = {
+        "version": __version__,
+        "settings": settings,
+        "first_field": field,
+        "axes": {name: store.axes for name, store in stores.items()},
+    }
+    arrays: dict[str, Any] = {"header": np.array(json.dumps(header).encode())}
+    for name, store in stores.items():
+        is_other_size = np.array(store.axes["n_uavs"]) != settings["study.headline_n_uavs"]
+        whole = store.load(store.slab(range(store.realizations), {}, variables))
+        for variable, values in whole.items():
+            if variable in _AT_THE_HEADLINE:
+                values[:, is_other_size] = np.nan
+            is_float = values.dtype.kind == "f"
+            arrays[f"{name}:{variable}"] = values.astype(np.float32) if is_float else values
+    np.savez_compressed(content := io.BytesIO(), **arrays)
+    fingerprints.write_whole(PUBLISHED, content.getvalue())
