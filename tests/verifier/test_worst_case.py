@@ -86,18 +86,17 @@ def neighbours_in_wind(count, spare_m):
 
 
 def test_a_pair_is_judged_alike_however_many_others_there_are(monkeypatch):
-    # In one wind such circles keep their distance exactly. Smaller lots spare the test's time.
+    # In one wind such circles keep their distance exactly. The pairs together pass this cap.
     monkeypatch.setattr(worst_case, "_MOST_BOXES_AT_ONCE", 5000)
     monkeypatch.setattr(worst_case, "_MOST_BOXES_A_PAIR", 20_000)
     windy = replace(PAPER, wind_tolerance_m_s=3.0)
-    alone = excess_m(*neighbours_in_wind(1, 6.0), CLOSEST, windy)
-    assert -6 <= alone[0] <= 0
-    assert excess_m(*neighbours_in_wind(40, 6.0), CLOSEST, windy) == pytest.approx([alone[0]] * 40)
+    alone = excess_m(*neighbours_in_wind(1, 12.0), CLOSEST, windy)
+    assert -12 <= alone[0] <= 0
+    assert excess_m(*neighbours_in_wind(40, 12.0), CLOSEST, windy) == pytest.approx([alone[0]] * 40)
 
 
 def test_a_bound_that_cannot_be_settled_fails_with_no_amount(monkeypatch):
-    monkeypatch.setattr(worst_case, "_MOST_BOXES_AT_ONCE", 10)
-    monkeypatch.setattr(worst_case, "_MOST_BOXES_A_PAIR", 10)
+    monkeypatch.setattr(worst_case, "_MOST_BOXES_A_PAIR", 0)
     plan = loiternet.load(ROOT / "tests/data/plan-v2.json")
     violations = loiternet.verify(plan)
     assert violations

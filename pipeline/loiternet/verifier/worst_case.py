@@ -19,10 +19,10 @@ from loiternet.verifier.distance import distance_range_m
 FARTHEST, CLOSEST = 1, -1
 # The most by which a bound is cautious.
 CAUTION_CALM_M, CAUTION_WIND_M = 0.05, 0.25
-# A pair that needs more boxes than this at once is left unsettled, which bounds the time.
-_MOST_BOXES_A_PAIR = 400_000
-# More boxes than this are taken in two lots of pairs, which bounds the memory.
-_MOST_BOXES_AT_ONCE = 100_000
+# A pair that needs more boxes than this is left unsettled. A million take about four seconds.
+_MOST_BOXES_A_PAIR = 5_000_000
+# More boxes than this are taken in two lots, one after the other, which bounds the memory.
+_MOST_BOXES_AT_ONCE = 50_000
 _PARTS = 3
 
 
@@ -56,22 +56,22 @@ def excess_m(nodes: Orbits, pairs: Pairs, sign: int, p: Parameters) -> FloatArra
     middle = half + np.outer(pairs.start_rad, [1, 0, 0])
     rates = _lead_rates(nodes, p)
     worst_m, reached_m = np.full((2, count), -np.inf)
-    lots = [(pair, middle, half)] if count else []
+    lots, boxes = [(pair, middle, half)] if count else [], np.zeros(count, int)
     while lots:
         pair, middle, half = lots.pop()
-        if len(pair) > _MOST_BOXES_AT_ONCE and pair.min() < pair.max():
-            is_low = pair <= (pair.min() + pair.max()) // 2
-            lots += [(pair[side], middle[side], half[side]) for side in (is_low, ~is_low)]
+        if len(pair) > _MOST_BOXES_AT_ONCE:
+            halves = np.array_split(np.argsort(pair, kind="stable"), 2)
+            lots += [(pair[some], middle[some], half[some]) for some in halves]
             continue
-        if len(pair) > _MOST_BOXES_A_PAIR:  # so many are all of one pair
-            worst_m[pair] = np.inf
-            continue
+        boxes += np.bincount(pair, minlength=count)
         ends = [(side[pair], half * rates[side[pair]]) for side in pairs[:2]]
         one, other = (_arc(nodes, node, middle, half[:, 0], moves, p) for node, moves in ends)
         bound_m = sign * (_extreme_m(one, other, sign) - limit_m[pair])
         spread_m: Any = sum(nodes.radius_m[node, None] * moves for node, moves in ends)
         np.maximum.at(reached_m, pair, bound_m - spread_m.sum(axis=1))
         is_open = bound_m > np.maximum(reached_m[pair] + caution_m, 0)
+        is_given_up = is_open & (boxes[pair] > _MOST_BOXES_A_PAIR)
+        bound_m[is_given_up], is_open[is_given_up] = np.inf, False
         np.maximum.at(worst_m, pair[~is_open], bound_m[~is_open])
         if is_open.any():
             lots.append(_split(pair[is_open], middle[is_open], half[is_open], spread_m[is_open]))
