@@ -57,6 +57,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft.c1
       - aircraft.c2
       - aircraft.airframe
@@ -100,6 +101,7 @@ stages:
       - mission.period_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - solver.backend
       - solver.ltmax
@@ -124,6 +126,7 @@ stages:
       - mission.period_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - solver.backend
       - solver.ltmax
@@ -151,6 +154,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - solver
       - study.schemes
@@ -174,6 +178,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - joint
       - study.schemes
@@ -196,6 +201,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - joint
       - robust
@@ -220,6 +226,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - joint
       - problems
@@ -244,6 +251,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - planners
       - problems
@@ -275,6 +283,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - robust.interference_range_m
       - problems
@@ -301,6 +310,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
       - joint.min_separation_m
       - problems
@@ -356,6 +366,7 @@ stages:
       - mission.deadline_s
       - radio
       - tolerance
+      - traffic
       - aircraft
     outs:
       - reports/README.md:

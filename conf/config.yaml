@@ -17,6 +17,13 @@ mission:
   deadline_s: 60.0
   max_period_s: null
 
+traffic:  # null: a slot carries any amount, and an upload takes no time
+  reading_bytes: null
+  upload_s: null
+
+tolerance:  # here and not in tolerance/, so that choosing one of those leaves it as it is
+  lost_uavs: 0
+
 joint:
   min_separation_m: 20.0
   effort: 1.0

@@ -8,3 +8,5 @@ carrier_hz: 2500000000.0
 link_margin_m: 0.0
 coverage_margin_m: 0.0
 interference_range_m: null  # null lets any links share a slot
+goodput_bit_s: null  # traffic.reading_bytes needs it
+sink_height_m: null  # null judges links to the sink by horizontal range

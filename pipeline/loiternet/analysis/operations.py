@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
@@ -73,7 +74,8 @@ def stands(plan: Plan) -> str:
         )
     most = {}
     for name in ("timing_tolerance_s", "position_tolerance_m", "wind_tolerance_m_s"):
-        tried = (replace(plan, parameters=replace(p, **{name: value})) for value in _TRIED)
+        changes: list[dict[str, Any]] = [{name: value} for value in _TRIED]
+        tried = (replace(plan, parameters=replace(p, **change)) for change in changes)
         holding = takewhile(lambda one: not verify(one), tried)
         most[name] = max((getattr(one.parameters, name) for one in holding), default=0.0)
     what = "no error in timing or position, and no wind"

@@ -130,7 +130,8 @@ class Request:
 
     def _resuming(self, georeferenced: bool) -> Resuming:
         joint = self.config.joint
-        to_be_flown = georeferenced and any(dict(self.config.tolerance).values())
+        errors = self.config.tolerance.model_dump(exclude={"lost_uavs"})
+        to_be_flown = georeferenced and any(errors.values())
         disjoint = to_be_flown if joint.disjoint_circles is None else joint.disjoint_circles
 
         def planner(near: Orbits | None, effort: float, best: bool) -> Planner:

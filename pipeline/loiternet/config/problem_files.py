@@ -14,7 +14,7 @@ from loiternet.errors import InputError
 # The settings that a problem may give. The others say how a plan is searched for, or on what field.
 RULE_SETTINGS = (
     "aircraft", "joint.min_separation_m", "mission.deadline_s", "mission.period_s", "radio",
-    "tolerance",
+    "tolerance", "traffic",
 )  # fmt: skip
 
 

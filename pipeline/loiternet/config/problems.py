@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from loiternet.config.schema import Config, ProblemRun, Study
 from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of
 from loiternet.config.trees import Tree, leaves, put
+from loiternet.model.parameters import RULES
 
 # The keys of the section `robust`, which gave that problem's rules before there were others.
 _ROBUST_KEYS = {
@@ -15,6 +16,7 @@ _ROBUST_KEYS = {
     "wind_m_s": "tolerance.wind_m_s",
     "interference_range_m": "radio.interference_range_m",
 }
+_WHOLE = {rule.setting.rpartition(".")[2] for rule in RULES.values() if rule.whole}
 
 
 def settings_of(config: Config, problem: str) -> dict[str, Any]:
@@ -43,7 +45,7 @@ def _updated(section: Any, changes: Tree) -> Any:
         before, value = getattr(section, name), changes[name]
         if isinstance(before, BaseModel) and isinstance(value, dict):
             update[name] = _updated(before, value)
-        elif type(value) is int and type(before) is not int:  # as validation would have it
+        elif type(value) is int and name not in _WHOLE:  # as validation would have it
             update[name] = float(value)
         else:
             update[name] = value

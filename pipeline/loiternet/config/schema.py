@@ -51,6 +51,7 @@ def _rules_in(section: str) -> Any:
 # The optional rules are declared in `Parameters`, each with the key that sets it.
 _RadioRules: Any = _rules_in("radio")
 _ToleranceRules: Any = _rules_in("tolerance")
+_TrafficRules: Any = _rules_in("traffic")
 
 
 class _Square(Section):
@@ -140,6 +141,10 @@ class Radio(_RadioRules):
 
 
 class Tolerance(_ToleranceRules):
+    pass
+
+
+class Traffic(_TrafficRules):
     pass
 
 
@@ -237,6 +242,7 @@ class Config(Section):
     report: ReportSettings
     cluster: Annotated[Cluster, Field(discriminator="kind")]
     tolerance: Tolerance = Tolerance()
+    traffic: Traffic = Traffic()
     robust: Robust = Robust()
     flight: FlightSettings = FlightSettings()
     problems: dict[str, dict[str, Any]] = Field(default_factory=dict)

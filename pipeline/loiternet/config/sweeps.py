@@ -18,8 +18,8 @@ MAX_GRID_POINTS = 1000
 # The sections that hold the keywords of a user's files, under each file's name.
 KEYWORD_SECTIONS = ("planners", "measures", "fields")
 _MODEL_SECTIONS = (
-    "field", "aircraft", "mission", "radio", "solver", "joint", "tolerance", "robust", "problems",
-    *KEYWORD_SECTIONS,
+    "field", "aircraft", "mission", "radio", "solver", "joint", "tolerance", "traffic", "robust",
+    "problems", *KEYWORD_SECTIONS,
 )  # fmt: skip
 
 

@@ -24,7 +24,7 @@ class Parameters:
         link_range_m: δ, between aircraft and to the sink.
         coverage_radius_m: R*, from an aircraft's track to a sensor that it hears.
         c1, c2: The weights of parasitic and induced drag in eq. (7).
-        altitude_m: h*. All ranges are horizontal.
+        altitude_m: h*. All ranges are horizontal, unless `sink_height_m` is set.
         min_separation_m: The least distance between two aircraft.
         min_radius_m, min_speed_m_s, max_speed_m_s, max_bank_deg: The aircraft's limits.
         timing_tolerance_s: How early or late each UAV may be, on its own.
@@ -32,6 +32,12 @@ class Parameters:
         wind_tolerance_m_s: The strongest steady wind, from any direction.
         interference_range_m: If set, a node has one link in a slot, and no other sender is this
             close to its receiver.
+        reading_bytes: If set, each sensor makes a reading of this size in each lap, and no link
+            carries more in a slot than `goodput_bit_s` allows.
+        goodput_bit_s: The rate at which a link moves readings, after all overheads.
+        upload_s: If set, each sensor has an interval of this length to itself, in range of its UAV.
+        sink_height_m: If set, links to the sink are judged by true distance. 0 is on the ground.
+        lost_uavs: If 1, the data of all the others arrives when any one UAV is absent.
     """
 
     period_s: float = rule("period", "s", "mission.period_s")
@@ -69,6 +75,26 @@ class Parameters:
         "interference range", "m", "radio.interference_range_m", "higher",
         default=None, least=1, plan_version=2,
     )  # fmt: skip
+    reading_bytes: int | None = rule(
+        "size of a reading", "bytes", "traffic.reading_bytes", "higher",
+        default=None, least=1, most=1e9, whole=True, plan_version=3,
+    )  # fmt: skip
+    goodput_bit_s: float | None = rule(
+        "goodput", "bit/s", "radio.goodput_bit_s", "lower",
+        default=None, least=1, most=1e12, plan_version=3,
+    )  # fmt: skip
+    upload_s: float | None = rule(
+        "length of an upload", "s", "traffic.upload_s", "higher",
+        default=None, least=1e-5, plan_version=3,
+    )  # fmt: skip
+    sink_height_m: float | None = rule(
+        "height of the sink", "m", "radio.sink_height_m", default=None, plan_version=3
+    )
+    lost_uavs: int = rule(
+        "number of UAVs that may be absent", "", "tolerance.lost_uavs", "higher",
+        default=0, most=1, whole=True, plan_version=3,
+        advice="A plan can guard against the absence of one UAV at a time. Set it to 0 or 1.",
+    )  # fmt: skip
 
     @property
     def slots_per_period(self) -> int:
@@ -84,6 +110,11 @@ class Parameters:
     def slot_rad(self) -> float:
         """The angle that a UAV turns through in one slot."""
         return 2 * math.pi * self.slot_s / self.period_s
+
+    @property
+    def slot_bytes(self) -> float:
+        """What one link carries in one slot. With no goodput set, there is no limit."""
+        return math.inf if self.goodput_bit_s is None else self.goodput_bit_s * self.slot_s / 8
 
     @property
     def curve(self) -> PowerCurve:

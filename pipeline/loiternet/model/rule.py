@@ -40,10 +40,10 @@ class Rule:
         """Whether a plan made for the value `own` also meets the value `given`."""
         if own == given:
             return True
-        if self.stricter is None or own is None:
-            return False
         if given is None:
             return True
+        if self.stricter is None or own is None:
+            return False
         return own > given if self.stricter == "higher" else own < given
 
 

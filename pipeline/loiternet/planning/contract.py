@@ -36,4 +36,11 @@ def run_planner(
             raise Unplanned(Status.REJECTED, f"the planner changed the scenario's {name}")
     if violations := verify_against(scenario, plan):
         raise Unplanned(Status.REJECTED, violations[0])
-    return scenario.plan(plan.assignment, plan.orbits, plan.routes)
+    return scenario.plan(
+        plan.assignment,
+        plan.orbits,
+        plan.routes,
+        route_bytes=plan.route_bytes,
+        upload_start_s=plan.upload_start_s,
+        fallbacks=plan.fallbacks,
+    )

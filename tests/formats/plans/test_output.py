@@ -80,13 +80,14 @@ def test_a_plan_of_each_released_version_verifies_and_is_written_back_whole(name
 def test_a_plan_with_a_tolerance_has_a_version_that_the_first_release_refuses(rule):
     assert json.loads(plan_text(chain()))["version"] == 1
     document = json.loads(plan_text(chain(**{rule: 1.0})))
-    assert (document["version"], document["parameters"][rule]) == (2, 1)
+    version = 2 if "tolerance" in rule or "interference" in rule else 3
+    assert (document["version"], document["parameters"][rule]) == (version, 1)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3, "uavs": "new"}, "loiternet-plan version 3.*Upgrade"),
+        ({"version": 4, "uavs": "new"}, "loiternet-plan version 4.*Upgrade"),
         ({"format": "other"}, "lacks"),
         ({"sink": {"x_m": float("nan"), "y_m": 0}}, "sink.x_m"),
         ({"uavs": []}, "uavs"),

@@ -1,7 +1,8 @@
 """plan.json: its schema, and plans to and from it.
 
-Version 2 adds the tolerances, so that a release that would ignore them refuses the file. A plan
-that has none is written as version 1.
+Version 2 adds the tolerances. Version 3 adds traffic, with split routes and upload times, and the
+routes for each absence. A plan is written in the oldest version that can hold it, so a release
+refuses just those files whose rules it would ignore.
 """
 
 import difflib
@@ -15,12 +16,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
+from loiternet.model import plan as model
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters, rules_on
 from loiternet.model.plan import MAX_FLEET, SINK, Plan, Routes, Site
 from loiternet.model.rule import Rule
 
-FORMAT, VERSION = "loiternet-plan", 2
+FORMAT, VERSION = "loiternet-plan", 3
 _MAX_BYTES = 1_000_000_000
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
@@ -80,6 +82,9 @@ class Sensor(Place):
 
     id: str
     uav: Index
+    upload_start_s: NonNegative | None = Field(
+        None, description="When in each lap its upload begins. Needs version 3."
+    )
 
 
 class Hop(_Part):
@@ -87,6 +92,21 @@ class Hop(_Part):
 
     to: Index | Literal["sink"]
     slot: Annotated[int, Field(ge=-(10**9), le=10**9), _WHOLE]
+
+
+class Route(_Part):
+    """One path to the sink, for all of a UAV's data or for a part of it."""
+
+    bytes: Annotated[int, Field(ge=0, le=10**15), _WHOLE] | None = Field(
+        None, description="How much of each lap's data takes this path. By default, all of it."
+    )
+    hops: list[Hop]
+
+
+class Fallback(Route):
+    """A route that is used while a UAV is absent."""
+
+    source: Index = Field(description="The UAV whose data this is.")
 
 
 class Uav(Place):
@@ -99,7 +119,17 @@ class Uav(Place):
     battery_j: Number = Field(description="Usable energy, after the reserve.")
     power_w: Number
     link_range_m: Positive | None = Field(None, description="Replaces the common link range.")
-    route: list[Hop] = Field(description="The whole path of this UAV's own data to the sink.")
+    route: list[Hop] | None = Field(
+        None, description="The whole path of this UAV's own data to the sink. Give it or `routes`."
+    )
+    routes: list[Route] | None = Field(
+        None, description="The paths over which this UAV's own data is split. Needs version 3."
+    )
+    fallbacks: list[Fallback] | None = Field(
+        None,
+        description="The routes that change while this UAV is absent. A source that is named here "
+        "has all of its routes replaced, and any other keeps its own. Needs version 3.",
+    )
 
 
 class PlanSite(_Part):
@@ -115,7 +145,7 @@ class PlanFile(_Part):
     """A loiternet plan. It holds all that is needed to check it."""
 
     format: Literal["loiternet-plan"]
-    version: Literal[1, 2]
+    version: Literal[1, 2, 3]
     crs: str | None = Field(description="PROJ string of the metric frame, or null for bare metres.")
     parameters: PlanRules
     site: PlanSite = PlanSite()
@@ -133,15 +163,38 @@ def sensor_ids(plan: Plan) -> list[str]:
     return plan.sensor_ids or [str(m) for m in range(len(plan.sensors_m))]
 
 
-def _version_for(p: Parameters) -> int:
-    """Return the oldest version of the format that can hold these rules."""
-    return max((RULES[name].plan_version for name in rules_on(p)), default=1)
+def _version_for(plan: Plan) -> int:
+    """Return the oldest version of the format that can hold a plan."""
+    if any(part is not None for part in (plan.route_bytes, plan.upload_start_s, plan.fallbacks)):
+        return 3
+    return max((RULES[name].plan_version for name in rules_on(plan.parameters)), default=1)
+
+
+def _hop_entries(route: model.Route) -> list[dict[str, Any]]:
+    return [{"to": "sink" if to == SINK else to, "slot": slot} for to, slot in route.hops]
+
+
+def _route_entry(route: model.Route) -> dict[str, Any]:
+    size = {} if route.bytes is None else {"bytes": route.bytes}
+    return size | {"hops": _hop_entries(route)}
+
+
+def _add_routes(uavs: list[dict[str, Any]], plan: Plan, version: int) -> None:
+    for uav in uavs:
+        uav["route" if version < 3 else "routes"] = []
+    for route in plan.route_list():
+        if version < 3:
+            uavs[route.source]["route"] += _hop_entries(route)
+        else:
+            uavs[route.source]["routes"].append(_route_entry(route))
+    for uav, changed in zip(uavs, plan.fallbacks or (), strict=False):
+        uav["fallbacks"] = [{"source": route.source} | _route_entry(route) for route in changed]
 
 
 def plan_text(plan: Plan) -> str:
     rules = asdict(plan.parameters)
     altitude_m = rules.pop("altitude_m")
-    version = _version_for(plan.parameters)
+    version = _version_for(plan)
     rules = {name: value for name, value in rules.items() if RULES[name].plan_version <= version}
     uavs: list[dict[str, Any]] = [
         {
@@ -154,21 +207,22 @@ def plan_text(plan: Plan) -> str:
             "battery_j": battery_j,
             "power_w": power_w,
             **({} if range_m == rules["link_range_m"] else {"link_range_m": range_m}),
-            "route": [],
         }
         for (x_m, y_m), radius_m, phase_rad, direction, battery_j, power_w, range_m in zip(
             *(a.tolist() for a in (*plan.orbits, plan.battery_j, plan.power_w, plan.link_range_m)),
             strict=True,
         )
     ]
-    for source, to, slot in zip(*(column.tolist() for column in plan.routes), strict=True):
-        uavs[source]["route"].append({"to": "sink" if to == SINK else to, "slot": slot})
-    sensors = (
+    _add_routes(uavs, plan, version)
+    sensors = [
         {"id": name, "x_m": x_m, "y_m": y_m, "uav": uav}
         for name, (x_m, y_m), uav in zip(
             sensor_ids(plan), plan.sensors_m.tolist(), plan.assignment.tolist(), strict=True
         )
-    )
+    ]
+    if plan.upload_start_s is not None:
+        for sensor, start_s in zip(sensors, plan.upload_start_s.tolist(), strict=True):
+            sensor["upload_start_s"] = start_s
     sink = dict(zip(("x_m", "y_m"), plan.sink_m.tolist(), strict=True))
     head = {
         "format": FORMAT,
@@ -233,13 +287,18 @@ def _meant(key: str, part: type[BaseModel]) -> str:
 
 def _unknown_keys(file: PlanFile) -> list[str]:
     """Another tool may add keys of its own. One that looks like a rule is taken for a slip."""
-    hops = [hop for uav in file.uavs for hop in uav.route]
+    routes = [route for uav in file.uavs for route in uav.routes or ()]
+    fallbacks = [route for uav in file.uavs for route in uav.fallbacks or ()]
     places: dict[str, Any] = {
         "": [file],
         "site.": [file.site],
         "sink.": [file.sink],
         "uavs.": file.uavs,
-        "uavs.route.": hops,
+        "uavs.route.": [hop for uav in file.uavs for hop in uav.route or ()],
+        "uavs.routes.": routes,
+        "uavs.routes.hops.": [hop for route in routes for hop in route.hops],
+        "uavs.fallbacks.": fallbacks,
+        "uavs.fallbacks.hops.": [hop for route in fallbacks for hop in route.hops],
         "sensors.": file.sensors,
     }
     found = {
@@ -260,34 +319,70 @@ def _unknown_keys(file: PlanFile) -> list[str]:
     return list(found)
 
 
+def _route(source: int, size: int | None, hops: list[Hop]) -> model.Route:
+    path = (model.Hop(SINK if hop.to == "sink" else hop.to, hop.slot) for hop in hops)
+    return model.Route(source, size, tuple(path))
+
+
+def _routes_of(u: int, uav: Uav) -> list[model.Route]:
+    if (uav.route is None) == (uav.routes is None):
+        raise InputError(f"uavs.{u} must have either `route` or `routes`. See plan.schema.json.")
+    if uav.route is not None:
+        return [_route(u, None, uav.route)]
+    routes = [_route(u, one.bytes, one.hops) for one in uav.routes or ()]
+    for k, route in enumerate(routes):  # the table of hops tells routes apart by their ends
+        stops = [hop.to for hop in route.hops]
+        if stops[-1:] != [SINK] or SINK in stops[:-1]:
+            raise InputError(f'uavs.{u}.routes.{k} must reach "sink" with its last hop only.')
+    return routes
+
+
+def _fallbacks(uavs: list[Uav]) -> model.Fallbacks | None:
+    if all(uav.fallbacks is None for uav in uavs):
+        return None
+    return tuple(
+        tuple(_route(one.source, one.bytes, one.hops) for one in uav.fallbacks or ())
+        for uav in uavs
+    )
+
+
+def _all_or_none(values: list[Any], key: str, owners: str) -> Any:
+    """Return an optional key of each route or sensor as an array, or None if none has it."""
+    missing = values.count(None)
+    if 0 < missing < len(values):
+        raise InputError(f"some of its {owners} have `{key}`, and some do not. Give it for all.")
+    return None if missing == len(values) else np.array(values)
+
+
 def _plan(file: PlanFile) -> Plan:
     def column(name: str) -> Any:
         return np.array([getattr(uav, name) for uav in file.uavs])
 
     parameters = Parameters(**file.parameters.model_dump(), altitude_m=file.uavs[0].altitude_m)
-    if (needed := _version_for(parameters)) > file.version:
-        raise InputError(
-            f'it has rules that older releases would ignore. Set "version" to {needed}.'
-        )
     if np.ptp(column("altitude_m")):
         raise InputError("its UAVs differ in altitude_m. The model has one altitude for all.")
-    hops = [
-        (u, SINK if hop.to == "sink" else hop.to, hop.slot)
-        for u, uav in enumerate(file.uavs)
-        for hop in uav.route
-    ]
+    routes = [route for u, uav in enumerate(file.uavs) for route in _routes_of(u, uav)]
+    starts_s = [sensor.upload_start_s for sensor in file.sensors]
     centre_m = np.column_stack([column("x_m"), column("y_m")])
-    return Plan(
+    plan = Plan(
         parameters,
         np.array([file.sink.x_m, file.sink.y_m]),
         np.array([(sensor.x_m, sensor.y_m) for sensor in file.sensors]).reshape(-1, 2),
         np.array([sensor.uav for sensor in file.sensors], np.int64),
         Orbits(centre_m, column("radius_m"), column("phase_rad"), column("direction")),
-        Routes(*np.array(hops, np.int64).reshape(-1, 3).T),
+        Routes.of(routes),
         column("battery_j"),
         np.array([uav.link_range_m or file.parameters.link_range_m for uav in file.uavs]),
         column("power_w"),
         [sensor.id for sensor in file.sensors],
         file.crs,
         Site(*(getattr(file.site, name) for name in Site._fields)),
+        route_bytes=_all_or_none([route.bytes for route in routes], "bytes", "routes"),
+        upload_start_s=_all_or_none(starts_s, "upload_start_s", "sensors"),
+        fallbacks=_fallbacks(file.uavs),
     )
+    if (needed := _version_for(plan)) > file.version:
+        raise InputError(
+            f'it has rules that older releases would ignore. Set "version" to {needed}.'
+        )
+    return plan
