@@ -37,6 +37,7 @@ setup: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt uv
 	$(INSTALL) ".[slurm]"
+	$(BIN)/python -m compileall -q pipeline
 	@echo "Compiling the kernels, once."
 	@$(COMPILE) paper & $(COMPILE) joint; status=$$?; wait $$! && exit $$status
 	touch $@

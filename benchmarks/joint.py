@@ -26,8 +26,7 @@ _FIELDS = 20
 # Plans the study's cells of each field that it is sent, under whichever loiternet it finds.
 _SERVER = """
 import json, sys, time, numpy as np
-from loiternet.model.parameters import Parameters
-from loiternet.model.plan import Scenario
+from loiternet import Parameters, Scenario
 from loiternet.planning.joint.planner import plan_joint
 limits = (20.0, 40.0, 0.0, 60.0, 65.0)
 rules = Parameters(20.0, 0.5, 60.0, 220.0, 155.0, 9.26e-4, 2250.0, 57.5, *limits)

@@ -13,6 +13,7 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the referenc
 
 import joint
 import kernels
+import own_code
 import scaling
 import sleeping
 
@@ -26,6 +27,8 @@ BENCHMARKS = {
     "busy": sleeping.busy,
     "driver": partial(scaling.driver, share_files=True),
     "driver_unshared": partial(scaling.driver, share_files=False),
+    "apart": own_code.apart,
+    "compare": own_code.compare,
     "growth": scaling.growth,
     "realizations": partial(scaling.realizations, "One fleet size", scaling.ONE_FLEET),
 }

@@ -36,7 +36,7 @@ class Run(NamedTuple):
 
 
 @contextmanager
-def _study() -> Iterator[Path]:
+def new_folder() -> Iterator[Path]:
     _warm_up()
     with tempfile.TemporaryDirectory() as folder:
         yield new_study(Path(folder, "study"))
@@ -45,10 +45,10 @@ def _study() -> Iterator[Path]:
 @cache
 def _warm_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        _run(new_study(Path(folder, "study")), "study=smoke")  # compiles the kernels
+        run_study(new_study(Path(folder, "study")), "study=smoke")  # compiles the kernels
 
 
-def _run(study: Path, overrides: str = "") -> Run:
+def run_study(study: Path, overrides: str = "") -> Run:
     began, used_s = time.perf_counter(), sum(os.times()[2:4])
     process = start(study, "loiternet", "run", *overrides.split(), PYTHONUNBUFFERED="1")
     samples, done = [0], threading.Event()
@@ -73,11 +73,18 @@ def _run(study: Path, overrides: str = "") -> Run:
     return Run(ended - began, used_s, max(samples) / 2**20, stages_s)
 
 
+@cache
+def full_study() -> Run:
+    """Run the full study from nothing, once for all the benchmarks that compare with it."""
+    with new_folder() as study:
+        return run_study(study)
+
+
 def growth() -> Iterator[str]:
-    with _study() as study:
-        full, grown = _run(study), _run(study, "study.realizations=110")
-    with _study() as study:
-        afresh = _run(study, "study.realizations=110")
+    with new_folder() as study:
+        full, grown = run_study(study), run_study(study, "study.realizations=110")
+    with new_folder() as study:
+        afresh = run_study(study, "study.realizations=110")
     yield row(
         "The full study grown from 100 to 110 realizations, against 110 from nothing",
         f"{seconds(grown.total_s)} against {seconds(afresh.total_s)}",
@@ -90,9 +97,9 @@ def growth() -> Iterator[str]:
 
 
 def realizations(name: str, overrides: str) -> Iterator[str]:
-    with _study() as one, _study() as other:
-        few = _run(one, f"{overrides} study.realizations=100")
-        many = _run(other, f"{overrides} study.realizations=1000")
+    with new_folder() as one, new_folder() as other:
+        few = run_study(one, f"{overrides} study.realizations=100")
+        many = run_study(other, f"{overrides} study.realizations=1000")
     work = f"{name}, 1,000 realizations against 100"
     times = f"{seconds(many.total_s)} against {seconds(few.total_s)}"
     yield row(f"{work}: time", times, many.total_s / few.total_s, most=10.5)
@@ -147,10 +154,10 @@ def driver(share_files: bool, few: int = 25, many: int = 125) -> Iterator[str]:
     """The difference of two runs from nothing, so that no start-up is counted."""
     costs_s = []
     for count in (few, many):
-        with _study() as study, servers(2, 1) as (address, processes):
+        with new_folder() as study, servers(2, 1) as (address, processes):
             remote = f"cluster=remote cluster.address={address} cluster.share_files={share_files}"
             log = _log_fixed_costs(study)
-            run = _run(study, f"{remote} study.realizations={count}")
+            run = run_study(study, f"{remote} study.realizations={count}")
             scheduler_s, *workers_s = (sum(one.cpu_times()[:2]) for one in processes)
             costs_s.append((sum(workers_s), run.processor_s - np.loadtxt(log).sum(), scheduler_s))
     workers_s, driver_s, scheduler_s = np.diff(costs_s, axis=0)[0] / (many - few)

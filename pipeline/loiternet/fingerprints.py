@@ -76,14 +76,19 @@ def _parsed(content: bytes) -> Source:
 
 def files_named(names: Iterable[str]) -> set[Path]:
     """Return the files of the library that importing these dotted names runs first."""
-    found = set()
+    modules = set()
     for root, *parts in (name.split(".") for name in names):
         if root == PACKAGE.name:
-            for depth in range(len(parts) + 1):
-                stem = PACKAGE.joinpath(*parts[:depth])
-                for at in {stem, _ALSO_IN.get(stem.parent, stem.parent) / stem.name}:
-                    found |= {at.with_suffix(".py"), at / "__init__.py"}
-    return {file for file in found if file.is_file()}
+            modules |= {tuple(parts[:depth]) for depth in range(len(parts) + 1)}
+    return {file for parts in modules for file in _files_of(parts)}
+
+
+@cache
+def _files_of(module: tuple[str, ...]) -> list[Path]:
+    stem = PACKAGE.joinpath(*module)
+    places = {stem, _ALSO_IN.get(stem.parent, stem.parent) / stem.name}
+    files = [file for at in places for file in (at.with_suffix(".py"), at / "__init__.py")]
+    return [file for file in files if file.is_file()]
 
 
 @cache

@@ -5,12 +5,13 @@ Dask decides where and when a task runs. All that is decided here is how large t
 
 import itertools
 import json
+import math
 import pickle
 import shutil
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,10 +21,10 @@ from tqdm import tqdm
 from loiternet import fingerprints
 from loiternet.extensions.loaded import Loaded, changed, merged
 from loiternet.study.engine.blocks import Assembled, Block, Computed, Failure, Function, Prepared
-from loiternet.study.engine.chunks import LOADED
+from loiternet.study.engine.chunks import LOADED, NOT_RUN
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.program import program_for_study, program_of
-from loiternet.study.engine.records import CellId, listings_in, packs_in
+from loiternet.study.engine.records import CellId, Labels, listings_in, packs_in
 from loiternet.study.engine.runners import end_runners
 from loiternet.study.engine.store import Store, StoreLayout
 
@@ -31,7 +32,11 @@ from loiternet.study.engine.store import Store, StoreLayout
 _LONGEST_TASK_S = 15.0
 # Nor so short that the cluster would finish more than this many in a second.
 _MOST_TASKS_PER_S = 150
+_SHORTEST_TASK_S = 0.2  # below this, the scheduler's work on a task shows beside the task's own
+# One runs and one waits, so that a thread is never idle while its next task travels.
 _TASKS_PER_THREAD = 2
+# More blocks open would cost disk space, and fewer would leave workers waiting for one.
+_ROUNDS_READY = 2
 
 
 class SweepPoint(NamedTuple):
@@ -56,10 +61,17 @@ class Work:
     modules: Mapping[str, Path] | None = None
     time_limit_s: float | None = None  # for a cell that runs apart
 
+    @cached_property
+    def live(self) -> list[Labels]:
+        """The labels, in the inner dimensions, of the cells to run."""
+        inner = self.layout.inner
+        every = itertools.product(*inner.values())
+        return [at for at in every if self.where(dict(zip(inner, at, strict=True)))]
+
 
 @dataclass
 class Filled:
-    """What filling a store came to."""
+    """The outcome of filling a store."""
 
     status: Any  # over the whole grid
     processor_s: Any
@@ -68,6 +80,13 @@ class Filled:
     checksums: dict[str, str] = field(default_factory=dict)
     failures: dict[int, Failure] = field(default_factory=dict)  # the first of each status
     loaded: Loaded = field(default_factory=dict)  # by a user's code
+    lengths: dict[str, int] = field(default_factory=dict)  # of the ragged dimensions
+    more: dict[str, int] = field(default_factory=dict)  # the rank of each undeclared variable
+
+    @classmethod
+    def empty(cls, layout: StoreLayout) -> "Filled":
+        grid = layout.specs({})["status"].shape
+        return cls(np.full(grid, NOT_RUN, "i1"), np.full(grid, np.nan))
 
 
 def fill(work: Work, pool: Pool, cache: Path, draft: Path, attrs: Mapping[str, Any]) -> Filled:
@@ -79,14 +98,24 @@ def fill(work: Work, pool: Pool, cache: Path, draft: Path, attrs: Mapping[str, A
         if filling.runs_apart:
             pool.on_every_worker(partial(end_runners, pool.witness))
     filled = filling.finish()
-    layout = work.layout.with_more(filling.more)
+    _describe(work.layout, filled, draft, attrs)
+    return filled
+
+
+def fill_with_nothing(work: Work, draft: Path, attrs: Mapping[str, Any]) -> Filled:
+    """Write a store in which no cell is to be run. That needs no cluster."""
+    filled = Filled.empty(work.layout)
+    work.layout.write_arrays(draft, {"status": filled.status})
+    _describe(work.layout, filled, draft, attrs)
+    return filled
+
+
+def _describe(layout: StoreLayout, filled: Filled, draft: Path, attrs: Mapping[str, Any]) -> None:
     failures = {layout.statuses[code]: one._asdict() for code, one in filled.failures.items()}
-    about = {**attrs, "undeclared": sorted(filling.more), "failures": json.dumps(failures)}
-    layout.describe(draft.with_name("metadata"), filling.lengths, about)
-    shutil.copytree(draft.with_name("metadata"), draft, dirs_exist_ok=True)
+    about = {**attrs, "undeclared": sorted(filled.more), "failures": json.dumps(failures)}
+    layout.with_more(filled.more).describe(draft, filled.lengths, about)
     if filled.loaded:
         (draft / LOADED).write_bytes(json.dumps(filled.loaded, indent=0).encode())
-    return filled
 
 
 class _Kept(NamedTuple):
@@ -113,6 +142,8 @@ class _Open:
 
 
 class _Filling:
+    """Takes each block through its three tasks: prepare, compute what is missing, and assemble."""
+
     def __init__(self, work: Work, pool: Pool, cache_folder: Path, draft: Path) -> None:
         self.work, self.pool, self.draft, layout = work, pool, draft, work.layout
         if work.modules is None:
@@ -126,8 +157,6 @@ class _Filling:
         dtypes = {name: spec.dtype for name, spec in specs.items()}
         Path(self.program).write_bytes(pickle.dumps((program, dtypes)))
 
-        labels = itertools.product(*layout.inner.values())
-        self.live = [at for at in labels if work.where(dict(zip(layout.inner, at, strict=True)))]
         self.follows = [
             name
             for name, store in work.inputs.items()
@@ -139,10 +168,7 @@ class _Filling:
         self.ready = deque[_Open]()
         self.blocks, self.preparing, self.prepared, self.found_missing = len(self.unopened), 0, 0, 0
         self.timed_cells, self.timed_s = 0, 0.0
-        grid = specs["status"].shape
-        self.filled = Filled(np.zeros(grid, "i1"), np.full(grid, np.nan))
-        self.lengths: dict[str, int] = {}
-        self.more: dict[str, int] = {}
+        self.filled = Filled.empty(layout)
         self._failures: dict[tuple[int, ...], dict[int, Failure]] = {}  # by the block's corner
         self._listings: dict[str, set[str]] = {}  # the names of those in use, by folder
         self._at_point = cache(self._point)
@@ -174,16 +200,18 @@ class _Filling:
         return self.filled
 
     def _top_up(self) -> None:
+        """Open enough blocks to have two rounds of tasks ready, and fill the cluster with tasks."""
         room = _TASKS_PER_THREAD * self.pool.threads
-        whole = len(self.live) * min(self.work.layout.block, self.work.layout.realizations)
-        per_block = self.found_missing / self.prepared if self.prepared else whole
+        layout = self.work.layout
+        # How many cells a block will turn out to lack: all at first, and then as many as so far.
+        per_block: float = len(self.work.live) * min(layout.block, layout.realizations)
+        if self.prepared:
+            per_block = self.found_missing / self.prepared
         ready = sum(len(one.missing) for one in self.ready)
         size = self._task_size(ready + per_block * (self.preparing + len(self.unopened)))
-        while (
-            self.unopened
-            and self.preparing < room
-            and ready + per_block * self.preparing < 2 * room * size
-        ):
+        while self.unopened and self.preparing < room:
+            if ready + per_block * self.preparing >= _ROUNDS_READY * room * size:
+                break
             self._prepare(self.unopened.popleft())
         while self.ready and len(self.pool) < room:
             self._compute(self.ready[0], size)
@@ -193,12 +221,14 @@ class _Filling:
         if not self.timed_cells:
             return 1
         cell_s, threads = max(self.timed_s / self.timed_cells, 1e-6), self.pool.threads
-        share_s = cells_left * cell_s / (2 * _TASKS_PER_THREAD * threads)
-        task_s = min(max(share_s, threads / _MOST_TASKS_PER_S, 0.2), _LONGEST_TASK_S)
-        # The first cells may be far quicker than the rest.
+        share_s = cells_left * cell_s / (_ROUNDS_READY * _TASKS_PER_THREAD * threads)
+        shortest_s = max(threads / _MOST_TASKS_PER_S, _SHORTEST_TASK_S)
+        task_s = min(max(share_s, shortest_s), _LONGEST_TASK_S)
+        # The first cells may be far quicker than the rest, so a task at most doubles the sample.
         return max(1, min(round(task_s / cell_s), 2 * self.timed_cells))
 
     def _point(self, index: tuple[int, ...]) -> _Kept:
+        """Find the folder of packs for this code and these settings, and what holds there."""
         swept = self.work.layout.swept
         labels = {dim: swept[dim][i] for dim, i in zip(swept, index, strict=True)}
         settings, identity = self.work.point(labels)
@@ -220,7 +250,7 @@ class _Filling:
         self.preparing += 1
         self.pool.submit(
             f"{self.work.name}_prepare",
-            partial(block.prepare, slabs, packs, self.live, self.follows),
+            partial(block.prepare, slabs, packs, self.work.live, self.follows),
             [*packs, *(path for slab in slabs.values() for path in slab.paths)],
             partial(self._was_prepared, _Open(block, corner, settings)),
             urgent=True,
@@ -239,18 +269,21 @@ class _Filling:
 
     def _compute(self, one: _Open, size: int) -> None:
         # Equal parts of what the block has left, so that no task is a sliver.
-        size = -(-len(one.missing) // max(round(len(one.missing) / size), 1))
+        parts = max(round(len(one.missing) / size), 1)
+        size = math.ceil(len(one.missing) / parts)
         cells, one.missing = one.missing[:size], one.missing[size:]
         if not one.missing:
             self.ready.popleft()
         one.running += 1
+        about = " ".join(f"{dim}={label}" for dim, label in one.block.at(cells[0]).items())
+        if len(cells) > 1:
+            about += f" and the {len(cells) - 1} after it"
         self.pool.submit(
             self.work.name,
             partial(one.block.compute, self.program, one.settings, cells),
             [self.program, *map(one.block.parcel, dict(cells))],
             partial(self._was_computed, one, len(cells)),
-            about=" ".join(f"{dim}={label}" for dim, label in one.block.at(cells[0]).items())
-            + (f" and the {len(cells) - 1} after it" if len(cells) > 1 else ""),
+            about=about,
         )
 
     def _was_computed(self, one: _Open, cells: int, answer: Computed) -> None:
@@ -284,9 +317,9 @@ class _Filling:
         part = tuple(slice(start, start + length) for start, length in spans)
         self.filled.status[part], self.filled.processor_s[part] = answer.status, answer.processor_s
         self.filled.checksums |= answer.checksums
-        self.more |= answer.more
+        self.filled.more |= answer.more
         self._failures[corner] = answer.failures
         self._listings.setdefault(block.cache, set()).update(answer.listings)
         for dim, length in answer.lengths.items():
-            self.lengths[dim] = max(self.lengths.get(dim, 0), length)
+            self.filled.lengths[dim] = max(self.filled.lengths.get(dim, 0), length)
         shutil.rmtree(block.scratch, ignore_errors=True)

@@ -74,15 +74,17 @@ class StoreLayout:
         }
         return replace(self, variables=self.variables | more)
 
-    def write_times(self, folder: Path, status: Any, processor_s: Any) -> None:
-        """Write a whole store of each cell's processor time, on this grid."""
+    def of_times(self) -> "StoreLayout":
+        """Return the layout of a store of each cell's processor time, on this grid."""
         variable = Variable((), "f8", "s", "processor time of the cell")
-        layout = replace(self, block=self.realizations, variables={PROCESSOR_S: variable})
-        layout.describe(folder, {}, {})
-        for name, values in (("status", status), (PROCESSOR_S, processor_s)):
-            chunks = encode(name, layout.specs({})[name], (0,) * values.ndim, values)
-            for chunk, data in chunks.items():
-                (folder / chunk).write_bytes(data)
+        return replace(self, block=self.realizations, variables={PROCESSOR_S: variable})
+
+    def write_arrays(self, folder: Path, arrays: Mapping[str, Any]) -> None:
+        """Write the chunks of variables that are given whole."""
+        specs = self.specs({})
+        for name, values in arrays.items():
+            for chunk, data in encode(name, specs[name], (0,) * values.ndim, values).items():
+                _write(folder / chunk, data)
 
     def specs(self, lengths: Mapping[str, int]) -> dict[str, ArraySpec]:
         """Describe each array, given the length that each ragged dimension came to."""
@@ -103,35 +105,56 @@ class StoreLayout:
         return specs
 
     def describe(self, folder: Path, lengths: Mapping[str, int], attrs: Mapping[str, Any]) -> None:
-        """Write the labels and the metadata of a store into an empty folder."""
-        import zarr  # only the driver needs it
+        """Write the labels and the metadata of a store.
 
+        The format's few keys are written here, since importing zarr for them took a fifth of the
+        time that a stage needs to start.
+        """
         about = FORMAT | {"swept": list(self.swept), **attrs}
-        group = zarr.create_group(folder, zarr_format=2, attributes=about)
-        used = {dim for variable in self.variables.values() for dim in variable.dims}
-        labels = {"realization": list(range(self.realizations)), **self.swept, **self.inner}
-        for dim, values in (labels | {k: v for k, v in self.labelled.items() if k in used}).items():
-            about = {"_ARRAY_DIMENSIONS": [dim]}
-            about |= {"units": self.units[dim]} if dim in self.units else {}
-            group.create_array(
-                dim, data=np.array(values), fill_value=None, compressors=CODEC, attributes=about
-            )
+        files: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": about}
+        for dim, labels in self._labels().items():
+            values = np.array(labels)
+            spec = ArraySpec((dim,), values.shape, values.shape, values.dtype.str, 0, None)
+            about = {"units": self.units[dim]} if dim in self.units else {}
+            files |= _array_metadata(dim, spec, None, about)
+            _write(folder / dim / "0", bytes(CODEC.encode(values.tobytes())))
         for name, spec in self.specs(lengths).items():
             if variable := self.variables.get(name):
                 about = {"units": variable.units, "long_name": variable.description}
+                fill = "NaN" if np.isnan(variable.fill) else variable.fill
+                files |= _array_metadata(name, spec, fill, about)
             else:
                 codes = list(range(len(self.statuses)))
                 about = {"flag_values": codes, "flag_meanings": " ".join(self.statuses)}
-            group.create_array(
-                name,
-                shape=spec.shape,
-                chunks=spec.chunks,
-                dtype=spec.dtype,
-                fill_value=variable.fill if variable else None,
-                compressors=CODEC,
-                attributes={"_ARRAY_DIMENSIONS": list(spec.dims), **about},
-            )
-        zarr.consolidate_metadata(folder, zarr_format=2)
+                files |= _array_metadata(name, spec, None, about)
+        consolidated = {"metadata": files, "zarr_consolidated_format": 1}
+        for name, content in {**files, ".zmetadata": consolidated}.items():
+            _write(folder / name, json.dumps(content).encode())
+
+    def _labels(self) -> Axes:
+        used = {dim for variable in self.variables.values() for dim in variable.dims}
+        own = {dim: labels for dim, labels in self.labelled.items() if dim in used}
+        return {"realization": list(range(self.realizations)), **self.swept, **self.inner, **own}
+
+
+def _array_metadata(name: str, spec: ArraySpec, fill: Any, about: dict[str, Any]) -> dict[str, Any]:
+    array = {
+        "shape": spec.shape,
+        "chunks": spec.chunks,
+        "dtype": np.dtype(spec.dtype).str,
+        "fill_value": fill,
+        "order": "C",
+        "filters": None,
+        "dimension_separator": ".",
+        "compressor": CODEC.get_config(),
+        "zarr_format": 2,
+    }
+    return {f"{name}/.zarray": array, f"{name}/.zattrs": {"_ARRAY_DIMENSIONS": spec.dims, **about}}
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content)
 
 
 class Store:

@@ -1,8 +1,10 @@
 """What dvc.yaml declares for a stage. The stage is given this and nothing else."""
 
+import copy
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -119,7 +121,12 @@ class Declared:
 
 
 def _params() -> Tree:
-    return resolve(OmegaConf.load("params.yaml"))
+    return copy.deepcopy(_parsed(Path("params.yaml").read_text("utf-8")))
+
+
+@lru_cache(maxsize=1)  # a stage reads the file again before each store that it publishes
+def _parsed(text: str) -> Tree:
+    return resolve(OmegaConf.create(text))
 
 
 def _without(section: Any, prefix: str, withheld: set[str], given: list[str]) -> Any:
@@ -133,7 +140,7 @@ def _without(section: Any, prefix: str, withheld: set[str], given: list[str]) ->
             values[name] = _without(value, f"{prefix}{name}.", withheld, given)
     if not isinstance(section, BaseModel):
         return values
-    copy = section.model_copy()
-    vars(copy).clear()
-    vars(copy).update(values)
-    return copy
+    part = section.model_copy()
+    vars(part).clear()
+    vars(part).update(values)
+    return part

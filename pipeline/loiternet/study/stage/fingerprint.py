@@ -24,11 +24,12 @@ FINGERPRINTS = kept.DATA / "fingerprints"
 PUBLISHED = Path("reports/published.npz")  # what `study=compare` pairs with
 # The key of the time limit among what was observed. It is there only if a cell has timed out.
 TIME_LIMIT = "time limit"
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, where it was built
 
 
 def stage_entries() -> dict[str, dict[str, Any]]:
     """Return the stages of dvc.yaml that have a script in stages/."""
-    entries = yaml.safe_load(Path("dvc.yaml").read_bytes())["stages"]
+    entries = yaml.load(Path("dvc.yaml").read_bytes(), _LOADER)["stages"]
     named = entries.keys() - {"configure"}
     return {k: v for k, v in entries.items() if k in named and script_of(k).is_file()}
 

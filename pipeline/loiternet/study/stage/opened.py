@@ -20,10 +20,17 @@ from loiternet.planning.outcome import Status
 from loiternet.study.engine import adoption
 from loiternet.study.engine.blocks import CellError
 from loiternet.study.engine.chunks import Axes
-from loiternet.study.engine.fill import Filled, SweepPoint, Work, fill
+from loiternet.study.engine.fill import Filled, SweepPoint, Work, fill, fill_with_nothing
 from loiternet.study.engine.library import require_library_unchanged
 from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.store import Store, StoreLayout, Variable, publish, workspace
+from loiternet.study.engine.store import (
+    PROCESSOR_S,
+    Store,
+    StoreLayout,
+    Variable,
+    publish,
+    workspace,
+)
 from loiternet.study.stage import debugging
 from loiternet.study.stage.cell import CellFunction, run_cell
 from loiternet.study.stage.declared import Declared
@@ -109,19 +116,30 @@ class Stage:
         if debugging.wanted():
             return debugging.run_if_named(work)
         about = {"settings": json.dumps(settings), **(attrs or {})}
-        with self.workspace(name) as (pool, draft):
-            try:
-                filled = fill(work, pool, cells_folder(), draft, about)
-            except CellError as error:
-                sys.exit(debugging.explain(self.name, name, *error.args))
+        with workspace(DATA, name) as folder:
+            filled = self._fill(work, folder, about)
             self._declared.observe(filled.loaded, Status.TIMED_OUT in filled.failures)
-            self.publish(draft, DATA / f"{name}.zarr", filled.checksums)
+            self.publish(folder / "store", DATA / f"{name}.zarr", filled.checksums)
             adoption.remember(DATA / f"{name}.zarr", cells_folder() / name)
-            times = TIMES / f"{name}.zarr"
-            if any(times.is_relative_to(output) for output in self._declared.outputs):
-                work.layout.write_times(draft / "times", filled.status, filled.processor_s)
-                publish(draft / "times", times, {})
+            self._publish_times(name, layout.of_times(), filled, folder / "times")
         self._say(name, filled)
+
+    def _fill(self, work: Work, folder: Path, about: Mapping[str, Any]) -> Filled:
+        if not work.live:
+            return fill_with_nothing(work, folder / "store", about)
+        pool = Pool(self._client, self._declared.cluster, folder)
+        try:
+            return fill(work, pool, cells_folder(), folder / "store", about)
+        except CellError as error:
+            sys.exit(debugging.explain(self.name, work.name, *error.args))
+
+    def _publish_times(self, store: str, layout: StoreLayout, filled: Filled, draft: Path) -> None:
+        """Write the cells' times, if dvc.yaml has an output for them."""
+        path = TIMES / f"{store}.zarr"
+        if any(path.is_relative_to(output) for output in self._declared.outputs):
+            layout.write_arrays(draft, {"status": filled.status, PROCESSOR_S: filled.processor_s})
+            layout.describe(draft, {}, {})
+            publish(draft, path, {})
 
     def _say(self, store: str, filled: Filled) -> None:
         """Print how the cells ended, with an example of each failure that calls for a look."""
