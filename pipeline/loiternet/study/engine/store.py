@@ -291,5 +291,5 @@ def publish(draft: Path, path: Path, known: Mapping[str, str]) -> None:
     (draft / _CHECKSUMS).write_bytes(fingerprints.digest(listing).encode() + b"\n" + listing)
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists():
-        path.rename(draft.with_name("replaced"))
+        path.rename(draft.with_name(f"replaced-{draft.name}"))
     draft.rename(path)

@@ -36,8 +36,10 @@ def _first_point(path: Path, deadline_s: float) -> xr.Dataset:
 def _rows(stores: dict[str, xr.Dataset]) -> Iterator[dict[str, Any]]:
     for times in stores.values():
         for scheme in times.scheme.values.tolist() if "scheme" in times.dims else ():
-            status = times.status.sel(scheme=scheme)
-            whole_s = sum(_steps_s(stores, scheme)).where(status == Status.OK)
+            is_planned = times.status.sel(scheme=scheme, drop=True) == Status.OK
+            if not is_planned.any():
+                continue
+            whole_s = sum(_steps_s(stores, scheme)).where(is_planned)
             for n_uavs, fields_s in whole_s.to_pandas().items():
                 if fields_s.notna().any():
                     quartiles = fields_s.quantile([0.25, 0.5, 0.75]).tolist()
