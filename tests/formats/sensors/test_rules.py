@@ -135,6 +135,13 @@ def test_no_bystander_moves_a_point_without_a_warning_or_defeats_the_options(rea
         (("Easting", "Northing"), UTM, [("S/N", COUNT)]),
         (("X", "Y"), UTM, [("N°", COUNT)]),
         (("E", "N"), LOCAL, [("N°", ["4", "9", "2"])]),
+        (("E", "N"), LOCAL, [("N (%)", ["4", "9", "2"])]),
+        (("yard_x", "yard_y"), LOCAL, []),
+        (("link_x", "link_y"), LOCAL, []),
+        (("X_MI_GeoRef", "Y_MI_GeoRef"), UTM, []),
+        (("Rod Easting", "Rod Northing"), UTM, []),
+        (("West Farm lon", "West Farm lat"), LONLAT, []),
+        (("South plot lon", "South plot lat"), LONLAT, []),
         (("x", "y"), LOCAL, [("X", COUNT)]),
         (("x", "y"), LOCAL, [("North", ["S"]), ("East", ["N"])]),
         (("x", "y"), LOCAL, [("X", ["4", "9", "2"])]),
@@ -165,6 +172,7 @@ def test_an_innocent_column_changes_nothing_and_raises_no_doubt(read, names, val
         (named("xy", UTM), [["UTM zone 33N"]], UTM, LONLAT),
         ([*named("xy", UTM), ("zone", ["33"])], [], UTM, LONLAT),
         ([*named(("lon", "lat"), LONLAT), ("dir", ["S"])], [], LONLAT, LONLAT * [1, -1]),
+        ([("slope N/S", ["S"]), *named(("lon", "lat"), LONLAT)], [], LONLAT, LONLAT * [1, -1]),
         (
             named(("x", "y", "Easting", "Northing"), np.hstack([LOCAL[::-1], UTM])),
             [],
@@ -200,14 +208,64 @@ def test_tied_evidence_applies_unless_an_option_settles_the_matter(read, columns
     assert lies_at(read(columns, **options), LONLAT)
 
 
-def test_units_apply_to_small_numbers_to_arrays_and_to_the_sink(read):
+def test_units_apply_to_small_numbers_and_arrays_but_not_to_the_sink(read):
     in_km = read(named("xy", LOCAL / 1000), units="km")
-    for field in (in_km, field_from_array(LOCAL / 1000, ReadOptions(units="km"))):
+    in_feet = read(named(("x (ft)", "y (ft)"), LOCAL / 0.3048))
+    for field in (in_km, in_feet, field_from_array(LOCAL / 1000, ReadOptions(units="km"))):
         assert lies_at(field, LOCAL)
-        assert field.sink_m([0.1, 0.2]) == pytest.approx([100, 200])
+        assert field.sink_m([100, 200]) == pytest.approx([100, 200])
+        assert "--sink is the metre" in " ".join(field.notes)
+    on_earth = read(named(("x (km)", "y (km)"), UTM / 1000), crs=UTM_CRS)
+    assert on_earth.sink_m(UTM[0]) == pytest.approx(on_earth.points_m[0], abs=0.01)
     assert "no effect" in warnings_of(read(named(("lon", "lat"), LONLAT), units="ft"))
     with pytest.raises(InputError, match="--units is one of us-ft, ft"):
         read(named("xy", LOCAL), units="cubits")
+
+
+@pytest.mark.parametrize(
+    ("names", "sign"),
+    [
+        (("dir", "dir"), -1),
+        (("h1", "h2"), -1),
+        (("londir", "latdir"), -1),
+        (("E or W", "N or S"), -1),
+        (("bank", "block"), 1),
+        (("slope_dir", "aspect"), 1),
+    ],
+)
+def test_letters_beside_both_angles_are_hemispheres_if_they_are_named_alike(read, names, sign):
+    lon, lat = named(("lon", "lat"), LONLAT)
+    field = read([lon, (names[0], ["W"]), lat, (names[1], ["S"])])
+    assert lies_at(field, sign * LONLAT)
+    assert bool(warnings_of(field)) == (sign == 1)
+
+
+def test_a_direction_in_the_title_gets_a_warning_whose_advice_works(read):
+    title = [["Longitude is in degrees west"]]
+    field = read(named(("lon", "lat"), LONLAT), title)
+    assert lies_at(field, LONLAT)
+    assert "add (west) to the name of 'lon'" in warnings_of(field)
+    field = read(named(("lon (west)", "lat"), LONLAT), title)
+    assert lies_at(field, LONLAT * [-1, 1])
+    assert not warnings_of(field)
+
+
+@pytest.mark.parametrize("name", ["West longitude", "West decimal lon", "lon west of Greenwich"])
+def test_a_direction_next_to_the_name_of_the_angle_applies(read, name):
+    assert lies_at(read(named((name, "lat"), LONLAT)), LONLAT * [-1, 1])
+
+
+def test_a_crs_column_does_not_place_the_offsets_within_a_plot(read):
+    field = read([*named(("plot_x", "plot_y"), LOCAL), ("epsg", ["32633"])])
+    assert lies_at(field, LOCAL)
+    assert "--crs" in warnings_of(field)
+
+
+@pytest.mark.parametrize(
+    ("unit", "length_m"), [("_mi_grid", 1609.344), (" (yards from gate)", 0.9144)]
+)
+def test_a_word_that_may_name_a_place_can_still_be_a_unit(read, unit, length_m):
+    assert lies_at(read(named((f"x{unit}", f"y{unit}"), LOCAL / length_m)), LOCAL)
 
 
 def test_two_equally_likely_readings_are_both_shown(read):

@@ -20,13 +20,8 @@ from loiternet.formats.frames import (
     transform,
 )
 from loiternet.formats.sensors.files import read_points
-from loiternet.formats.sensors.points import (
-    Points,
-    ReadOptions,
-    check_count,
-    some,
-)
-from loiternet.formats.sensors.text.geodesy import scale_to
+from loiternet.formats.sensors.points import Points, ReadOptions, check_count, some
+from loiternet.formats.sensors.text.geodesy import scale_to, unit_note
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
 from loiternet.model.arrays import FloatArray, as_complex
 
@@ -41,18 +36,20 @@ class Field:
     ids: list[str]
     frame: Frame
     notes: list[str]
-    scale: float = 1.0  # from the unit of the file to that of its CRS, or to metres
 
     def sink_m(self, sink: Sequence[float] | None) -> FloatArray:
-        """Place the sink: latitude, longitude for a geographic field, else x, y."""
+        """Place the sink: latitude, longitude for a geographic field, else x, y.
+
+        x and y are in the unit of the CRS, or in metres, whatever unit the sensors were given in.
+        """
         centre_m = (self.points_m.min(axis=0) + self.points_m.max(axis=0)) / 2
         if sink is None:
             return centre_m
-        order = "latitude,longitude" if self.frame.geographic else "x,y in the field's own units"
+        order = "latitude,longitude" if self.frame.geographic else "x,y in its CRS, or in metres"
         given = _numbers(sink, f"the sink must be two numbers: {order}")
         if given.shape != (2,):
             raise InputError(f"the sink must be two numbers: {order}")
-        xy = given[::-1] if self.frame.geographic else given * self.scale
+        xy = given[::-1] if self.frame.geographic else given
         sink_m = self.frame.to_metres(xy[None])[0]
         if not np.hypot(*(sink_m - centre_m)) <= MAX_EXTENT_M:
             raise InputError(
@@ -63,6 +60,7 @@ class Field:
 
 
 def read_sensors(path: Path, options: ReadOptions) -> Field:
+    """Read a file of any supported kind. Raise InputError, with the path, if it is refused."""
     try:
         if not path.is_file():
             raise InputError("there is no such file. Give the path of a file on this machine.")
@@ -114,7 +112,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     crs, notes = points.crs, points.notes
     xy = np.where(np.abs(points.xy) < _LARGEST_COORDINATE, points.xy, np.nan)
     bad = np.isnan(xy).any(axis=1)
-    if crs is None and points.scale is None and looks_like_degrees(xy):
+    if crs is None and not points.has_unit and looks_like_degrees(xy):
         raise InputError(
             "it states no CRS, and looks like degrees. Add --crs EPSG:4326 or --crs local."
         )
@@ -157,7 +155,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
         )
     count = f"Read {len(points_m):,} sensor(s), over {extent_m[0]:,.0f} by {extent_m[1]:,.0f} m."
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
-    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)], points.scale or 1.0)
+    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)])
 
 
 def _apply_units(points: Points, options: ReadOptions) -> None:
@@ -166,9 +164,10 @@ def _apply_units(points: Points, options: ReadOptions) -> None:
         return
     if is_geographic(points.crs):
         points.notes.append("Warning: --units has no effect on latitude and longitude.")
-    elif points.scale is None:
-        points.scale = scale_to(points.crs, options.units)
-        points.xy = points.xy * points.scale
+    elif not points.has_unit:
+        points.xy = points.xy * scale_to(points.crs, options.units)
+        points.has_unit = True
+        points.notes.append(unit_note(points.crs, options.units))
 
 
 def _too_coarse(xy: FloatArray, crs: Any) -> list[str]:

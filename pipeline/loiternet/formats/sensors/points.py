@@ -38,7 +38,7 @@ class Points:
     rows: Sequence[int]  # where each point stands in the file
     row_word: str
     crs: Any = None  # that of --crs, or else the file's; LOCAL or None for bare metres
-    scale: float | None = None  # what the file's numbers were multiplied by, if they have a unit
+    has_unit: bool = False  # whether a unit was stated, and `xy` has been converted from it
     notes: list[str] = field(default_factory=list)
     flaws: dict[int, str] = field(default_factory=dict)  # what some bad rows hold
     advice: str = ""  # on those rows, if their cause can be told

@@ -61,7 +61,7 @@ def collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOptio
     }
     advice = next(filter(None, (why_unreadable(str(one.written)) for _, one in bad)), "")
     numbers = [number for number, _ in rows]
-    return Points(xy, ids, numbers, word, crs, None, notes, flaws, advice)
+    return Points(xy, ids, numbers, word, crs, notes=notes, flaws=flaws, advice=advice)
 
 
 def point(values: Any) -> tuple[float, float]:

@@ -75,7 +75,7 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     flaws, advice = _flaws(chosen, layout, body)
     swap = f"If the two are swapped, use {chosen.source.swapped.option(layout.names)}."
     return Points(
-        chosen.xy, ids, body.rows, "row", chosen.crs, chosen.scale, notes, flaws, advice, swap
+        chosen.xy, ids, body.rows, "row", chosen.crs, chosen.has_unit, notes, flaws, advice, swap
     )
 
 

@@ -78,10 +78,11 @@ def _spots(reading: Reading) -> int:
 
 
 def _may_be_degrees(reading: Reading) -> bool:
-    return reading.crs is None and reading.scale is None and looks_like_degrees(reading.xy)
+    return reading.crs is None and not reading.has_unit and looks_like_degrees(reading.xy)
 
 
 def _rank(reading: Reading, layout: Layout, planar: bool, varied: bool) -> Rank:
+    """`planar`: --crs is not geographic. `varied`: some source holds more than two places."""
     source = reading.source
     label, kind = label_of(source, layout), Name.of(layout.names[source.columns[0]]).kind
     grid = source.form == "wkt" and reading.on_earth and not reading.in_degrees
@@ -169,6 +170,7 @@ def _apart_m(a: FloatArray, b: FloatArray, first: Reading, second: Reading) -> F
     true_m, errors_m = rough_metres(a, a[:1]), []
     for shape in (as_complex(b), as_complex(b).conj()):  # mirrored, if x is the northing
         steps = np.diff(shape)
+        # As complex numbers, one factor turns and scales the shape onto the true positions.
         turn_and_scale = _median(np.diff(true_m)[steps != 0] / steps[steps != 0])
         offsets_m = true_m - turn_and_scale * shape
         errors_m.append(np.abs(offsets_m - _median(offsets_m)))

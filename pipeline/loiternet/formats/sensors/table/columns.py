@@ -114,7 +114,8 @@ def _candidates(kind: str, role: str, layout: Layout) -> list[int]:
     has_minutes = any(name.part == "minutes" for name in names.values())
 
     def is_coordinate(i: int, name: Name) -> bool:
-        if name.words & _NOT_POSITIONS or layout.names[i].strip().casefold() in directions:
+        text = layout.names[i].strip().casefold()
+        if name.words & _NOT_POSITIONS or text in directions or "%" in text:
             return False
         if kind == "initials" and is_counter(layout, i) and layout.values(i)[0] in ("0", "1"):
             return False

@@ -9,10 +9,11 @@ from loiternet.errors import InputError
 from loiternet.formats.sensors.points import quoted
 from loiternet.formats.sensors.table.layout import Body, Layout, Source
 from loiternet.formats.sensors.text import numbers
-from loiternet.formats.sensors.text.names import PARTS, Name, is_blank, words
+from loiternet.formats.sensors.text.names import PARTS, Name, is_blank, words, words_about_the_role
 from loiternet.model.arrays import FloatArray
 
 _LETTERS = {"lat": "NS", "lon": "EWO"}
+_DIRECTIONS = {"lat": ("south", "north"), "lon": ("west", "east")}
 _COMPASS = {
     **dict.fromkeys(("N", "NORTH", "NORD", "NORTE"), "N"),
     **dict.fromkeys(("S", "SOUTH", "SUD", "SÜD", "SUR", "SUL"), "S"),
@@ -20,7 +21,6 @@ _COMPASS = {
     **dict.fromkeys(("W", "WEST", "OESTE", "OUEST", "OVEST"), "W"),
     "O": "O",  # west in some languages and east in others, so it is never read
 }
-_BEARINGS = {"facing", "aspect", "wind", "bearing", "heading", "orientation", "exposure", "side"}
 _WHOLE = re.compile(r"[NSEW]? *[+-]?\d+([.,]0*)? *[°']? *[NSEW]?")
 
 
@@ -53,6 +53,8 @@ def read_degrees(
         if column is not None:
             cells = _lettered(cells, [_letter(cell, role) for cell in body.cells[column]])
         degrees[role] = _angle(cells, role, layout.names[first], notes)
+        if column is None and not (degrees[role] < 0).any():
+            notes += _direction_in_the_title(layout, role, first)
     return np.column_stack([degrees["lon"], degrees["lat"]])
 
 
@@ -110,6 +112,21 @@ def _letter_columns(layout: Layout, role: str) -> list[int]:
     return [i for i, found in enumerate(letters) if 2 * found.count("?") < len(found)]
 
 
+def _twin_columns(angles: dict[str, list[int]], layout: Layout) -> dict[str, int]:
+    """Return the columns of letters after both angles, or before both, if they are named alike."""
+
+    def stem(i: int) -> frozenset[str]:
+        return Name.of(re.sub(r"(?i)lat(itude)?|lo?ng(itude)?|lon|\d", " ", layout.names[i])).owner
+
+    after = {role: parts[-1] + 1 for role, parts in angles.items()}
+    before = {role: parts[0] - 1 for role, parts in angles.items()}
+    for twins in (after, before):
+        lettered = all(i in _letter_columns(layout, role) for role, i in twins.items())
+        if lettered and stem(twins["lat"]) == stem(twins["lon"]):
+            return twins
+    return {}
+
+
 def _hemisphere_column(role: str, source: Source, layout: Layout, notes: list[str]) -> int | None:
     """Return the column whose name and values both say that it is this angle's hemisphere."""
     angles = _angles(source, layout)
@@ -118,20 +135,18 @@ def _hemisphere_column(role: str, source: Source, layout: Layout, notes: list[st
     if all(cell[0] in "-−" or numbers.hemisphere(cell) for cell in cells):
         return None  # the angle says it for itself
     by_a_seam = any(abs(numbers.angle(cell)) % 179 < 1 for cell in cells)  # at 0° or 180°
-    # Letters after both angles, or before both, speak for themselves.
-    after = all(at[-1] + 1 in _letter_columns(layout, r) for r, at in angles.items())
-    before = all(at[0] - 1 in _letter_columns(layout, r) for r, at in angles.items())
-    twin = last + 1 if after else first - 1 if before else None
+    twin = _twin_columns(angles, layout).get(role)
 
     for i in sorted(_letter_columns(layout, role), key=lambda i: (i != twin, abs(i - last))):
         name, letters = Name.of(layout.names[i]), {_letter(cell, role) for cell in layout.values(i)}
         its_own = name.role == role and name.is_hemisphere and own.label <= name.label
         named = name.is_hemisphere and name.kind != "degrees"
         placed = i == twin or (i == last + 1 and is_blank(layout.names[i]))
-        credible = (len(letters - {"?"}) == 1 or by_a_seam) and not name.words & _BEARINGS
+        tied = placed or (named and name.owner <= own.label)
+        credible = len(letters - {"?"}) == 1 or by_a_seam
         column, what = layout.describe([i]), f"the hemisphere of {layout.describe([first])}"
         flips = bool(letters & set("SWO"))
-        if its_own or ((named or placed) and credible):
+        if its_own or (tied and credible):
             certain = its_own or i == twin or not flips
             notes.append(f"{'' if certain else 'Warning: '}{column} gives {what}.")
             return i
@@ -158,7 +173,7 @@ def _lettered(cells: list[str], letters: list[str]) -> list[str]:
 
 def _angle(cells: list[str], role: str, name: str, notes: list[str]) -> FloatArray:
     """Read one angle, in the notation and the direction that its own name gives."""
-    said = set(words(name))
+    said = words_about_the_role(name)
     packed = re.search(r"(?i)d+\.?m+s+\b|\bgons?\b", name)
     if packed and not any(re.search("[ :°]", cell) for cell in cells[:40]):
         raise InputError(
@@ -172,11 +187,24 @@ def _angle(cells: list[str], role: str, name: str, notes: list[str]) -> FloatArr
     if said & {"rad", "radian", "radians"}:
         degrees = np.degrees(degrees)
     # A name such as "Longitude (°W)" gives the sign that the cells leave out.
-    minus, plus = ("south", "north") if role == "lat" else ("west", "east")
-    if said & {minus, minus[0]} and not said & {plus, plus[0], *PARTS["minutes"]}:
+    minus, plus = _DIRECTIONS[role]
+    if said & {minus, minus[0]} and not set(words(name)) & {plus, plus[0], *PARTS["minutes"]}:
         notes.append(f"{quoted(name)} is taken to count to the {minus}.")
         return -np.abs(degrees)
     return degrees
+
+
+def _direction_in_the_title(layout: Layout, role: str, column: int) -> list[str]:
+    """Warn of a title such as "Degrees west" above angles that have no sign."""
+    minus = _DIRECTIONS[role][0]
+    for row in layout.titles:
+        said = set(words(" ".join(row)))
+        if minus in said and said & {"degrees", "positive", "latitude", "longitude"}:
+            return [
+                f"Warning: {quoted(minus)} in the title is not applied to the coordinates. If it "
+                f"should be, add ({minus}) to the name of {layout.describe([column])}."
+            ]
+    return []
 
 
 def _is_nmea(cells: Sequence[str], said: set[str]) -> bool:

@@ -116,7 +116,7 @@ class Reading(NamedTuple):
     source: Source
     xy: FloatArray  # x and y, or longitude and latitude; NaN where a row is not readable
     crs: Any  # a CRS; LOCAL or None for bare metres
-    scale: float | None  # what the file's numbers were multiplied by, if their unit is stated
+    has_unit: bool  # whether a unit was stated, and `xy` has been converted from it
     notes: list[str]
 
     @property

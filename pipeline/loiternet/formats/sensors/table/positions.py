@@ -100,7 +100,8 @@ def _require_order(source: Source, layout: Layout, first: list[str]) -> None:
 def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
     """Some national grids call the northing X. Surveyors follow that, and a GIS does not."""
     name = layout.names[reading.source.columns[0]]
-    bare_x = Name.of(name).kind == "axes" and name.replace("[", "(").split("(")[0].strip() in "xX"
+    before_brackets = name.replace("[", "(").split("(")[0]
+    bare_x = Name.of(name).kind == "axes" and before_brackets.strip().lower() == "x"
     if not (bare_x and reading.on_earth and reading.readable.any()):
         return reading
     axes = {(axis.abbrev.lower(), axis.direction) for axis in reading.crs.axis_info}

@@ -13,8 +13,16 @@ from typing import Any
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.frames import WGS84, is_geographic, is_on_earth, parse_crs, transform
+from loiternet.formats.frames import (
+    WGS84,
+    is_geographic,
+    is_on_earth,
+    is_within,
+    parse_crs,
+    transform,
+)
 from loiternet.formats.sensors.points import ReadOptions, is_missing, quoted
+from loiternet.formats.sensors.table.columns import PROJECTED_M
 from loiternet.formats.sensors.table.layout import Body, Layout, Reading, Source
 from loiternet.formats.sensors.text import geodesy
 from loiternet.formats.sensors.text.geodesy import Stated, known_crs, scale_to, split_zone
@@ -37,7 +45,11 @@ class System:
     notes: list[str]
 
     def place(self, xy: FloatArray, degrees: bool, in_cells: Sequence[Stated] = ()) -> Reading:
-        """`in_cells` is what each cell says of itself, if its notation does."""
+        """Convert the numbers to one CRS and its unit.
+
+        `in_cells` is what each cell says of itself, if its notation does. Here and below, `seam`
+        is whether the eastings jump as they do between two UTM zones.
+        """
         own = self._header(degrees)
         x_m = xy[np.isfinite(xy[:, 0]), 0] * scale_to(None, own.unit)
         on_grid = len(x_m) > 0 and _UTM_EASTINGS_M[0] < np.median(x_m) < _UTM_EASTINGS_M[1]
@@ -60,9 +72,9 @@ class System:
                 xy[rows] = transform(xy[rows], crs_of[stated], crs)
 
         self._warn_of_title(crs, usual, degrees)
-        self.notes += [f"Unit: {usual.unit}."] if usual.unit else []
-        scale = scale_to(crs, usual.unit) if usual.unit else None
-        return Reading(self.source, xy, crs, scale, self.notes)
+        if usual.unit:
+            self.notes.append(geodesy.unit_note(crs, usual.unit))
+        return Reading(self.source, xy, crs, bool(usual.unit), self.notes)
 
     def _warn(self, what: str, option: str) -> None:
         self.notes.append(
@@ -76,7 +88,7 @@ class System:
         if degrees or self.options.units:
             return x.over(y)._replace(unit=None if degrees else self.options.units)
         what = self.layout.describe(self.source.columns)
-        if geodesy.UNCONVERTED_UNITS.search(" ".join(words(names[0]) + words(names[-1]))):
+        if geodesy.UNCONVERTED_UNITS.search(" ".join(map(geodesy.unit_words, names))):
             raise InputError(
                 f"the unit of {what} is not known. Give its length in metres with --units."
             )
@@ -108,6 +120,7 @@ class System:
     def _is_our_unit(self, name: str, known: set[Stated], unknown: list[str]) -> bool:
         named = Name.of(name).is_of_coordinates
         if named and not unknown:
+            self.notes.append(f"{quoted(name)} gives the unit of the coordinates.")
             return True
         units = [stated.unit for stated in known]
         rescales = any(scale_to(parse_crs(self.options.crs), unit) != 1 for unit in units)
@@ -136,7 +149,7 @@ class System:
         if unknown and not self.options.crs:
             self._warn(f"{quoted(unknown[0])} in {quoted(name)}", "--crs")
         if known and not self.options.crs:
-            self.notes.append(f"{quoted(name)} is applied to the coordinates.")
+            self.notes.append(f"{quoted(name)} names a CRS or a datum.")
         return bool(known)
 
     def _with_bands(self, i: int) -> list[str]:
@@ -162,10 +175,18 @@ class System:
             return geodesy.on_datum(parse_crs(code), given.geodetic_crs)
         if given is not None:
             return given
-        if own and (own.is_projected or looks_like_degrees(xy)):
+        readable = xy[np.isfinite(xy).all(axis=1)]
+        middle = np.median(readable, axis=0) if len(readable) else np.zeros(2)
+        if own and own.is_projected:
+            middle *= scale_to(own, stated.unit)
+            if not 0 < np.abs(middle).max() < PROJECTED_M or is_within(own, middle, 0):
+                return own
+            # These are offsets within a plot, and the CRS is that of something else.
+            self._warn(f"{own.name}, which lies elsewhere,", "--crs")
+            return None
+        if own and looks_like_degrees(xy):
             return own
-        northing_m = float(np.median(np.nan_to_num(xy[:, 1]))) * scale_to(None, stated.unit)
-        if code := geodesy.utm_crs(stated.zone, northing_m):
+        if code := geodesy.utm_crs(stated.zone, middle[1] * scale_to(None, stated.unit)):
             return geodesy.on_datum(parse_crs(code), stated.datum or own)
         if zone:
             north, south = (geodesy.utm_crs(f"{zone}{side}H", 0) for side in "NS")

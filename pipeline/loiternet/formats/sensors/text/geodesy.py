@@ -28,6 +28,10 @@ UNITS = {
     "in": (0.0254, r"inch|inches|^in$"),
     "m": (1.0, r"m|met(re|er)s?|metros|metri"),
 }
+# Inside a name these are seldom units: yard_x, Rod Easting, Easting (NM Central).
+_PLACE_WORDS = re.compile(
+    r"(?<![A-Za-z])((?i:yard|mile|link|rod|chain)|MI|NM)(?=[^A-Za-z]+[A-Za-z])"
+)
 UNCONVERTED_UNITS = re.compile(
     r"\b(px|pixels?|chains?|links?|furlongs?|rods?|fathoms?|paces|steps|nm|um|varas?)\b"
 )
@@ -75,10 +79,15 @@ def stated_in(text: str) -> Stated:
 
 def stated_by_name(name: str) -> Stated:
     """Read the name of a coordinate's own column, such as "x (in)" or "EastingFt"."""
-    stated = stated_in(name)
+    stated = stated_in(_PLACE_WORDS.sub("", name))
     units = [unit_in(text, alone=True) for text in brackets(name)]
-    units += [stated.unit, None if stated.zone else unit_in(" ".join(words(name)))]
+    units += [stated.unit, None if stated.zone else unit_in(unit_words(name))]
     return stated._replace(unit=next(filter(None, units), None))
+
+
+def unit_words(name: str) -> str:
+    """Return the words of a column's name in which to look for a unit."""
+    return " ".join(words(_PLACE_WORDS.sub("", name)))
 
 
 def stated_by_cell(cell: str, name: str) -> Stated:
@@ -136,6 +145,14 @@ def scale_to(crs: Any, unit: str | None) -> float:
     own_m = float(crs.axis_info[0].unit_conversion_factor)
     either_foot = length_m == FOOT_M and abs(own_m - US_FOOT_M) < 1e-9
     return 1.0 if crs.is_geographic or either_foot else length_m / own_m
+
+
+def unit_note(crs: Any, unit: str) -> str:
+    """Name the sensors' unit, and that of --sink if it is another."""
+    if scale_to(crs, unit) == 1:
+        return f"Unit: {unit}."
+    sink_unit = crs.axis_info[0].unit_name if isinstance(crs, CRS) else "metre"
+    return f"Unit: {unit}. The unit of --sink is the {sink_unit}."
 
 
 def datum_named(text: str) -> str | None:

@@ -108,11 +108,25 @@ class Name(NamedTuple):
         return bool(self.words & _HEMISPHERE or both_letters or after_role)
 
     @property
+    def owner(self) -> frozenset[str]:
+        """Whose hemisphere it names: "slope" in "slope N/S", and nobody's in "N or S"."""
+        return self.label - _HEMISPHERE - _HEMISPHERE_AFTER_ROLE - {"or", "of"}
+
+    @property
     def part(self) -> str:
         """Return "minutes" or "seconds" if it may hold just those of an angle, else ""."""
         if self.role in ("x", "y") or self.words & PARTS["degrees"]:
             return ""
         return next((part for part in ("minutes", "seconds") if self.words & PARTS[part]), "")
+
+
+def words_about_the_role(name: str) -> set[str]:
+    """Return a name's words from just before its role on: "West Farm lon" says nothing of west."""
+    idle = PARTS["degrees"] | {"dec", "decimal", "gps"}
+    found = [word for word in words(name) if word not in idle]
+    roles = set().union(*KINDS["degrees"].values())
+    at = next((k for k, word in enumerate(found) if word in roles), 0)
+    return set(found[max(at - 1, 0) :])
 
 
 def subject_of(name: str) -> str:
