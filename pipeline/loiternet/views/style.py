@@ -21,13 +21,14 @@ class Style(NamedTuple):
     colour: str
     marker: str
     solid: bool
+    dashes: Any = None  # of a method that shares its figures with other solid ones
 
     def line(self) -> dict[str, Any]:
         return {
             "label": self.label,
             "color": self.colour,
             "marker": self.marker,
-            "linestyle": "-" if self.solid else "--",
+            "linestyle": self.dashes or ("-" if self.solid else "--"),
             "markerfacecolor": self.colour if self.solid else "white",
         }
 
@@ -41,10 +42,10 @@ _STYLES = {
     "pe_ltmax": Style("PE + LTMax", GREEN, "^", False),
     "pe_ltmax_phases": Style("PE + LTMax + phases", GREEN, "^", True),
     "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", GREY, "<", True),
-    "excess_tpmin_phases": Style("Excess + TPMin + phases", SKY, "v", True),
-    "excess_ltmax_phases": Style("Excess + LTMax + phases", ORANGE, "v", True),
-    "enclosing_circles_power": Style("Enclosing circles, least power", GREEN, "s", True),
-    "enclosing_circles_lifetime": Style("Enclosing circles, longest life", BLUE, "s", True),
+    "excess_tpmin_phases": Style("Excess + TPMin + phases", SKY, "v", True, ":"),
+    "excess_ltmax_phases": Style("Excess + LTMax + phases", ORANGE, "v", True, ":"),
+    "enclosing_circles_power": Style("Enclosing circles, least power", GREEN, "s", True, "-."),
+    "enclosing_circles_lifetime": Style("Enclosing circles, longest life", BLUE, "s", True, "-."),
     "joint_power": Style("Joint, least power", VERMILION, "D", True),
     "joint_lifetime": Style("Joint, longest life", PURPLE, "P", True),
     "robust_power": Style("With tolerances, least power", "black", "D", False),
@@ -92,7 +93,7 @@ RC: Any = {
     "figure.constrained_layout.use": True,
     "text.parse_math": False,  # a $ in a user's label is text
 }
-COLUMN_WIDTH_IN = 3.5  # of an IEEE journal
+COLUMN_WIDTH_IN = 3.48  # just within the 21 picas of an IEEE journal
 COLUMN_RC: Any = {
     "figure.figsize": (COLUMN_WIDTH_IN, 2.4),
     "font.family": "STIXGeneral",  # it ships with matplotlib, and matches Times
@@ -124,7 +125,7 @@ def style_of(scheme: str) -> Style:
     )
     number = zlib.crc32(identity.encode())
     colour, marker = _SPARE[number % len(_SPARE)], "*X<>hp"[number // 7 % 6]
-    return Style(label, colour, marker, parts.problem == PAPER)
+    return Style(label, colour, marker, parts.problem == PAPER, (0, (6, 2, 1, 2, 1, 2)))
 
 
 def name_of(method: str) -> str:
