@@ -121,6 +121,17 @@ def _parser() -> argparse.ArgumentParser:
         "--plot", type=Path, metavar="FILE.png", help="default: flight.png beside the plan"
     )
 
+    about = "replay a plan in the network simulator ns-3, over 802.11a"
+    simulate = commands.add_parser(
+        "simulate",
+        help=about,
+        description=about,
+        epilog="exit codes: 0 at least 99.9% arrives in time, 1 if not, 2 bad input or no ns-3",
+        allow_abbrev=False,
+    )
+    simulate.set_defaults(run=run.simulate)
+    _add_simulate_options(simulate)
+
     about = "lay out a study in which `dvc repro` runs"
     init = commands.add_parser("init", help=about, description=about)
     init.set_defaults(run=run.init)
@@ -157,6 +168,50 @@ def _parser() -> argparse.ArgumentParser:
     debug.add_argument("stage", metavar="STAGE")
     debug.add_argument("overrides", nargs="*", metavar="dimension=value", help="the cell's labels")
     return parser
+
+
+def _add_simulate_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="PLAN.json")
+    add("--reading-bytes", type=int, metavar="B", help="default: the plan's size, or else 16")
+    add(
+        "--rate",
+        dest="rate_mbit_s",
+        type=int,
+        metavar="MBIT_S",
+        help="6, 9, 12, 18, 24, 36, 48 or 54 (default: the slowest with the plan's goodput)",
+    )
+    add(
+        "--fading",
+        dest="fading_m",
+        type=float,
+        metavar="M",
+        help="Nakagami fading with this m: 1 is Rayleigh, and more is milder (default: none)",
+    )
+    add(
+        "--extra-power",
+        dest="extra_power_db",
+        type=float,
+        metavar="DB",
+        help="above the power that just reaches the plan's link range (default: 0)",
+    )
+    add(
+        "--sink-height",
+        dest="sink_height_m",
+        type=float,
+        metavar="METRES",
+        help="0 is on the ground (default: the plan's, or else level with the aircraft)",
+    )
+    add("--without", type=int, metavar="N", help="leave UAV N out, and count the others' data")
+    add("--laps", type=int, metavar="N", help="laps to count (default: 2) or to trace (10)")
+    add("--seed", type=int, metavar="N", help="of the backoff and the fading (default: 0)")
+    add("--plot", type=Path, metavar="FILE.png", help="default: simulation.png beside the plan")
+    add(
+        "--mobility-trace",
+        type=Path,
+        metavar="FILE",
+        help="only write the flights as an ns-2 mobility trace, which needs no ns-3",
+    )
 
 
 def parse(words: Sequence[str]) -> dict[str, Any]:

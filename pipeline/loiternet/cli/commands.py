@@ -73,6 +73,12 @@ def check_flight(file: str, logs: list[str], plot: Path | None) -> int:
     return DONE if flight.check_flight(file, logs, plot) else NO_PLAN
 
 
+def simulate(**options: Any) -> int:
+    from loiternet.cli.simulate import simulate
+
+    return DONE if simulate(**options) else NO_PLAN
+
+
 def init(folder: Path) -> int:
     from loiternet.study.commands.scaffold import lay_out
 

@@ -1,0 +1,43 @@
+"""The radio of a replay: 802.11a in free space, with just the power for the plan's link range."""
+
+import math
+
+import numpy as np
+
+from loiternet.model.arrays import FloatArray
+
+RATES_MBIT_S = (6, 9, 12, 18, 24, 36, 48, 54)
+CARRIER_HZ = 2.5e9  # the paper's
+FRAME_BYTES = 1464  # of readings. With 36 bytes of headers they fill a packet of 1,500
+_LIGHT_M_S = 299_792_458  # as in ns-3
+_DETECTION_DBM = -82.0  # ns-3 detects no frame that is weaker
+_ROUNDING_DB = 0.001  # so that a link of exactly the range is heard. It adds 3 cm to 220 m
+_FRAME_ON_AIR_BYTES = 1536
+# DIFS, the mean backoff, the preamble, padding, SIFS, and an acknowledgement at 6 Mbit/s.
+_OVERHEAD_S = (34 + 67.5 + 20 + 4 + 16 + 44) * 1e-6
+
+
+def power_dbm(range_m: FloatArray) -> FloatArray:
+    """Return the power with which a frame is detected up to this range, by Friis's equation.
+
+    >>> power_dbm(np.array([220.0])).round(2)
+    array([5.26])
+    """
+    loss_db = 20 * np.log10(4 * math.pi * range_m * CARRIER_HZ / _LIGHT_M_S)
+    return _DETECTION_DBM + loss_db + _ROUNDING_DB
+
+
+def goodput_bit_s(rate_mbit_s: int) -> float:
+    """Return how fast an undisturbed link moves readings in full frames.
+
+    >>> round(goodput_bit_s(6) / 1e6, 2)
+    5.24
+    """
+    frame_s = _OVERHEAD_S + 8 * _FRAME_ON_AIR_BYTES / (1e6 * rate_mbit_s)
+    return 8 * FRAME_BYTES / frame_s
+
+
+def slowest_rate_mbit_s(wanted_bit_s: float) -> int:
+    """Return the slowest rate that gives this goodput, or the fastest if none does."""
+    enough = [rate for rate in RATES_MBIT_S if goodput_bit_s(rate) >= wanted_bit_s]
+    return min(enough, default=RATES_MBIT_S[-1])
