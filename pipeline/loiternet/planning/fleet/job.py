@@ -146,7 +146,8 @@ class Job:
         plan = self._announced(p, n_uavs)
         if plan or self.resuming is None or n_uavs < self._fewest(p):
             return plan
-        smallest = self._smallest_fleet(p, self._announced, small_enough=n_uavs)
+        self.say(f"Trying other fleet sizes, from which a plan for {n_uavs} may be reached.")
+        smallest = self._smallest_fleet(p, partial(self._trial, {}), small_enough=n_uavs)
         if smallest is None or smallest.n_uavs > n_uavs:
             return None
         if smallest.n_uavs == n_uavs and self.battery_j.ndim == 0:
