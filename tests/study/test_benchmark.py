@@ -8,10 +8,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import loiternet
 from loiternet.cli import main
 from loiternet.config.compose import compose
+from loiternet.config.convert import parameters, scheme_parameters
+from loiternet.config.schemes import scheme_of
 from loiternet.config.sweeps import check_study
 from loiternet.views.report.layouts import Table, plain
 from studies import ROOT, STAGES, TINY, cells, edit, here, new_cells, new_study, store, write
@@ -115,6 +118,8 @@ def test_an_edited_measure_or_field_is_not_stale_and_strings_are_swept(done, tmp
     output = here(study, swept, STAGES[STAGES.index("planners") :])
     assert cells(output)["planners/my_way@near"] == (2, 2)
     assert "figures/sweep_my_way_way.png" in (study / "reports/README.md").read_text()
+    counted = json.loads((study / "reports/metrics.json").read_text())["cells"]
+    assert counted["ok"] == done.metrics["cells"]["ok"]  # the other way plans nothing
     words = ["export", "--study", str(study), "--realization", "0", "--uavs", "8", "--scheme"]
     words += ["my_way_power", "--out", str(tmp_path / "out")]
     assert (main([*words, "my_way_way=a&b"]), main([*words, "my_way_way=other"])) == (0, 1)
@@ -166,3 +171,12 @@ def test_a_slip_in_a_problem_is_named(tmp_path, text, override, message):
     write(conf / "problem/mine.yaml", text)
     with pytest.raises(loiternet.InputError, match=message):
         check_study(compose(conf, [override]))
+
+
+def test_a_problem_may_have_another_aircraft(tmp_path):
+    conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
+    small = yaml.safe_load((conf / "aircraft/small.yaml").read_text())
+    write(conf / "problem/mine.yaml", yaml.safe_dump({"aircraft": small}))
+    config = check_study(compose(conf, ["study.problems=[mine]"]))
+    expected = parameters(check_study(compose(conf, ["aircraft=small"])), 60)
+    assert scheme_parameters(config, scheme_of("any_power@mine")) == expected

@@ -2,10 +2,12 @@
 
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
 import sysconfig
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -13,7 +15,9 @@ import xarray as xr
 import loiternet
 from loiternet import fingerprints
 from loiternet.extensions import loaded
+from loiternet.extensions.files import PLANNERS, describe
 from loiternet.study.commands.recompute import forget
+from loiternet.study.engine.program import program_of
 from studies import (
     ROOT,
     STAGES,
@@ -119,9 +123,45 @@ def test_an_edit_to_anything_that_a_planner_loaded_reruns_that_planner_alone(tin
         assert f"'{name}': 2" in said(tiny, "gathers")
 
 
+def test_a_result_is_stale_when_an_import_would_lead_elsewhere(tmp_path, monkeypatch):
+    study, first, second = (tmp_path / name for name in ("study", "first", "second"))
+    for file in (first / "lab.py", second / "lab.py", study / "routing.py", study / "kit/a.py"):
+        write(file, "")
+    write(study / "stages/routing.py", "raise SystemExit")
+    write(
+        study / "planners/mine.py",
+        """
+        import contextlib, lab, routing
+        with contextlib.suppress(ImportError):
+            from kit import tuned
+        def plan(scenario, objective, rng, target=float("nan")): pass
+        """,
+    )
+    monkeypatch.chdir(study)
+    monkeypatch.syspath_prepend(first)
+    monkeypatch.syspath_prepend(study / "stages")
+    before = os.environ.get("PYTHONPATH", "")
+    monkeypatch.setenv("PYTHONPATH", f"{first}{os.pathsep}{before}")
+    listing = describe(PLANNERS, Path("planners/mine.py")).loaded
+    assert loaded.changed(listing, study) == []
+    monkeypatch.setenv("PYTHONPATH", f"{second}{os.pathsep}{before}")
+    write(study / "planners/routing.py", "")
+    write(study / "kit/tuned.py", "")
+    assert loaded.named(loaded.changed(listing, study)) == "kit.tuned, lab, routing"
+
+
+def test_a_constant_in_a_closure_is_part_of_its_identity(tmp_path):
+    def identity(text):
+        write(tmp_path / "helper.py", text)
+        return program_of(runpy.run_path(str(tmp_path / "helper.py"))["make"]()).identity
+
+    text = "def make(): return lambda cell: 1.0"
+    assert identity(text) == identity(f"# A comment.\n{text}") != identity(text.replace("1", "2"))
+
+
 READS_WEIGHTS = '''
     import loiternet
-    def plan(scenario, objective, rng, inset=0.0):
+    def plan(scenario, objective, rng, inset=0.0, target=float("nan")):
         """Before."""
         raise loiternet.NoPlanError(open("weights.txt").read())
 '''

@@ -1,8 +1,9 @@
 """The problems of a study: the settings under each, and the cells that each asks for."""
 
+from functools import cache
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 
 from loiternet.config.schema import Config, ProblemRun, Study
 from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of
@@ -10,7 +11,7 @@ from loiternet.config.trees import Tree, leaves, put
 from loiternet.model.parameters import RULES
 
 # The keys of the section `robust`, which gave that problem's rules before there were others.
-_ROBUST_KEYS = {
+ROBUST_KEYS = {
     "timing_s": "tolerance.timing_s",
     "position_m": "tolerance.position_m",
     "wind_m_s": "tolerance.wind_m_s",
@@ -25,7 +26,7 @@ def settings_of(config: Config, problem: str) -> dict[str, Any]:
         return {}
     settings = dict(leaves(config.problems.get(problem, {})))
     if problem == ROBUST:
-        settings |= {_ROBUST_KEYS[key]: value for key, value in vars(config.robust).items()}
+        settings |= {ROBUST_KEYS[key]: value for key, value in vars(config.robust).items()}
     return settings
 
 
@@ -45,11 +46,14 @@ def _updated(section: Any, changes: Tree) -> Any:
         before, value = getattr(section, name), changes[name]
         if isinstance(before, BaseModel) and isinstance(value, dict):
             update[name] = _updated(before, value)
-        elif type(value) is int and name not in _WHOLE:  # as validation would have it
-            update[name] = float(value)
         else:
-            update[name] = value
+            update[name] = _validator(section.__class__, name).validate_python(value)
     return section.model_copy(update=update)
+
+
+@cache
+def _validator(section: Any, name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(section.model_fields[name].annotation)
 
 
 def of_other_problems(config: Config, problem: str) -> list[str]:

@@ -94,7 +94,7 @@ def describe(kind: Kind, file: Path) -> Description:
         known = Description(*json.loads(kept.read_bytes()))
         if not changed(known.loaded, study):
             return known
-    with closing(process.OwnProcess(study)) as apart:
+    with closing(process.OwnProcess(study, [kind.folder, "."])) as apart:
         try:
             found = apart.call(partial(_inspect, kind, file), process.SET_UP_LIMIT_S)
         except process.RaisedError as error:

@@ -49,10 +49,10 @@ def forget_imports() -> None:
     """Drop the user's modules that were imported within `users_code`, to import them afresh."""
     for name in _imported & sys.modules.keys():
         file = getattr(sys.modules[name], "__file__", None)
-        is_folder = file is None and hasattr(sys.modules[name], "__path__")
+        is_folder = file is None and name in ("planners", "measures", "fields")
         key = loaded.key_of(Path(file), Path.cwd()) if file else None
         is_users_source = key is not None and key.startswith("file:") and key.endswith(".py")
-        if is_users_source or (is_folder and name in loaded.IMPORT_FOLDERS):
+        if is_users_source or is_folder:
             del sys.modules[name]
     _imported.clear()
     _kernel_cache.cache_clear()

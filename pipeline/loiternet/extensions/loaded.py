@@ -7,18 +7,17 @@ A key means the same on every machine that runs the study:
     library:PATH   a file of loiternet
     package:NAME   a package that was installed from an index, by its version and its manifest
     site:PATH      a file of any other installed package
-    import:NAME    a module that the code looked for and did not find
+    import:NAME    where an import leads, if anywhere; then the folders searched, a line each
 """
 
 import os
 import re
 import site
-import sys
 import sysconfig
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import metadata
-from importlib.machinery import PathFinder
+from importlib.machinery import FileFinder, SourceFileLoader, all_suffixes
 from pathlib import Path
 
 from loiternet import fingerprints
@@ -27,12 +26,10 @@ Loaded = dict[str, str]
 ABSENT = "absent"
 # The state of something that was loaded twice, and differed. It equals no later state.
 MIXED = "changed while it was in use"
-# The folders of a study from which its code may import a module by its bare name.
-IMPORT_FOLDERS = (".", "planners", "measures", "fields", "stages")
 
 _SITE = [Path(folder) for folder in (*site.getsitepackages(), site.getusersitepackages())]
 _NOT_RESULTS = [
-    *map(Path, ("/dev", "/proc", "/run", "/sys")),
+    *map(Path, ("/proc", "/sys")),
     Path(sysconfig.get_path("stdlib")),
     Path(sysconfig.get_path("platstdlib")),
 ]
@@ -61,7 +58,7 @@ def _installed_key(path: Path) -> str | None:
 
 def is_code(key: str) -> bool:
     """Whether a key names source code or a package, and not data."""
-    return key.startswith("package:") or key.endswith(".py")
+    return key.startswith(("package:", "library:")) or (is_users(key) and key.endswith(".py"))
 
 
 def is_users(key: str | None) -> bool:
@@ -75,16 +72,34 @@ def state_of(key: str, study: Path) -> str:
     if kind == "package":
         return _release_of(name) or ABSENT
     if kind == "import":
-        folders = [*sys.path, *(str(study / folder) for folder in IMPORT_FOLDERS)]
-        PathFinder.invalidate_caches()
-        spec = PathFinder.find_spec(name, folders)
-        return "present" if spec and spec.origin else ABSENT
+        return _origin_of(*name.split("\n"), study=study)
     homes = {"library": [fingerprints.PACKAGE], "site": _SITE}.get(kind, [study])
     for path in (home / name for home in homes):
         try:
             return _names_in(path) if kind == "folder" else _content_of(path)
         except OSError:
             continue
+    return ABSENT
+
+
+def import_key(module: str, folders: Iterable[str], study: Path) -> str:
+    """Return the key of an import that searches `folders`: those of its package, if it has one."""
+    paths = [Path(folder).absolute() for folder in folders]
+    within = [path.relative_to(study) if path.is_relative_to(study) else path for path in paths]
+    return "\n".join([f"import:{module}", *map(str, within)])
+
+
+def _origin_of(module: str, *folders: str, study: Path) -> str:
+    """Return the key of the file that an import would find now."""
+    searched = [str(study / folder) for folder in folders]
+    if "." not in module:
+        on_the_path = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+        searched = [*(str(study / folder) for folder in on_the_path), *map(str, _SITE), *searched]
+    for folder in searched:
+        finder = FileFinder(folder, (SourceFileLoader, all_suffixes()))  # it has cached nothing
+        spec = finder.find_spec(module)
+        if spec is not None and spec.origin is not None:
+            return key_of(Path(spec.origin), study) or ABSENT
     return ABSENT
 
 
@@ -103,7 +118,7 @@ def merged(listings: Iterable[Mapping[str, str]]) -> Loaded:
 
 def named(keys: Iterable[str]) -> str:
     """List a few keys for a message."""
-    return ", ".join([key.partition(":")[2] for key in keys][:4])
+    return ", ".join([key.partition(":")[2].split("\n")[0] for key in keys][:4])
 
 
 def _names_in(folder: Path) -> str:

@@ -28,6 +28,7 @@ class Observer:
     """Once it is started it cannot be stopped, so it needs a process of its own."""
 
     def __init__(self, study: Path, log: Path) -> None:
+        self._pythons_path = set(sys.path)  # any folder that joins these is the user's
         self._study, self._log = study, os.open(log, os.O_WRONLY | os.O_APPEND)
         self._caches = (fingerprints.cache_folder(), log.parent)
         self._noted: dict[str, str] = {}
@@ -37,7 +38,7 @@ class Observer:
     def start(self) -> None:
         sys.addaudithook(self._audit)
         finder: Any = self
-        sys.meta_path.append(finder)
+        sys.meta_path.insert(0, finder)
         self._time_the_compiler()
 
     def note_linked_libraries(self) -> None:
@@ -49,12 +50,22 @@ class Observer:
                 if ".so" in mapped.path and not mapped.path.startswith(_SYSTEM_LIBRARIES):
                     self._audit("open", (mapped.path, None, os.O_RDONLY))
 
-    def find_spec(self, name: str, path: object, target: object = None) -> None:
-        """As the last of Python's finders, this is asked only for a module that is not there."""
-        importer = _caller(sys._getframe(1)).f_code.co_filename
-        is_file = Path(importer).is_absolute()
-        if path is None and is_file and loaded.is_users(loaded.key_of(Path(importer), self._study)):
-            self._write(f"import:{name}", loaded.ABSENT)
+    def find_spec(self, name: str, path: Any, target: object = None) -> None:
+        """As the first of Python's finders, this is told of every import, and finds none."""
+        importer = Path(_caller(sys._getframe(1)).f_code.co_filename)
+        is_of_python = name.partition(".")[0] in sys.stdlib_module_names
+        if importer.is_absolute() and not is_of_python:
+            self._audit("loiternet.import", (name, path, importer))
+
+    def _searched(self, name: str, package_path: Any, importer: Path) -> None:
+        """Note where a user's import leads, since another file may come to answer it."""
+        if not loaded.is_users(loaded.key_of(importer, self._study)):
+            return
+        folders = [str(one) for one in sys.path if one not in self._pythons_path]
+        if package_path is not None:
+            folders = [one for one in package_path if loaded.is_users(self._key_of(_absolute(one)))]
+        key = loaded.import_key(name, folders, self._study)
+        self._write(key, loaded.state_of(key, self._study))
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
         handler = _HANDLERS.get(event)
@@ -144,6 +155,7 @@ class Observer:
 
 _HANDLERS: dict[str, Any] = {
     "open": Observer._opened,
+    "loiternet.import": Observer._searched,
     "import": Observer._imported,
     "ctypes.dlopen": Observer._opened_in_c,
     "sqlite3.connect": Observer._opened_in_c,

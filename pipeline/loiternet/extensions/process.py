@@ -22,7 +22,7 @@ import psutil
 from loky.backend import get_context
 
 from loiternet.extensions.importing import users_code
-from loiternet.extensions.loaded import ABSENT, IMPORT_FOLDERS, Loaded, merged
+from loiternet.extensions.loaded import ABSENT, Loaded, merged
 from loiternet.extensions.observer import COMPILING, Observer
 
 # Starting Python, importing and compiling are no part of a cell. Each may take this long.
@@ -34,6 +34,10 @@ _GUARD = 'read _; kill -s KILL -- "-$0" "$0"'
 
 class CrashedError(Exception):
     """The process died, or ran out of memory."""
+
+
+class TerminatedError(CrashedError):
+    """The process was asked to end, as all are when a cluster takes a job away."""
 
 
 class TimedOutError(Exception):
@@ -60,7 +64,7 @@ class OwnProcess:
         multiprocessing.current_process().daemon = False
         context = get_context("loky")  # it neither forks this process nor reruns its script
         self._pipe, theirs = context.Pipe()
-        arguments = (theirs, study, [*IMPORT_FOLDERS, *folders], self._scratch)
+        arguments = (theirs, study, folders, self._scratch)
         self._process = context.Process(target=_serve, args=arguments, daemon=True)
         self._process.start()
         theirs.close()
@@ -81,7 +85,7 @@ class OwnProcess:
             self._wait(limit_s, memory_bytes)
             failure, answer = self._pipe.recv()
         except (EOFError, OSError):
-            raise CrashedError(self._cause_of_death()) from None
+            raise self._death() from None
         if failure is not None:
             raise failure(answer)
         return answer
@@ -127,15 +131,17 @@ class OwnProcess:
             return int(psutil.Process(self._process.pid).memory_info().rss)
         return 0
 
-    def _cause_of_death(self) -> str:
+    def _death(self) -> CrashedError:
         self._process.join(1)
         code = self._process.exitcode
         if code is None or code >= 0:
-            return f"its process exited with the code {code}"
+            return CrashedError(f"its process exited with the code {code}")
         hint = ", as when memory runs out" if -code == signal.SIGKILL else ""
-        return f"its process was ended by {signal.Signals(-code).name}{hint}"
+        kind = TerminatedError if -code == signal.SIGTERM else CrashedError
+        return kind(f"its process was ended by {signal.Signals(-code).name}{hint}")
 
     def _read_log(self, keep_temporary: bool = False) -> None:
+        """Take in the observer's new findings. During a call, they wait for its end."""
         for key, state in map(json.loads, self._log.readlines()):
             if key == COMPILING:
                 self._is_compiling = state is None
@@ -163,8 +169,10 @@ def _serve(pipe: Connection, study: Path, folders: Sequence[str], scratch: Path)
         Path("/proc/self/oom_score_adj").write_text("1000")
     multiprocessing.current_process().daemon = False
     multiprocessing.set_start_method(None, force=True)  # the platform's default, and not loky's
+    # Names such as `routing` must not lead to the stage scripts, which a worker has on its path.
+    sys.path[:] = [one for one in sys.path if Path(one).absolute() not in (study, study / "stages")]
+    observer = Observer(study, scratch / "log")
     with users_code([study / folder for folder in folders], scratch):
-        observer = Observer(study, scratch / "log")
         observer.start()
         with suppress(EOFError):
             while True:

@@ -35,7 +35,7 @@ def tidy(summary: xr.Dataset, quantity: str, schemes: Sequence[str]) -> pd.DataF
         {
             "mean": chosen[quantity],
             "ci95": chosen[f"{quantity}_ci95"],
-            "planned": chosen["count"].sel(status="ok", drop=True),
+            "planned": chosen.get(f"{quantity}_n", chosen["count"].sel(status="ok", drop=True)),
             "realizations": chosen["count"].sum("status"),
         }
     )

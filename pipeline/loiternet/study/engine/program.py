@@ -23,7 +23,7 @@ class OwnCode(NamedTuple):
     study: Path
     witness: Path  # a file of this run alone: a worker that sees it shares the study's folder
     modules: dict[str, str]  # the files to import first, by module name
-    folders: list[str]  # on the stage script's import path
+    folders: list[str]  # to import from, after Python's own
     copies: dict[str, bytes]  # the study's Python files, for a worker that does not see them
 
 
@@ -50,8 +50,11 @@ def program_for_study(
     if is_users or modules:
         study = Path.cwd()
         files = {name: _within(study, file) for name, file in modules.items()}
-        pythons_own = (sys.prefix, sys.base_prefix)
-        folders = [_within(study, Path(one)) for one in sys.path if not one.startswith(pythons_own)]
+        folders = [*(str(Path(file).parent) for file in files.values()), "."]
+        if is_users:  # it may import whatever its script could
+            pythons_own = (sys.prefix, sys.base_prefix)
+            scripts = [Path(one) for one in sys.path if not one.startswith(pythons_own)]
+            folders = ["stages", *folders, *(_within(study, folder) for folder in scripts)]
         own = OwnCode(study, witness, files, folders, {} if is_local else _python_files(study))
         identity += fingerprints.digest(repr(files))
     return Program(cloudpickle.dumps(function), identity, own)
@@ -80,7 +83,7 @@ def _identity(function: Callable[..., Any]) -> tuple[str, bool]:
     """Return the hash of a function, and whether any of it is a user's code."""
     pickler = _IdentityPickler(stream := io.BytesIO())
     pickler.dump(function)
-    library, script, is_users = {Path(__file__).resolve().with_name("blocks.py")}, "", False
+    library, is_users = {Path(__file__).resolve().with_name("blocks.py")}, False
     for module in sorted(pickler.modules):
         name = getattr(sys.modules.get(module), "__file__", None)
         file = Path(name or "").resolve()
@@ -88,10 +91,8 @@ def _identity(function: Callable[..., Any]) -> tuple[str, bool]:
         is_users |= loaded.is_users(key)
         if file.is_relative_to(fingerprints.PACKAGE):
             library.add(file)
-        elif name and module == "__main__":  # its functions travel by value, and are not imported
-            script = fingerprints.source_of(file).digest
     library = fingerprints.reached_from(library)
-    code = repr((fingerprints.listing(library), fingerprints.versions(library), script))
+    code = repr((fingerprints.listing(library), fingerprints.versions(library)))
     return fingerprints.digest(code) + fingerprints.digest(stream.getvalue()), is_users
 
 
@@ -106,10 +107,17 @@ class _IdentityPickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type | types.FunctionType):
             self.modules.add(value.__module__)
-            self._left_out.add(value.__doc__ or "")
+            self._left_out |= {
+                value.__doc__ or "",
+                getattr(sys.modules.get(value.__module__), "__file__", ""),
+            }
         return super().reducer_override(value)
 
     def persistent_id(self, value: Any) -> Any:
-        if isinstance(value, types.CodeType):  # the hash of its file stands for its content
-            return value.co_qualname, value.co_names
+        if isinstance(value, types.CodeType):  # of a function that travels by value
+            file = Path(value.co_filename)
+            content = (
+                fingerprints.source_of(file).digest if file.is_file() else repr(value.co_consts)
+            )
+            return value.co_qualname, value.co_names, content
         return "left out" if isinstance(value, str) and value and value in self._left_out else None

@@ -23,6 +23,7 @@ from loiternet.extensions.process import (
     CrashedError,
     OwnProcess,
     RaisedError,
+    TerminatedError,
     TimedOutError,
 )
 from loiternet.study.engine import records
@@ -75,7 +76,7 @@ class RunnerApart(Runner):
     def run(self, call: Call) -> tuple[Result, Loaded | None]:
         with self._in_use:
             try:
-                result = self._call(call)
+                result = self._call_twice_if_terminated(call)
             except (CrashedError, TimedOutError) as error:
                 if self._is_ended:  # that is no fault of the cell, and must not be kept as one
                     raise RaisedError("The run has ended.") from None
@@ -92,6 +93,14 @@ class RunnerApart(Runner):
             self._close_process()
             if self._copy is not None:
                 shutil.rmtree(self._copy, ignore_errors=True)
+
+    def _call_twice_if_terminated(self, call: Call) -> Result:
+        """If the worker's job is ending, the cell is not to blame, and no second try ends."""
+        try:
+            return self._call(call)
+        except TerminatedError:
+            self._close_process()
+            return self._call(call)
 
     def _call(self, call: Call) -> Result:
         if self._is_ended:

@@ -19,7 +19,7 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
     )
     headline = fleet.sel(n_uavs=summary.headline_n_uavs)
     names = [name for name, comparison in COMPARISONS.items() if comparison.paper_pct]
-    counts = summary["count"].sum([dim for dim in summary["count"].dims if dim != "status"])
+    cells = json.loads(summary.cells).values()
     entries: dict[str, list[str]] = json.loads(summary.entries)
     methods = dict.fromkeys([*BUILT_IN_METHODS, *(m for on in entries.values() for m in on)])
     by_fleet = {method: _by_fleet(fleet, method) for method in methods}
@@ -41,7 +41,10 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
             if (at := headline.sel(scheme=pair(method)[0])).clash.notnull()
         },
         "joint_worse_than_paper": int(summary.worse.sel(comparison=_AGAINST_THE_PAPER).sum()),
-        "cells": dict(zip(counts.status.values.tolist(), counts.values.tolist(), strict=True)),
+        "cells": {
+            status: sum(one.get(status, 0) for one in cells)
+            for status in summary.status.values.tolist()
+        },
     }
     if summary.published_by:
         figures["published"] = {"version": summary.published_by, "schemes": summary.published}

@@ -95,7 +95,14 @@ def first_field(sensors: Store) -> str:
 
 
 def is_the_full_study(settings: Mapping[str, Any]) -> bool:
-    """Whether these settings are the shipped ones, so that no smaller run replaces the file."""
+    """Whether these are the settings of conf/, and of the file that they would replace.
+
+    So no smaller run replaces it. To publish under other settings, delete it first.
+    """
+    if PUBLISHED.is_file():
+        before = json.loads(np.load(PUBLISHED)["header"].item())["settings"]
+        if any(settings[key] != before[key] for key in settings.keys() & before.keys()):
+            return False
     shipped = dict(leaves(compose(template_folder() / "conf")))
     return all(key in shipped and shipped[key] == value for key, value in settings.items())
 

@@ -1,5 +1,6 @@
 """Means, paired comparisons and 95% confidence intervals, from sums that blocks add to."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -151,7 +152,7 @@ def _half_width(n: xr.DataArray, squared_deviations: xr.DataArray) -> xr.DataArr
 
 def summarize(sums: xr.Dataset) -> xr.Dataset:
     """Turn the sums over all realizations into the variables of data/metrics.zarr."""
-    out = sums[["count", "routed_at_first_draw", "worse", "failed"]].copy()
+    out = sums[["count", "routed_at_first_draw", "worse", "failed", "measured_n"]].copy()
     for name in (*READS, "own", "measured", "gain"):
         n = sums[f"{name}_n"]
         mean = sums[f"{name}_sum"] / n.where(n > 0)
@@ -172,3 +173,16 @@ def summarize(sums: xr.Dataset) -> xr.Dataset:
     half = _half_width(pairs, residuals) * pairs / sums.base_sum
     out["gain_pct_ci95"] = (100 * half).assign_attrs(units="%")
     return out
+
+
+def cell_counts(stores: Iterable[tuple[Axes, Any]]) -> dict[str, dict[str, int]]:
+    """Count each scheme's cells by status. A store is given as its labels and its `status`.
+
+    The sums above will not do, since they repeat a store at every point of another's sweep.
+    """
+    counts: dict[str, Counter[str]] = {}
+    for axes, status in stores:
+        for i, scheme in enumerate(axes["scheme"]):
+            codes = status[..., i][status[..., i] != Status.NOT_RUN].tolist()
+            counts.setdefault(scheme, Counter()).update(Status(code).name.lower() for code in codes)
+    return {scheme: dict(sorted(counted.items())) for scheme, counted in counts.items()}

@@ -11,7 +11,6 @@ from typing import Any
 
 from loiternet.errors import InputError
 from loiternet.extensions.importing import import_file, users_code
-from loiternet.extensions.loaded import IMPORT_FOLDERS
 from loiternet.study.engine.fill import Work
 from loiternet.study.engine.records import Inputs, Reads
 from loiternet.study.stage.exits import command_line
@@ -58,7 +57,10 @@ def run_if_named(work: Work) -> None:
     slabs = {name: store.slab(row, point) for name, store in work.inputs.items()}
     inputs = Inputs({name: (s.axes, work.inputs[name].load(s)) for name, s in slabs.items()}, 0)
     faulthandler.enable(sys.__stderr__ or 2)  # so that a crash shows where it was
-    with users_code(Path(folder).absolute() for folder in IMPORT_FOLDERS):
+    folders = [*(file.parent for file in (work.modules or {}).values()), Path(), Path("stages")]
+    if work.modules:  # as in a run, the stage scripts hide none of the user's modules
+        sys.path.remove(str(Path("stages").absolute()))
+    with users_code(folder.absolute() for folder in folders):
         try:
             for name, file in (work.modules or {}).items():
                 import_file(name, file)

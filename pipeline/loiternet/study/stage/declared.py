@@ -1,6 +1,7 @@
 """What dvc.yaml declares for a stage. The stage is given this and nothing else."""
 
 import copy
+import json
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -69,7 +70,7 @@ class Declared:
             name
             for part, promised in self._promised.items()
             for name in sorted(promised.keys() | now.get(part, {}).keys())
-            if promised.get(name) != now.get(part, {}).get(name)
+            if json.dumps(promised.get(name)) != json.dumps(now.get(part, {}).get(name))
         ]
         code = {key: state for key, state in self._observed.items() if loaded.is_code(key)}
         changed += [key.partition(":")[2] for key in loaded.changed(code, Path.cwd())]

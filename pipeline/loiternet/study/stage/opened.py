@@ -232,30 +232,28 @@ class Stage:
     def _point(
         self, settings: dict[str, Any], ignoring: Sequence[str], swept: Axes, at: dict[str, Any]
     ) -> SweepPoint:
-        here = {
-            key: at.get(sweeps.dimension(key), value) if isinstance(value, list) else value
-            for key, value in settings.items()
-            if not under(key, ["study"])
-        }
+        """Return the settings at one point of the sweep, and what identifies results there."""
+        swept_here = [key for key in self._declared.swept(ignoring) if sweeps.dimension(key) in at]
         config = self._declared.config(
-            {
-                key: here[key]
-                for key in self._declared.swept(ignoring)
-                if sweeps.dimension(key) in at
-            },
-            ignoring,
+            {key: at[sweeps.dimension(key)] for key in swept_here}, ignoring
         )
-        # 220 in a list is the same range as 220.0 alone. A planner's keyword has no such type.
-        typed = {
-            key: float(value)
-            if type(value) is int and abs(value) < 2**53 and not under(key, sweeps.KEYWORD_SECTIONS)
-            else value
-            for key, value in here.items()
-        }
-        # A sweep of the inputs alone keeps its further points apart, or one folder has them all.
-        own_dims = set(map(sweeps.dimension, settings))
-        typed |= {k: v for k, v in at.items() if k not in own_dims and v != swept[k][0]}
-        return SweepPoint(config, repr((typed, self._declared.files_digest)))
+        deciding = {}
+        for key, value in settings.items():
+            if under(key, ["study"]):  # these say which cells there are, not what they hold
+                continue
+            if isinstance(value, list):
+                value = at.get(sweeps.dimension(key), value)
+            # 220 in a list is the same range as 220.0 alone. A user's keyword keeps its type.
+            is_exact_as_float = type(value) is int and abs(value) < 2**53
+            if is_exact_as_float and not under(key, sweeps.KEYWORD_SECTIONS):
+                value = float(value)
+            deciding[key] = value
+        # With `reuse_across_inputs`, a sweep of the inputs is not among the settings. Its further
+        # points are still kept apart, or every block would have to read the packs of them all.
+        for dim in sorted(at.keys() - set(map(sweeps.dimension, settings))):
+            if at[dim] != swept[dim][0]:
+                deciding[dim] = at[dim]
+        return SweepPoint(config, repr((deciding, self._declared.files_digest)))
 
     def _watched(self) -> dict[str, str]:
         study = {k: v for k, v in self._declared.settings().items() if under(k, ["study"])}

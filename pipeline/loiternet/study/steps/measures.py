@@ -13,7 +13,7 @@ from loiternet.config.schemes import scheme_of
 from loiternet.errors import InputError
 from loiternet.extensions.files import BUILT_IN_MEASURES, MEASURES
 from loiternet.model.plan import Plan
-from loiternet.planning.outcome import Status
+from loiternet.planning.outcome import Status, Unplanned
 from loiternet.study.engine.chunks import Axes
 from loiternet.study.engine.store import Store, Variable
 from loiternet.study.results.stored import plan_of
@@ -76,7 +76,10 @@ def _plan(cell: Cell) -> Plan:
     scheme = cell.at["scheme"]
     deadline_s = cell.at["deadline"] if cell.at["sweep"] == "deadline" else None
     rules = scheme_parameters(cell.config, scheme_of(scheme), deadline_s)
-    return plan_of(cell.read, scheme, rules)
+    try:
+        return plan_of(cell.read, scheme, rules)
+    except Unplanned:  # so that any failure in a measure's store is the measure's own
+        raise Unplanned(Status.NOT_RUN) from None
 
 
 def _built_in(cell: Cell) -> dict[str, float]:

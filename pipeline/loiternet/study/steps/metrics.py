@@ -15,6 +15,7 @@ from loiternet.config.comparisons import comparisons
 from loiternet.config.schemes import BUILT_IN_METHODS, FIRST_RELEASE, PAPER, pair, scheme_of
 from loiternet.config.trees import under
 from loiternet.errors import InputError
+from loiternet.planning.outcome import Status
 from loiternet.study.engine.chunks import CODEC, Arrays, Axes
 from loiternet.study.engine.store import FORMAT, Store, publish, workspace
 from loiternet.study.results import published, statistics
@@ -95,6 +96,7 @@ def compute(stage: Stage) -> xr.Dataset:
         "settings": json.dumps(settings),
         "advice": advice(summary),
         "failures": json.dumps(failures),
+        "cells": json.dumps(_cell_counts(stores, given, stage.realizations)),
         "entries": json.dumps(entries),
         "measures": json.dumps(measures),
         "published_by": version,
@@ -127,6 +129,24 @@ def _published(stage: Stage, axes: Axes) -> tuple[Given, str]:
             "stages/sensors.py, or leave out study=compare to compute the baselines too."
         )
     return results.stores(axes, list(stage.config.study.problems or ())), results.version
+
+
+def _cell_counts(
+    stores: Mapping[str, Store], given: Given, realizations: int
+) -> dict[str, dict[str, int]]:
+    """Count cells by status: those of each scheme, and those that each measure has lost."""
+    statuses = {
+        name: (store.axes, store.load(store.slab(range(realizations), {}, ()))["status"])
+        for name, store in stores.items()
+    }
+    of_plans = [statuses[name] for name, store in stores.items() if "power_w" in store.specs]
+    of_plans += [(axes, a["status"][:realizations]) for axes, a in given.values() if "power_w" in a]
+    counts = statistics.cell_counts(of_plans)
+    for name, (_, status) in statuses.items():
+        if name.startswith("measures/"):
+            lost = (Status.CRASHED, Status.TIMED_OUT)
+            counts[name] = {one.name.lower(): int((status == one).sum()) for one in lost}
+    return counts
 
 
 def _entries(schemes: list[str]) -> dict[str, list[str]]:

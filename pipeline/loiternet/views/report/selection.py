@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from loiternet.config.comparisons import comparisons
-from loiternet.config.schemes import pair
+from loiternet.config.problems import ROBUST_KEYS
+from loiternet.config.schemes import ROBUST, pair
 from loiternet.views import charts
 
 QUANTITIES = ("power_w", "lifetime_s")
@@ -46,8 +47,13 @@ class Selection:
 
     def rules(self, problem: str) -> dict[str, Any]:
         """Return the settings that make a problem."""
-        prefix = "robust." if problem == "robust" else f"problems.{problem}."
-        return {k.removeprefix(prefix): v for k, v in self.settings.items() if k.startswith(prefix)}
+        prefix = f"problems.{problem}."
+        rules = {
+            k.removeprefix(prefix): v for k, v in self.settings.items() if k.startswith(prefix)
+        }
+        if problem == ROBUST:
+            rules |= {key: self.settings[f"robust.{short}"] for short, key in ROBUST_KEYS.items()}
+        return rules
 
     def ran(self, scheme: str) -> bool:
         return bool(self.all["count"].sel(scheme=scheme).any())
@@ -72,10 +78,12 @@ class Selection:
             scheme=compared.scheme, baseline=compared.baseline, quantity=f"gain_{compared.quantity}"
         )
 
-    def counts(self, **labels: str | list[str]) -> xr.DataArray:
-        """Return the number of cells by status."""
-        count = self.all["count"].sel(labels)
-        return count.sum([dim for dim in count.dims if dim != "status"])
+    def counts(self, *names: str) -> xr.DataArray:
+        """Return the number of cells by status: of some schemes or measures' stores, or of all."""
+        cells, statuses = json.loads(self.all.cells), self.all.status.values.tolist()
+        chosen = [cells.get(name, {}) for name in names or cells]
+        totals = [sum(one.get(status, 0) for one in chosen) for status in statuses]
+        return xr.DataArray(totals, {"status": statuses})
 
     def failures(self, method: str) -> dict[str, Any]:
         """Return one cell of each status but `ok`, with its labels and its reason."""
