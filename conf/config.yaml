@@ -47,6 +47,8 @@ study:
   problems:  # each is a file in problem/. n_uavs: null is study.n_uavs
     paper: {n_uavs: null, objectives: [power, lifetime]}
     robust: {n_uavs: null, objectives: [power, lifetime]}
+    traffic: {n_uavs: [16, 18, 20], objectives: [power]}
+    resilient: {n_uavs: [16, 18, 20], objectives: [power]}
   schemes:  # docs/stores.md says how a name is built
     - fixed
     - eat_tpmin

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytglib
 from scipy.integrate import cumulative_trapezoid
-from scipy.optimize import brentq
+from scipy.optimize import brentq, linprog
 
 SINK = -1
 
@@ -190,3 +190,25 @@ def route_costs(routes, edges):
     cost = {(u, v, slot): w for u, v, slot, w in edges}
     hops = zip(routes.sender.tolist(), routes.to.tolist(), routes.slot.tolist(), strict=True)
     return np.bincount(routes.source, [cost[hop] for hop in hops]).tolist()
+
+
+def largest_reading(graph, sensors, slot_bytes, deadline_slots):
+    """The best flow, as a linear program on the time-expanded graph. Links do not interfere."""
+    n, period = graph.n_uavs, graph.slots_per_period
+    edges = list(enumerate(zip(*graph[:3], strict=True)))
+    hops = [(e, u, v, t) for e, (u, v, k) in edges for t in range(k, deadline_slots, period)]
+    # The variables are what each hop carries, and last the size of a reading.
+    held, carried = (
+        np.zeros((n, deadline_slots + 1, len(hops) + 1)),
+        np.zeros((len(edges), len(hops) + 1)),
+    )
+    held[:, :, -1] = sensors[:, None]
+    for h, (e, u, v, t) in enumerate(hops):
+        carried[e, h] = 1
+        held[u, t:, h] -= 1
+        if v != SINK:
+            held[v, t + 1 :, h] += 1
+    limits = np.vstack([-held.reshape(-1, len(hops) + 1), carried])
+    most = np.append(np.zeros(n * (deadline_slots + 1)), np.ones(len(edges)))
+    objective = np.append(np.zeros(len(hops)), -1)
+    return -slot_bytes * linprog(objective, limits, most, held[:, -1], np.zeros(n)).fun

@@ -12,3 +12,6 @@ study:
     n_uavs: 18
     deadlines_s: []
     start_within_s: 30.0
+  problems:
+    traffic: {n_uavs: null}
+    resilient: {n_uavs: null}

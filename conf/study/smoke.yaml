@@ -8,5 +8,8 @@ study:
     n_uavs: 18
     deadlines_s: [40.0, 60.0]
     start_within_s: 40.0
+  problems:
+    traffic: {n_uavs: null}
+    resilient: {n_uavs: null}
 joint:
   effort: 0.25

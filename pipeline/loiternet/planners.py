@@ -69,7 +69,9 @@ def complete(scenario: Scenario, orbits: Orbits) -> Plan:
     """Make a plan of bare orbits, under every rule of the scenario.
 
     Each sensor goes to the closest circle. Routes are the earliest or, on one channel, take slots
-    in which no link jams another.
+    in which no link jams another. With traffic, a UAV's data is split over the slots that it needs,
+    and a sensor goes to another circle if its upload would not fit. With `lost_uavs`, the plan also
+    has the routes for each absence.
 
     Raises NoPlanError, with the rule that is broken, if that plan does not verify.
     """

@@ -56,6 +56,8 @@ def test_every_shipped_option_is_valid(file):
         ("field=file", "field.path must be set"),
         ("solver.alpha=0.5,1", "solver.alpha"),
         ("solver.alpha=(", "cannot compose"),
+        ("tolerance.lost_uavs=2", "tolerance.lost_uavs: 2 is out of range.*one UAV at a time"),
+        ("traffic.reading_bytes=16", "needs.*radio.goodput_bit_s"),
     ],
 )
 def test_a_bad_setting_is_refused_by_name(override, message):

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import loiternet
-from cases import BATTERY_J, JOINT, chain, small_case
-from loiternet import NoPlanError, Scenario, planners, verify
+from cases import BATTERY_J, JOINT, chain, routes, small_case
+from loiternet import NoPlanError, Orbits, Scenario, planners, verify
 from loiternet.analysis.stress import stress
 from loiternet.model.disturbances import DISTURBANCES
 from loiternet.model.plan import SINK
-from oracles import position_in_wind
+from oracles import position_in_wind, sampled_distance
 
 RULES = replace(
     JOINT,
@@ -84,6 +84,27 @@ def test_stress_of_a_chain_that_can_be_worked_out_on_paper():
     assert stressed(chain(wrong, deadline_s=4))[0]["none"][1] == 0
     assert stressed(chain(sensors=((250, 0), (650, 260))))[0]["none"] == (0.5, 0.5)
     assert stressed(chain(((0, SINK, 20), (1, 0, 20), (1, SINK, 60))))[1]
+
+
+def test_stress_finds_that_a_wind_breaks_a_link_with_no_range_to_spare():
+    delivered, _ = stressed(chain(link_range_m=200.7))  # in calm air it needs 200.6 m
+    assert delivered["none"] == (1, 1)
+    assert delivered["wind 6 m/s"][0] < 1
+
+
+def test_stress_lets_data_make_only_one_hop_in_a_slot():
+    # Only UAV 0 reaches the sink, so the data of UAV 1 needs two slots.
+    assert stressed(chain(link_range_m=360, deadline_s=0.5))[0]["none"][1] == 0.5
+    assert stressed(chain(link_range_m=360, deadline_s=1))[0]["none"][1] == 1
+
+
+def test_stress_finds_a_clash_by_distance():
+    pair, third = chain(), ([[0, 0]], [100], [0], [1])
+    orbits = Orbits(*map(np.concatenate, zip(pair.orbits, third, strict=True)))
+    hops = routes((0, SINK, 20), (1, 0, 0), (1, SINK, 20), (2, SINK, 0))
+    plan = Scenario(JOINT, pair.sensors_m, pair.sink_m, np.ones(3)).plan(np.arange(2), orbits, hops)
+    nearest_m = sampled_distance(orbits, None, 2, 0, 0, 0.5, 20).min()
+    assert [stressed(plan, nearest_m + more_m)[1] for more_m in (-2, 2)] == [False, True]
 
 
 @pytest.mark.parametrize("aircraft", ["paper", "small"])

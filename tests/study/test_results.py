@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+import loiternet
 from cases import PAPER
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Routes, Scenario
@@ -125,6 +126,16 @@ def test_within_their_tolerances_the_robust_plans_deliver_everything(smoke):
     share = bare.delivered_best.sel(disturbance="error 1 s, 5 m").values.mean()
     assert metrics["stress"]["joint"]["best"]["error 1 s, 5 m"] == pytest.approx(share, abs=1e-3)
     assert share < 0.9
+
+
+def test_stored_plans_carry_their_traffic_and_survive_any_absence(smoke):
+    for problem in ("traffic", "resilient"):
+        cell = {"realization": 1, "uavs": 18, "scheme": f"joint_power@{problem}"}
+        plan = loiternet.stored_plan(smoke.folder, **cell)
+        assert plan.route_bytes.sum() == 20_000 * plan.parameters.reading_bytes
+    assert (store(smoke.folder, "stress/problems/resilient").delivered_others == 1).all()
+    assert (store(smoke.folder, "stress/problems/traffic").delivered_others < 1).all()
+    assert "route_bytes" not in store(smoke.folder, "joint")
 
 
 def test_the_report_shows_each_figure_and_links_its_data(smoke):

@@ -93,6 +93,18 @@ def test_one_channel_allows_one_link_at_a_node_and_no_other_sender_near_its_rece
     assert (jammed.rule, jammed.excess) == ("interference", pytest.approx(3, abs=1e-4))
 
 
+@pytest.mark.parametrize(
+    ("hops", "message"),
+    [
+        (((0, SINK, 20), (1, SINK, 60)), "the sink has two links in slot 20"),  # a lap apart
+        (((0, 1, 5), (0, 0, 6), (0, SINK, 45), (1, SINK, 9)), "UAV 0 has two links in slot 5"),
+    ],
+)
+def test_links_clash_across_laps_and_at_one_sender(hops, message):
+    (clash,) = verify(chain(hops, link_range_m=999, interference_range_m=1))
+    assert clash.message == message
+
+
 def test_a_wind_asks_for_airspeed_and_bank_with_room_to_catch_up():
     airspeed = 1.1 * lap_airspeed(100, 20, 5)
     steepest = math.degrees(math.atan((airspeed + 5) ** 2 / (9.8 * 100)))
@@ -134,4 +146,4 @@ def test_timing_slack_is_the_shift_at_which_a_link_breaks(orchard, late):
 
 def test_flight_beyond_autopilot_defaults_draws_a_warning():
     assert "ArduPlane" in cautions(chain())[0]  # 31 m/s
-    assert cautions(chain(period_s=40.0)) == []  # 16 m/s at 14 degrees
+    assert cautions(chain(period_s=40.0, link_range_m=999)) == []  # 16 m/s at 14 degrees

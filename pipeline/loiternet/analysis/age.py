@@ -1,7 +1,8 @@
 """The age of a reading when it reaches the sink.
 
-A sensor hands over its reading when its UAV passes closest. The reading waits on board until the
-lap ends, and only then does the deadline begin to run. So an age is at most λ + T.
+A sensor hands over its reading when its UAV passes closest or, if the plan gives it an upload
+time, when that upload ends. The reading waits on board until the lap ends, and only then does the
+deadline begin to run. So an age is at most λ + T.
 """
 
 from functools import lru_cache
@@ -11,6 +12,8 @@ import numpy as np
 
 from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import SINK, Plan
+
+_ROUNDING_S = 1e-9
 
 
 class Age(NamedTuple):
@@ -22,10 +25,30 @@ class Age(NamedTuple):
 
 @lru_cache(maxsize=1)  # two measures ask this of each plan
 def age_at_sink_s(plan: Plan) -> Age:
-    p, routes = plan.parameters, plan.routes
-    delay_s = (routes.slot[routes.to == SINK] + 1) * p.slot_s
-    age_s = p.period_s - closest_pass_s(plan) + delay_s[plan.assignment]
-    return Age(float(age_s.mean()), float(age_s.max()))
+    """Any of a UAV's readings may take any of its routes, so the worst age takes the slowest."""
+    p, routes = plan.parameters, plan.route_list()
+    source, readings = [route.source for route in routes], plan.readings_on(routes)
+    delay_s = np.array([route.hops[-1].slot + 1 for route in routes]) * p.slot_s
+    mean_delay_s = np.zeros(plan.n_uavs)
+    np.add.at(mean_delay_s, source, readings / np.maximum(plan.sensors_served[source], 1) * delay_s)
+    on_board_s = p.period_s - _handed_over_s(plan)
+    mean_s = (on_board_s + mean_delay_s[plan.assignment]).mean()
+    return Age(float(mean_s), float((on_board_s + longest_delay_s(plan)[plan.assignment]).max()))
+
+
+def longest_delay_s(plan: Plan) -> FloatArray:
+    """Return the time from the end of a lap until the last of each UAV's data is at the sink."""
+    (source, to, slot), delay_s = plan.routes, np.zeros(plan.n_uavs)
+    np.maximum.at(delay_s, source[to == SINK], (slot[to == SINK] + 1) * plan.parameters.slot_s)
+    return delay_s
+
+
+def _handed_over_s(plan: Plan) -> FloatArray:
+    p = plan.parameters
+    if plan.upload_start_s is None:
+        return closest_pass_s(plan)
+    end_s = plan.upload_start_s + (p.upload_s or 0.0)
+    return np.where(end_s > p.period_s + _ROUNDING_S, end_s - p.period_s, end_s)
 
 
 def closest_pass_s(plan: Plan) -> FloatArray:

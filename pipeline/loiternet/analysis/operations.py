@@ -6,12 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from loiternet.analysis.age import longest_delay_s
 from loiternet.model.arrays import FloatArray
 from loiternet.model.envelope import power_in_wind_w
 from loiternet.model.orbits import Orbits
+from loiternet.model.parameters import RULES
 from loiternet.model.plan import SINK, Plan
+from loiternet.planning.traffic.contacts import climb_m
 from loiternet.verifier.distance import closest_approach_m, distance_range_m
+from loiternet.verifier.routes import check_routes
 from loiternet.verifier.rules import verify
+from loiternet.verifier.violation import Violation
 
 CAVEAT = (
     "The links rest on the phases, which on ArduPlane the script uav-NNN.lua keeps. It has been "
@@ -31,6 +36,7 @@ def timing_slack_s(plan: Plan, late: bool) -> FloatArray:
     """
     p, nodes = plan.parameters, plan.orbits.with_sink(plan.sink_m)
     sender, receiver, slot = plan.routes.links(p.slots_per_period)
+    level_m = plan.link_range_m[sender] - climb_m(p, receiver)
     flying = np.concatenate([sender, receiver]) != SINK
     mover, other, slot, range_m = (
         np.concatenate(pair)[flying]
@@ -38,7 +44,7 @@ def timing_slack_s(plan: Plan, late: bool) -> FloatArray:
             (sender, receiver),
             (receiver, sender),
             (slot, slot),
-            [plan.link_range_m[sender]] * 2,
+            (level_m, level_m),
         )
     )
     speed_m_s = nodes.speed_m_s(p.period_s)[mover]
@@ -88,10 +94,11 @@ def rules_applied(plan: Plan) -> list[str]:
     """List the rules that the verifier holds a plan to, by their names in plan.json."""
     rules = {name: value for name, value in asdict(plan.parameters).items() if name != "altitude_m"}
     own = np.flatnonzero(plan.link_range_m != plan.parameters.link_range_m)
+    off = [name for name, value in rules.items() if not RULES[name].is_on(value)]
     return [
-        *(f"{name} = {value:g}" for name, value in rules.items() if value),
+        *(f"{name} = {value:g}" for name, value in rules.items() if name not in off),
         *(f"link_range_m of UAV {u} = {plan.link_range_m[u]:g}" for u in own),
-        f"not applied: {', '.join(name for name, value in rules.items() if not value) or 'none'}",
+        f"not applied: {', '.join(off) or 'none'}",
     ]
 
 
@@ -104,7 +111,7 @@ def lifetime_in_wind_s(plan: Plan) -> FloatArray:
 
 
 def uav_table(plan: Plan) -> dict[str, np.ndarray]:
-    p, orbits, routes = plan.parameters, plan.orbits, plan.routes
+    p, orbits = plan.parameters, plan.orbits
     windy = {"endurance_in_wind_s": lifetime_in_wind_s(plan)} if p.wind_tolerance_m_s else {}
     return {
         "uav": np.arange(plan.n_uavs),
@@ -119,7 +126,7 @@ def uav_table(plan: Plan) -> dict[str, np.ndarray]:
         "bank_deg": orbits.bank_deg(p.period_s),
         "power_w": plan.power_w,
         "endurance_s": plan.battery_j / plan.power_w,
-        "delay_s": (routes.slot[routes.to == SINK] + 1) * p.slot_s,
+        "delay_s": longest_delay_s(plan),
         "early_s": timing_slack_s(plan, late=False),
         "late_s": timing_slack_s(plan, late=True),
         **windy,
@@ -143,4 +150,15 @@ def cautions(plan: Plan) -> list[str]:
     if p.min_separation_m == 0 and plan.n_uavs > 1:
         closest_m = closest_approach_m(plan.orbits)
         found.append(f"No separation is enforced, and two aircraft pass {closest_m:.1f} m apart.")
+    if p.sink_height_m is None and (too_long := _links_to_a_ground_sink(plan)):
+        found.append(
+            f"Ranges are horizontal. With the sink on the ground, {p.altitude_m:.1f} m below the "
+            f"UAVs, {too_long[0].message} by {too_long[0].excess:.1f} m. Set radio.sink_height_m "
+            "to plan for the true distance."
+        )
     return found
+
+
+def _links_to_a_ground_sink(plan: Plan) -> list[Violation]:
+    grounded = replace(plan, parameters=replace(plan.parameters, sink_height_m=0.0))
+    return [violation for violation in check_routes(grounded) if violation.rule == "link"]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray
 from loiternet.model.orbits import Orbits
-from loiternet.model.parameters import Parameters, whole_slots
+from loiternet.model.parameters import RULES, Parameters, whole_slots
 from loiternet.model.plan import Objective, Plan
 from loiternet.planning.contract import Planner
 from loiternet.planning.fleet import sizing
@@ -34,6 +35,15 @@ _STUDY_ONLY = (
     "aircraft.battery_spread",
 )
 _MISSIONS_ONLY = ["flight.autopilot", "flight.height_step_m", "flight.ceiling_m"]
+
+
+def _require_papers_rules(config: Config) -> None:
+    """Refuse the rules that no plan of the paper's method can keep, or only by chance."""
+    for rule in (RULES[name] for name in ("upload_s", "sink_height_m", "lost_uavs")):
+        if rule.is_on(attrgetter(rule.setting)(config)):
+            raise InputError(
+                f"the paper's method cannot plan for {rule.setting}. Use --method joint."
+            )
 
 
 @dataclass
@@ -67,6 +77,8 @@ class Request:
             raise InputError(
                 f"planners.{others[0]} has an effect only with --method planners/{others[0]}.py."
             )
+        if method == "paper":
+            _require_papers_rules(config)
         assert isinstance(method, str) or callable(method)
         return cls(config, named, method, battery_j)
 

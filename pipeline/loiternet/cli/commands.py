@@ -12,6 +12,9 @@ DONE, NO_PLAN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def plan(file: str, out: str | None, **options: Any) -> int:
+    from loiternet.analysis.age import age_at_sink_s
+    from loiternet.analysis.capacity import capacity
+    from loiternet.analysis.loss import costliest_loss
     from loiternet.analysis.operations import CAVEAT, cautions, lifetime_in_wind_s, stands
     from loiternet.formats.plans.folder import written_earlier
 
@@ -30,6 +33,13 @@ def plan(file: str, out: str | None, **options: Any) -> int:
     if p.wind_tolerance_m_s:
         say(f"In a wind of {p.wind_tolerance_m_s:g} m/s: {lifetime_in_wind_s(plan).min():.0f} s.")
     say(stands(plan))
+    say(capacity(plan))
+    age = age_at_sink_s(plan)
+    say(
+        f"At the sink a reading is {age.mean_s:.0f} s old on average, "
+        f"and {age.worst_s:.0f} s at most."
+    )
+    say(costliest_loss(plan))
     if len(plan.fleets) > 1:
         say("\nThe smallest fleet is not always the best buy. Choose another with --uavs:")
         say("  UAVs  Endurance (min)  Total power (W)")

@@ -53,6 +53,11 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
             f"radio.max_path_loss_db = {radio.max_path_loss_db:g}. Raise that, or lower "
             "radio.altitude_m."
         )
+    if p.reading_bytes is not None and p.goodput_bit_s is None:
+        raise InputError(
+            "traffic.reading_bytes needs the rate at which a link moves readings. Set that too, as "
+            "in radio.goodput_bit_s=5e6 for 802.11 at 6 Mbit/s."
+        )
     return p
 
 
@@ -165,6 +170,8 @@ def tolerances_named(overrides: Sequence[str]) -> dict[str, Any]:
     for key, _, value in (override.lstrip("+").partition("=") for override in overrides):
         keys = read_problem(value, template_folder() / "conf") if key == "problem" else [key]
         names = [name for name, setting in settings.items() if under(setting, keys)]
+        if key == "tolerance":  # the files of that group do not set it
+            names.remove("lost_uavs")
         if (not names and key != "problem") or key == "radio":
             raise InputError(
                 f"{key} is the plan's own. Only {', '.join(settings.values())} can be given here."

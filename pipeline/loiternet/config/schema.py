@@ -3,9 +3,18 @@
 A default here is for a conf/ that was laid out before its key existed, and changes nothing there.
 """
 
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, create_model, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    create_model,
+    model_validator,
+)
 
 from loiternet.config.cluster import Cluster
 from loiternet.config.schemes import FIRST_RELEASE, built_in
@@ -22,6 +31,7 @@ from loiternet.config.section import (
 )
 from loiternet.model.parameters import OPTIONAL_RULES, whole_slots
 from loiternet.model.plan import MAX_FLEET, Objective
+from loiternet.model.rule import Rule
 
 MAX_SENSORS = 2_000_000
 MAX_SLOTS_PER_PERIOD = 2000
@@ -37,6 +47,12 @@ def _distinct(values: list[Any]) -> list[Any]:
 FleetSize = Annotated[int, Field(ge=1, le=MAX_FLEET)]
 
 
+def _within_range(rule: Rule, value: Any) -> Any:
+    if isinstance(value, int | float) and not rule.least <= value <= rule.most:
+        raise ValueError(f"{value} is out of range. {rule.advice}")
+    return value
+
+
 def _rules_in(section: str) -> Any:
     """Return a base class for a section of the settings, with the optional rules that it sets."""
     fields: dict[str, Any] = {}
@@ -44,6 +60,8 @@ def _rules_in(section: str) -> Any:
         within, _, key = rule.setting.partition(".")
         if within == section:
             kind: Any = Annotated[int if rule.whole else float, Field(ge=rule.least, le=rule.most)]
+            if rule.advice:
+                kind = Annotated[kind, BeforeValidator(partial(_within_range, rule))]
             fields[key] = (kind | None if rule.default is None else kind, rule.default)
     return create_model(f"{section.title()}Rules", __base__=Section, **fields)
 

@@ -2,30 +2,66 @@
 
 import numpy as np
 
-from loiternet.model.arrays import Interval, as_complex
+from loiternet.model.arrays import IntArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Plan, Scenario
+from loiternet.model.parameters import Parameters
+from loiternet.model.plan import Plan, Routes, Scenario, bytes_of
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.one_channel import routes_on_one_channel
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.network import uniform_network
 from loiternet.planning.paper.routing import earliest_arrival_routes
-from loiternet.planning.paper.temporal_graph import build_graph
+from loiternet.planning.traffic.ceilings import over_a_ceiling
+from loiternet.planning.traffic.contacts import contacts
+from loiternet.planning.traffic.flows import find_flows
+from loiternet.planning.traffic.uploads import schedule_uploads
 from loiternet.verifier.rules import verify
 
 
 def completed(scenario: Scenario, orbits: Orbits) -> Plan:
     """Return a verified plan that flies `orbits`, or raise Unplanned."""
-    p, radius_m = scenario.parameters, orbits.radius_m
+    if why := over_a_ceiling(scenario.parameters, len(scenario.sensors_m), len(orbits.radius_m)):
+        raise Unplanned(Status.NOT_FOUND, why)
     sensors = as_complex(np.asarray(scenario.sensors_m, float))
-    assignment, _ = associate(sensors, as_complex(orbits.centre_m), radius_m)
-    network = uniform_network(p, scenario.sink_m, Interval(radius_m, radius_m))
-    graph = build_graph(network, orbits)
-    if p.interference_range_m is None:
-        routes = earliest_arrival_routes(graph, p.deadline_slots)
-    else:
-        routes = routes_on_one_channel(graph, orbits.with_sink(scenario.sink_m), p)
-    plan = scenario.plan(assignment, orbits, routes)
+    closest, _ = associate(sensors, as_complex(orbits.centre_m), orbits.radius_m)
+    plan = plan_on(scenario, orbits, closest)
     if violations := verify(plan):
         raise Unplanned(Status.REJECTED, violations[0])
     return plan
+
+
+def needs_flows(p: Parameters) -> bool:
+    """Whether the rules may ask for more than one route from each UAV."""
+    return bool(p.reading_bytes or p.lost_uavs)
+
+
+def plan_on(
+    scenario: Scenario, orbits: Orbits, assignment: IntArray, routes: Routes | None = None
+) -> Plan:
+    """Add the uploads to some flights and, unless they are given, the routes. It is not verified.
+
+    A sensor leaves its UAV in `assignment` only if the uploads would not fit otherwise.
+    """
+    p, upload_start_s, route_bytes, fallbacks = scenario.parameters, None, None, None
+    if p.upload_s is not None:
+        sensors = as_complex(np.asarray(scenario.sensors_m, float))
+        assignment, upload_start_s = schedule_uploads(p, orbits, sensors, assignment)
+    if routes is None:
+        graph, _ = contacts(p, orbits, scenario.sink_m)
+        nodes = orbits.with_sink(scenario.sink_m)
+        if needs_flows(p):
+            served = np.bincount(assignment, minlength=graph.n_uavs)
+            flows = find_flows(graph, nodes, p, served)
+            routes, route_bytes = Routes.of(flows.planned), bytes_of(flows.planned)
+            fallbacks = flows.fallbacks
+        elif p.interference_range_m is None:
+            routes = earliest_arrival_routes(graph, p.deadline_slots)
+        else:
+            routes = routes_on_one_channel(graph, nodes, p)
+    return scenario.plan(
+        assignment,
+        orbits,
+        routes,
+        route_bytes=route_bytes,
+        upload_start_s=upload_start_s,
+        fallbacks=fallbacks,
+    )

@@ -6,11 +6,11 @@ until no two are left: the negotiation by which circuits are routed (PathFinder)
 
 import numpy as np
 
-from loiternet.model.arrays import IntArray
+from loiternet.model.arrays import IntArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Routes
-from loiternet.planning.numerics.drift import worst_cases
+from loiternet.planning.numerics.drift import allowance_m, worst_cases
 from loiternet.planning.numerics.encounter import CLOSEST
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.routing import power_efficient_routes
@@ -48,10 +48,25 @@ def jamming_pairs(graph: TemporalGraph, nodes: Orbits, p: Parameters) -> tuple[I
     hearer, jammer = graph.receiver[heard], graph.sender[other]
     jams = (hearer == jammer) | (hearer == graph.receiver[other]) | (graph.sender[heard] == jammer)
     apart = np.flatnonzero(~jams)
-    start_rad = graph.slot[heard[apart]] * p.slot_rad
-    closest_m, _, _ = worst_cases(
-        nodes, jammer[apart], hearer[apart], start_rad, p.slot_rad, CLOSEST, p
-    )
-    jams[apart] = closest_m < p.interference_range_m
-    first, second = np.unique(np.sort([heard[jams], other[jams]], axis=0), axis=1)
+    jams[apart] = _too_close(nodes, jammer[apart], hearer[apart], graph.slot[heard[apart]], p)
+    pair = np.sort([heard[jams], other[jams]], axis=0)
+    first, second = np.divmod(np.unique(pair[0] * len(graph.slot) + pair[1]), len(graph.slot))
     return first, second
+
+
+def _too_close(
+    nodes: Orbits, jammer: IntArray, hearer: IntArray, slot: IntArray, p: Parameters
+) -> np.ndarray:
+    """Whether each pair can come within the interference range during its slot."""
+    assert p.interference_range_m is not None
+    at = as_complex(nodes.positions_m(np.arange(p.slots_per_period) * p.slot_s, p.period_s))
+    is_close = np.abs(at[slot, jammer] - at[slot, hearer]) < p.interference_range_m
+    centre, radius_m = as_complex(nodes.centre_m), nodes.radius_m
+    gap_m = np.abs(centre[jammer] - centre[hearer]) - radius_m[jammer] - radius_m[hearer]
+    # The slow search is needed only where neither the slot's start nor the circles settle it.
+    k = np.flatnonzero(~is_close & (gap_m - allowance_m(p, hearer) < p.interference_range_m))
+    closest_m, _, _ = worst_cases(
+        nodes, jammer[k], hearer[k], slot[k] * p.slot_rad, p.slot_rad, CLOSEST, p
+    )
+    is_close[k] = closest_m < p.interference_range_m
+    return is_close

@@ -1,11 +1,12 @@
 """Whether a plan is a plan at all. The rules are checked only on one that is."""
 
 from collections.abc import Iterator
+from numbers import Integral
 
 import numpy as np
 
 from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters
-from loiternet.model.plan import SINK, Plan
+from loiternet.model.plan import SINK, Hop, Plan, Route, Routes
 
 _MOST_SLOTS = 10**9
 
@@ -14,7 +15,7 @@ def malformed(plan: Plan) -> list[str]:
     """Return what is wrong with the plan's parameters, shapes and indices."""
     return [
         *_parameters(plan.parameters),
-        *(list(_shapes(plan)) or _values(plan)),
+        *(list(_shapes(plan)) or [*_values(plan), *_fallbacks(plan)]),
         *_frame(plan.crs),
     ]
 
@@ -30,6 +31,12 @@ def _parameters(p: Parameters) -> Iterator[str]:
         yield f"slot_s ({p.slot_s:g}) does not divide period_s ({p.period_s:g})"
     if (p.max_bank_deg or 0) > 90:
         yield f"max_bank_deg is {p.max_bank_deg:g}, and must be at most 90"
+    if p.reading_bytes is not None and p.goodput_bit_s is None:
+        yield "reading_bytes is set, and needs goodput_bit_s"
+    for name, rule in RULES.items():
+        value = getattr(p, name)
+        if rule.whole and value is not None and (value > rule.most or value % 1):
+            yield f"{name} is {value}, and must be a whole number of at most {rule.most:g}"
 
 
 def _out_of_range(name: str, value: float | None) -> str | None:
@@ -54,10 +61,14 @@ def _shapes(plan: Plan) -> Iterator[str]:
         "sensors_m": (plan.sensors_m, (sensors, 2)),
         "assignment": (plan.assignment, (sensors,)),
     }
+    if plan.route_bytes is not None and np.shape(plan.routes.source) == (hops,):
+        arrays["route_bytes"] = (plan.route_bytes, (_count_routes(plan),))
+    if plan.upload_start_s is not None:
+        arrays["upload_start_s"] = (plan.upload_start_s, (sensors,))
     if n == 0 or sensors == 0:
         yield f"the plan has no {'sensor' if n else 'UAV'}"
     for name, (values, shape) in arrays.items():
-        whole = name in ("assignment", *plan.routes._fields)
+        whole = name in ("assignment", "route_bytes", *plan.routes._fields)
         if not isinstance(values, np.ndarray) or values.shape != shape:
             yield f"{name} must be an array of the shape {shape}"
         elif values.dtype.kind not in ("i" if whole else "if"):
@@ -66,6 +77,10 @@ def _shapes(plan: Plan) -> Iterator[str]:
             yield f"a number in {name} is not finite"
     if plan.sensor_ids is not None and len(plan.sensor_ids) != sensors:
         yield "there is not one id for each sensor"
+
+
+def _count_routes(plan: Plan) -> int:
+    return int(Routes(*map(np.ravel, plan.routes)).is_first.sum())
 
 
 def _values(plan: Plan) -> Iterator[str]:
@@ -82,6 +97,39 @@ def _values(plan: Plan) -> Iterator[str]:
         yield "the hops are not sorted by source"
     if (looped := np.flatnonzero((to == plan.routes.sender) & (to != SINK))).size:
         yield f"the route of UAV {source[looped[0]]} has a hop from UAV {to[looped[0]]} to itself"
+    if plan.route_bytes is not None and (plan.route_bytes < 0).any():
+        yield "a route carries a negative number of bytes"
+    start_s = plan.upload_start_s
+    if start_s is not None and ((start_s < 0) | (start_s >= plan.parameters.period_s)).any():
+        yield "an upload starts outside the lap, which runs from 0 to period_s"
+
+
+def _fallbacks(plan: Plan) -> Iterator[str]:
+    if plan.fallbacks is None:
+        return
+    if len(plan.fallbacks) != plan.n_uavs:
+        yield "fallbacks must have one set of routes for each UAV"
+        return
+    for absent, routes in enumerate(plan.fallbacks):
+        if fault := next(filter(None, (_fault_of(route, plan) for route in routes)), None):
+            yield f"a route for the absence of UAV {absent} {fault}"
+
+
+def _fault_of(route: Route, plan: Plan) -> str | None:
+    if not isinstance(route, Route) or not all(isinstance(hop, Hop) for hop in route.hops):
+        return "is not a Route of Hops"
+    numbers = [route.source, route.bytes or 0, *(number for hop in route.hops for number in hop)]
+    if not all(isinstance(number, Integral) for number in numbers):
+        return "has a number that is not whole"
+    if not route.hops or route.hops[-1].to != SINK:
+        return "does not end at the sink"
+    if not all(0 <= sender < plan.n_uavs for sender in route.senders):
+        return "names a UAV that is not in the plan, or goes on from the sink"
+    if any(sender == hop.to for sender, hop in zip(route.senders, route.hops, strict=True)):
+        return "has a hop from a UAV to itself"
+    if (route.bytes is None) != (plan.route_bytes is None) or (route.bytes or 0) < 0:
+        return "must give its bytes, 0 or more, just if the planned routes do"
+    return None
 
 
 def _frame(crs: str | None) -> Iterator[str]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from loiternet.model.parameters import RULES
 from loiternet.model.plan import Plan, Scenario
-from loiternet.verifier.rules import Violation, verify
+from loiternet.verifier.rules import verify
+from loiternet.verifier.violation import Violation
 
 
 def verify_against(scenario: Scenario, plan: Plan) -> list[Violation]:

@@ -68,7 +68,7 @@ def test_a_version_1_plan_with_only_the_required_keys_verifies():
     assert (plan.sensor_ids, plan.routes.slot.tolist()) == (["a", "b"], [20, 0, 20])
 
 
-@pytest.mark.parametrize("name", ["plan-v1-orchard.json", "plan-v2.json"])
+@pytest.mark.parametrize("name", ["plan-v1-orchard.json", "plan-v2.json", "plan-v3.json"])
 def test_a_plan_of_each_released_version_verifies_and_is_written_back_whole(name):
     path = ROOT / "tests/data" / name
     plan = loiternet.load(path)

@@ -1,8 +1,9 @@
 """The built-in measures. Each module is written just as a study's own measures/NAME.py is."""
 
-from loiternet.analysis.measures import hops, mean_age_s, worst_age_s
+from loiternet.analysis.measures import capacity_bytes, hops, mean_age_s, worst_age_s
 
 # Each has a function `measure(plan)`, and says what it gives in LABEL and UNITS.
 BUILT_IN = {
-    module.__name__.rpartition(".")[2]: module for module in (hops, mean_age_s, worst_age_s)
+    module.__name__.rpartition(".")[2]: module
+    for module in (hops, mean_age_s, worst_age_s, capacity_bytes)
 }

@@ -9,23 +9,15 @@ import numpy as np
 
 from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.plans.plan_json import sensor_ids
-from loiternet.model.plan import SINK, Plan
+from loiternet.model.plan import SINK, Plan, Routes, bytes_of
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-_DECIMALS = {"latitude": 7, "longitude": 7, "phase_rad": 6}
+_DECIMALS = {"latitude": 7, "longitude": 7, "phase_rad": 6, "upload_start_s": 9}
 
 
 def plan_sheets(plan: Plan, uavs: Mapping[str, Any]) -> dict[str, str]:
-    p, routes = plan.parameters, plan.routes
-    hops = {
-        "source": routes.source,
-        "from": routes.sender,
-        "to": ["sink" if to == SINK else to for to in routes.to.tolist()],
-        "slot": routes.slot,
-        "start_s": routes.slot * p.slot_s,
-        "end_s": (routes.slot + 1) * p.slot_s,
-    }
+    p = plan.parameters
     assignment = {
         "id": [
             f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in sensor_ids(plan)
@@ -34,6 +26,8 @@ def plan_sheets(plan: Plan, uavs: Mapping[str, Any]) -> dict[str, str]:
         "x_m": plan.sensors_m[:, 0],
         "y_m": plan.sensors_m[:, 1],
     }
+    if plan.upload_start_s is not None:
+        assignment["upload_start_s"] = plan.upload_start_s
     time_s = np.arange(p.slots_per_period + 1) * p.slot_s
     x_m, y_m = plan.orbits.positions_m(time_s, p.period_s).reshape(-1, 2).T
     positions = {
@@ -43,8 +37,31 @@ def plan_sheets(plan: Plan, uavs: Mapping[str, Any]) -> dict[str, str]:
         "y_m": y_m,
         "altitude_m": np.full(len(x_m), p.altitude_m),
     }
-    tables = {"uavs": uavs, "hops": hops, "assignment": assignment, "positions": positions}
+    tables = {"uavs": uavs, "hops": _hops(plan), "assignment": assignment, "positions": positions}
     return {f"{name}.csv": _csv(dict(table), plan.crs) for name, table in tables.items()}
+
+
+def _hops(plan: Plan) -> dict[str, Any]:
+    """Return the hops of the planned routes, and then those of the fallbacks."""
+    slot_s, listed = plan.parameters.slot_s, plan.route_list()
+    absent: list[int | str] = ["none"] * len(listed)
+    for uav, changed in enumerate(plan.fallbacks or ()):
+        listed += changed
+        absent += [uav] * len(changed)
+    routes, sizes = Routes.of(listed), bytes_of(listed)
+    hops = {
+        "source": routes.source,
+        "from": routes.sender,
+        "to": ["sink" if to == SINK else to for to in routes.to.tolist()],
+        "slot": routes.slot,
+        "start_s": routes.slot * slot_s,
+        "end_s": (routes.slot + 1) * slot_s,
+    }
+    if sizes is not None:
+        hops |= {"route": routes.route, "bytes": sizes[routes.route]}
+    if plan.fallbacks is not None:
+        hops["absent"] = [absent[route] for route in routes.route]
+    return hops
 
 
 def _csv(table: dict[str, Any], crs: str | None) -> str:

@@ -10,7 +10,9 @@ from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters
 _CLOSE_ENOUGH = 1.1
 _RANGES = ("link_range_m", "coverage_radius_m")
 # The rules that are loosened one at a time, in this order.
-LOOSENED = (*OPTIONAL_RULES, "deadline_s", "min_separation_m", *_RANGES)
+# A higher goodput does just what a smaller reading does, and the sink is where it is.
+_OPTIONAL = [name for name in OPTIONAL_RULES if name not in ("goodput_bit_s", "sink_height_m")]
+LOOSENED = (*_OPTIONAL, "deadline_s", "min_separation_m", *_RANGES)
 
 Works = Callable[[Parameters], bool]
 
@@ -27,7 +29,7 @@ def remedies(works: Works, p: Parameters, n_uavs: int, reach_m: float) -> dict[s
     unbound |= dict.fromkeys(_RANGES, 2 * far_m)
     found = {}
     for name in LOOSENED:
-        tight, loose = getattr(p, name), _two_digits(unbound[name])
+        tight, loose = getattr(p, name), _rounded(name, unbound[name])
         if RULES[name].is_kept_by(loose, tight):
             continue  # it is that loose already
         if (value := _least_change(works, p, name, loose)) is not None:
@@ -45,7 +47,7 @@ def _least_change(attempt: Works, p: Parameters, name: str, loose: float) -> flo
     if not works(loose):
         return None
     for _ in range(7):
-        middle = _two_digits(math.sqrt(tight * loose) or tight / 2)
+        middle = _rounded(name, math.sqrt(tight * loose) or tight / 2)
         low, high = sorted((tight, loose))
         if high < _CLOSE_ENOUGH * low or not low < middle < high:
             break
@@ -56,6 +58,7 @@ def _least_change(attempt: Works, p: Parameters, name: str, loose: float) -> flo
     return loose
 
 
-def _two_digits(value: float) -> float:
-    """Round before trying, so that the value advised is the very one that was tried."""
-    return float(f"{value:.2g}")
+def _rounded(name: str, value: float) -> float:
+    """Round to two digits before trying, so that the value advised is the one that was tried."""
+    rounded = float(f"{value:.2g}")
+    return int(rounded) if RULES[name].whole else rounded

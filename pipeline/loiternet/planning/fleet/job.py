@@ -18,6 +18,7 @@ from loiternet.planning.draws import Stream, generator
 from loiternet.planning.fleet import estimate, sizing, whole_metres
 from loiternet.planning.fleet.diagnosis import LOOSENED, remedies
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.planning.traffic.ceilings import fewest_for_uploads, over_a_ceiling
 from loiternet.verifier.rules import verify
 
 # Returns a planner that begins from given circles, with a share of its effort, for the best plan
@@ -56,7 +57,7 @@ class Job:
     def _search(
         self, choices: list[Parameters], n_uavs: int | None, longest_s: float | None
     ) -> Plan:
-        for p in self._within_the_limit(choices, n_uavs):
+        for p in self._within_the_limit(self._under_the_ceilings(choices, n_uavs), n_uavs):
             if n_uavs is None:
                 plan = self._smallest_fleet(p, self._announced)
             else:
@@ -76,6 +77,15 @@ class Job:
                 ),
             )
         return plan
+
+    def _under_the_ceilings(
+        self, choices: list[Parameters], n_uavs: int | None
+    ) -> list[Parameters]:
+        """Refuse, before any search, more data than the uplink or the sink can take."""
+        reasons = {p: over_a_ceiling(p, len(self.sensors_m), n_uavs or MAX_FLEET) for p in choices}
+        if all(reasons.values()):
+            raise InputError(reasons[max(choices, key=lambda p: p.period_s)])
+        return [p for p in choices if not reasons[p]]
 
     def _within_the_limit(self, choices: list[Parameters], n_uavs: int | None) -> list[Parameters]:
         """Say what a sparse field needs, and refuse one that needs too much, before any search."""
@@ -110,7 +120,8 @@ class Job:
         return estimate.sketch(self.stricter(p), self.sensors_m, self.sink_m)
 
     def _fewest(self, p: Parameters) -> int:
-        return estimate.fewest_possible(p, self.sensors_m, self.sink_m)
+        to_cover = estimate.fewest_possible(p, self.sensors_m, self.sink_m)
+        return max(to_cover, fewest_for_uploads(p, len(self.sensors_m)))
 
     def _ranges(self, p: Parameters, sketch: estimate.Sketch) -> dict[float, estimate.Sketch]:
         """Return link ranges at which half of the relays would do, and at which hardly any."""
@@ -222,7 +233,7 @@ class Job:
         sketch, refusal = self._sketch(p), self._refusal
         failed = self._failures[Status.SOLVER_FAILED]
         most = MAX_FLEET if self.resuming else min(MAX_FLEET, len(self.sensors_m))
-        n = n_uavs or min(sketch.n_uavs + 2, most)
+        n = n_uavs or min(max(sketch.n_uavs + 2, self._fewest(p)), most)
         self.say("No plan so far. Looking for the rule that binds.")
 
         def works(loose: Parameters) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from loiternet.model.arrays import FloatArray
+from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Layout, ScaledRules
 from loiternet.planning.numerics.drift import Circles, lag_of, place, progress
 from loiternet.planning.numerics.jit import kernel
@@ -12,13 +12,23 @@ from loiternet.planning.numerics.jit import kernel
 _WIND_DIRECTIONS = 12
 
 
-def link_corners(layout: Layout, rules: ScaledRules) -> FloatArray:
-    """Return (uav, corner, 2): how far the UAV and its parent are from mid-slot, as angles."""
-    state, tree, half, slip = layout.state, layout.tree, rules.slot / 2, rules.drift.timing
-    if not any(rules.drift):
-        return np.tile([[-half, -half], [0, 0], [half, half]], (len(state), 1, 1))
-    early = np.array([[-slip, -slip], [-slip, slip], [slip, -slip]]) - half
-    corners = np.tile(np.vstack([early, -early]), (len(state), 1, 1))
+def link_corners(layout: Layout, rules: ScaledRules) -> tuple[IntArray, FloatArray]:
+    """Return each link's sender and receiver, (link, 2), and its corners, (link, corner, 2).
+
+    A corner is how far each of the two is past the middle of the sender's own slot, as an angle.
+    """
+    state, tree = layout.state, layout.tree
+    if layout.mesh is None:
+        ends, later = np.column_stack([np.arange(len(state)), tree.parent]), np.zeros(len(state))
+    else:
+        sender, receiver, slot = layout.mesh.links
+        ends, later = np.column_stack([sender, receiver]), slot * rules.slot - state[sender, SEND]
+    half, slip = rules.slot / 2, rules.drift.timing
+    in_slot = np.array([[-half, -half], [0, 0], [half, half]])
+    if any(rules.drift):
+        early = np.array([[-slip, -slip], [-slip, slip], [slip, -slip]]) - half
+        in_slot = np.vstack([early, -early])
+    corners = later[:, None, None] + in_slot
     if rules.drift.wind:
         middle = state[:, SEND] + half
         phase = state[:, ANGLE] - tree.direction * middle
@@ -29,24 +39,24 @@ def link_corners(layout: Layout, rules: ScaledRules) -> FloatArray:
             tree.direction,
         )
         circles = Circles(*(np.append(column, 0) for column in columns))
-        _into_worst_wind(corners, circles, tree.parent, middle, rules.drift.wind)
-    return corners
+        _into_worst_wind(corners, circles, ends, middle, rules.drift.wind)
+    return ends, corners
 
 
 @kernel
 def _into_worst_wind(
-    corners: FloatArray, c: Circles, parent: np.ndarray, middle: FloatArray, wind: float
+    corners: FloatArray, c: Circles, ends: IntArray, middle: FloatArray, wind: float
 ) -> None:
-    for u in range(len(parent)):
-        v = parent[u]
+    for link in range(len(ends)):
+        u, v = ends[link, 0], ends[link, 1]
         lag_u, lag_v = lag_of(c, u, wind), lag_of(c, v, wind)
         for k in range(corners.shape[1]):
             worst = (0.0, 0.0, 0.0)
             for turn in range(_WIND_DIRECTIONS):
                 toward = math.tau * turn / _WIND_DIRECTIONS
-                at_u = progress(c, u, middle[u] + corners[u, k, 0], toward, lag_u)
-                at_v = progress(c, v, middle[u] + corners[u, k, 1], toward, lag_v)
+                at_u = progress(c, u, middle[u] + corners[link, k, 0], toward, lag_u)
+                at_v = progress(c, v, middle[u] + corners[link, k, 1], toward, lag_v)
                 length = abs(place(c, u, at_u) - place(c, v, at_v))
                 if length > worst[0]:
                     worst = (length, at_u, at_v)
-            corners[u, k, 0], corners[u, k, 1] = worst[1] - middle[u], worst[2] - middle[u]
+            corners[link, k, 0], corners[link, k, 1] = worst[1] - middle[u], worst[2] - middle[u]

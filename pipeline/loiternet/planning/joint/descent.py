@@ -21,7 +21,7 @@ from loiternet.planning.numerics.jit import kernel, vector_kernel
 
 FINE = 0.04  # the finest grid cell, in coverage radii
 _CLEARING = 0.15  # a smaller gap between sensors is too small to keep a centre in
-_NO_CORNERS = np.empty((0, 0, 2))
+_NO_LINKS = np.empty((0, 2), np.int64), np.empty((0, 0, 2))
 _POWER_WEIGHT = 0.03
 _FEW = 2000  # sensors, which the finest grid need not thin
 _MEMORY = 6
@@ -67,6 +67,12 @@ class Landscape:
         other.rules = self.rules._replace(minimax=objective == "lifetime")
         return other
 
+    def with_shorter_links(self, share: float) -> "Landscape":
+        """Return the landscape in which a link has only this share of its range."""
+        other, rules = copy(self), self.rules
+        other.rules = rules._replace(link=share * rules.link, sink_link=share * rules.sink_link)
+        return other
+
     def for_any_plan(self) -> "Landscape":
         """Return the landscape in which power hardly counts, and keeping the rules is all."""
         other = self.aimed_at("power")
@@ -97,11 +103,12 @@ class Landscape:
         drain = np.empty(len(state))  # the hardest circle gets the fullest battery
         drain[rules.curve.power_w(radius).argsort(kind="stable")] = self._drains
         near = neighbours(state, rules)
-        corners = _NO_CORNERS if rung.timing == UNTIMED else link_corners(layout, rules)
+        ends, corners = _NO_LINKS if rung.timing == UNTIMED else link_corners(layout, rules)
         return Penalty(
             rules,
             layout.tree,
             cloud,
+            ends,
             corners,
             near,
             drain,
@@ -117,7 +124,7 @@ class Landscape:
         if not self.thrifty:  # slack spreads along a chain of relays by about one link a step
             steps = max(steps, steps * len(state) // 30)
         value = _descend(self.penalty(layout, rung), state, steps)
-        return Layout(state, layout.tree, value / len(state))
+        return layout._replace(state=state, value=value / len(state))
 
 
 @kernel

@@ -16,12 +16,16 @@ from loiternet.model.power import PowerCurve
 from loiternet.planning.numerics.drift import Drift, allowance_m
 from loiternet.planning.numerics.margins import LEAST_RADIUS_M
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.planning.traffic.contacts import climb_m
+from loiternet.planning.traffic.uploads import heard_ring
 
 # The columns of a layout's state. A UAV sends to its parent in the slot that starts at SEND,
 # and is at ANGLE on its circle in the middle of that slot.
 X, Y, RADIUS, ANGLE, SEND = range(5)
 # One wind moves both ends of a link, which costs less range than errors of their own would.
 _WIND_SHARE = 0.6
+# The search reckons what uploads cost of the coverage at this multiple of the best radius.
+_TYPICAL_RADIUS = 1.25
 
 
 class ScaledRules(NamedTuple):
@@ -44,11 +48,13 @@ class ScaledRules(NamedTuple):
     last_send: float  # the start of the last slot that ends by the deadline
     curve: PowerCurve
     minimax: bool  # whether the objective is the lifetime
+    two_ways: bool  # whether every UAV needs a second way to the sink
 
 
 def scaled_rules(p: Parameters, objective: Objective, disjoint: bool = False) -> ScaledRules:
-    coverage_m = p.coverage_radius_m - p.position_tolerance_m
-    between_m, to_sink_m = allowance_m(p, np.array([0, SINK])).tolist()
+    coverage_m = p.coverage_radius_m - p.position_tolerance_m - _lost_to_uploads_m(p)
+    receivers = np.array([0, SINK])
+    between_m, to_sink_m = (allowance_m(p, receivers) + climb_m(p, receivers)).tolist()
     unit = float(coverage_m + p.best_radius_m)
     tightest_m, widest_m = p.flyable_radii_m
     cubic, linear, inverse = (term / p.floor_w for term in p.curve)
@@ -58,7 +64,7 @@ def scaled_rules(p: Parameters, objective: Objective, disjoint: bool = False) ->
         Drift.of(p, unit),
     )
     if min(coverage_m, link) <= 0:
-        raise Unplanned(Status.NOT_FOUND, "the position tolerance leaves no range")
+        raise Unplanned(Status.NOT_FOUND, "the tolerances leave no range")
     # A link must hold from before the closest points until after them.
     sway = drift.timing + _WIND_SHARE * drift.wind / best
     share = math.cos(min(0.75 * p.slot_rad + sway, math.pi / 2))
@@ -83,7 +89,18 @@ def scaled_rules(p: Parameters, objective: Objective, disjoint: bool = False) ->
         p.slot_rad * (p.deadline_slots - 1),
         PowerCurve(cubic * unit**3, linear * unit, inverse / unit),
         objective == "lifetime",
+        p.lost_uavs > 0,
     )
+
+
+def _lost_to_uploads_m(p: Parameters) -> float:
+    """Return how much less far a typical circle reaches, if it must stay in range for a while."""
+    if p.upload_s is None:
+        return 0.0
+    coverage_m = p.coverage_radius_m - p.position_tolerance_m
+    radius_m = np.array([min(_TYPICAL_RADIUS * p.best_radius_m, p.flyable_radii_m[1])])
+    ring = heard_ring(p, radius_m)
+    return float((radius_m + coverage_m - ring.middle_m - ring.half_width_m)[0])
 
 
 class Tree(NamedTuple):
@@ -95,12 +112,29 @@ class Tree(NamedTuple):
     wait: FloatArray  # of a UAV's data at its parent, if all meet at their closest points
     wait_share: FloatArray  # the share of that wait that the deadline leaves, at most 1
     shortfall: float  # the sum of the links' squared shortfalls
+    spares: IntArray  # (link, 2): further links, with which no one UAV cuts off another
+
+
+class Links(NamedTuple):
+    """Pairs of nodes, each in one slot."""
+
+    sender: IntArray
+    receiver: IntArray  # a UAV, or SINK
+    slot: IntArray
+
+
+class Mesh(NamedTuple):
+    """What the routes ask of the flights. A tree is the mesh with one link from each UAV."""
+
+    links: Links  # these must be in range
+    rivals: Links  # on one channel, each of these senders must not be heard by that receiver
 
 
 class Layout(NamedTuple):
     state: FloatArray  # (uav, 5)
     tree: Tree
     value: float  # objective plus penalties, per UAV: 1 at the floor
+    mesh: Mesh | None = None  # if set, its links take the place of the tree's
 
     @property
     def centre(self) -> ComplexArray:

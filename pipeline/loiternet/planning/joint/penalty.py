@@ -10,7 +10,8 @@ from loiternet.model.envelope import WIDENING
 from loiternet.model.plan import SINK
 from loiternet.planning.joint.cloud import Cloud, match
 from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, ScaledRules, Tree, X, Y
-from loiternet.planning.joint.tree import arm_share
+from loiternet.planning.joint.spares import SPARE_SHARE
+from loiternet.planning.joint.tree import arm_share, link_range
 from loiternet.planning.numerics.encounter import CLOSEST, extreme, stays_beyond
 from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.numerics.power import power_w
@@ -20,13 +21,15 @@ UNTIMED = 0  # none: every pair is taken to meet at its closest points
 TIMED = 1  # angles and send times are variables
 SLOTTED = 2  # send times are fixed
 _LOOK_BEYOND = 0.4  # few sensors are missed by more
+_LINK_WEIGHT = 3.0  # of a stretched link before there is any timing, against a missed sensor
 
 
 class Penalty(NamedTuple):
     rules: ScaledRules
     tree: Tree
     cloud: Cloud
-    corners: FloatArray  # (uav, k, 2): where the two ends of each link are tried, from mid-slot
+    ends: IntArray  # (link, 2): the sender and the receiver of each link that is timed
+    corners: FloatArray  # (link, k, 2): when they are tried, from the middle of the sender's slot
     near: IntArray  # (uav, k) neighbours, padded with -1
     drain: FloatArray  # the mean battery over each UAV's own
     ceiling: FloatArray  # on each radius
@@ -158,13 +161,16 @@ def _reach(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     # circle is so wide that its neighbours must cover its middle, or a link too short to span.
     disjoint = 1.0 if rules.best < rules.coverage and rules.separation < rules.link else 0.0
     for u in range(len(z)):
-        total += _gap(
-            z, g, u, p.tree.parent[u], arm_share(rules, p.tree.wait_share[u]), rules.link, 3.0
-        )
+        parent, share = p.tree.parent[u], arm_share(rules, p.tree.wait_share[u])
+        total += _gap(z, g, u, parent, share, link_range(rules, parent), _LINK_WEIGHT)
         for v in p.near[u]:
             if v < 0 or rules.separation == 0:
                 break
             total += _gap(z, g, u, v, disjoint, 1.1 * rules.separation, -0.1)
+    for k in range(len(p.tree.spares)):
+        u, v = p.tree.spares[k, 0], p.tree.spares[k, 1]
+        share = SPARE_SHARE * arm_share(rules, p.tree.wait_share[u])
+        total += _gap(z, g, u, v, share, link_range(rules, v), _LINK_WEIGHT)
     return total
 
 
@@ -198,14 +204,14 @@ def _unit(angle: float) -> complex:
 @kernel
 def _links(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     rules, turn, total = p.rules, p.tree.direction, 0.0
-    for u in range(len(z)):
-        v = p.tree.parent[u]
+    for link in range(len(p.ends)):
+        u, v = p.ends[link, 0], p.ends[link, 1]
         for k in range(p.corners.shape[1]):
-            mine, theirs = _unit(z[u, ANGLE] + turn[u] * p.corners[u, k, 0]), 0j
+            mine, theirs = _unit(z[u, ANGLE] + turn[u] * p.corners[link, k, 0]), 0j
             apart = complex(z[u, X], z[u, Y]) + z[u, RADIUS] * mine
             if v != SINK:
                 theirs = _unit(
-                    z[v, ANGLE] + turn[v] * (z[u, SEND] - z[v, SEND] + p.corners[u, k, 1])
+                    z[v, ANGLE] + turn[v] * (z[u, SEND] - z[v, SEND] + p.corners[link, k, 1])
                 )
                 apart -= complex(z[v, X], z[v, Y]) + z[v, RADIUS] * theirs
             excess = abs(apart) - (rules.sink_link if v == SINK else rules.link)
@@ -217,13 +223,20 @@ def _links(p: Penalty, z: FloatArray, g: FloatArray) -> float:
                     along = turn[v] * _pull(z, g, v, theirs, -force)
                     g[u, SEND] += along
                     g[v, SEND] -= along
-        latest = rules.last_send if v == SINK else z[v, SEND] - rules.slot
-        early, late = min(z[u, SEND], 0.0), max(z[u, SEND] - latest, 0.0)
-        total += early**2 + late**2
-        g[u, SEND] += early + late
-        if v != SINK:
-            g[v, SEND] -= late
+        if p.timing == TIMED:
+            total += _out_of_turn(rules, z, g, u, v)
     return total
+
+
+@inner_kernel
+def _out_of_turn(rules: ScaledRules, z: FloatArray, g: FloatArray, u: int, parent: int) -> float:
+    """Penalize sending before the lap ends, or too late for the parent or the deadline."""
+    latest = rules.last_send if parent == SINK else z[parent, SEND] - rules.slot
+    early, late = min(z[u, SEND], 0.0), max(z[u, SEND] - latest, 0.0)
+    g[u, SEND] += early + late
+    if parent != SINK:
+        g[parent, SEND] -= late
+    return early**2 + late**2
 
 
 @kernel

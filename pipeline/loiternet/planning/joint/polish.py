@@ -1,4 +1,4 @@
-"""The exact last step: with association, tree and timing fixed, optimize centres and radii.
+"""The exact last step: with association, links and timing fixed, optimize centres and radii.
 
 The outer limit of eq. (4) and the links are convex in centres and radii together. The inner
 limit and the separation are not, and are replaced by tangents, which err on the safe side.
@@ -13,6 +13,7 @@ from loiternet.model.envelope import WIDENING
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import SINK, Objective, Scenario
+from loiternet.planning.joint.layout import Links, Mesh
 from loiternet.planning.numerics.association import best_of_each
 from loiternet.planning.numerics.barrier import ConeProgram, Cones, solve
 from loiternet.planning.numerics.drift import Drift, allowance_m, guard_m, worst_cases
@@ -20,12 +21,16 @@ from loiternet.planning.numerics.encounter import CLOSEST, FARTHEST, heading
 from loiternet.planning.numerics.margins import GUARD_M, LEAST_RADIUS_M
 from loiternet.planning.numerics.power import lasting
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.planning.traffic.contacts import climb_m
+from loiternet.planning.traffic.uploads import heard_ring
 
 _SECTORS = 24
 _TRUST = 0.15  # how far a centre may move, in coverage radii
 _MAX_ROUNDS = 25
 # The closest instant shifts as the circles move, so a tangent aims this much wider.
 _SEPARATION_GUARD_M = 0.02
+# With uploads the ring's edge is curved in the radius, so a tangent aims this far inside it.
+_RING_GUARD_M = 0.01
 
 
 class Polish:
@@ -36,18 +41,15 @@ class Polish:
         scenario: Scenario,
         orbits: Orbits,
         assignment: IntArray,
-        parent: IntArray,
-        slot: IntArray,
+        mesh: Mesh,
         disjoint: bool,
     ) -> None:
         self.disjoint = disjoint
         self.p, self.battery_j = scenario.parameters, scenario.battery_j
         self.sensors, self.assignment = as_complex(scenario.sensors_m), assignment
-        self.orbits, self.parent, self.start = orbits, parent, slot * self.p.slot_rad
-        n = len(parent)
-        self.variables = 3 * np.argsort(_banded_order(orbits, parent, self.p))[:, None] + np.arange(
-            3
-        )
+        self.orbits, self.mesh, self.start = orbits, mesh, mesh.links.slot * self.p.slot_rad
+        n, place = len(orbits.radius_m), np.argsort(_banded_order(orbits, mesh.links, self.p))
+        self.variables = 3 * place[:, None] + np.arange(3)
 
         trust_m = _TRUST * self.p.coverage_radius_m
         tightest_m, widest_m = self.p.flyable_radii_m
@@ -56,9 +58,9 @@ class Polish:
             np.full(n, max(tightest_m, LEAST_RADIUS_M)),
             np.minimum(np.maximum(orbits.radius_m, tightest_m) + 4 * trust_m, widest_m),
         )
-        everyone = np.arange(n)
+        every = np.arange(len(self.start))
         self.cones = [
-            *(self._links(everyone, at, at) for at in (self.start, self.start + self.p.slot_rad)),
+            *(self._links(every, at, at) for at in (self.start, self.start + self.p.slot_rad)),
             *self._cuts(trust_m),
         ]
 
@@ -90,10 +92,11 @@ class Polish:
 
     def _cuts(self, slack_m: float) -> list[Cones]:
         """Return constraints for whatever has less than `slack_m` to spare."""
-        p, nodes, everyone = self.p, self.orbits.with_sink(np.zeros(2)), np.arange(len(self.parent))
+        p, nodes, links = self.p, self.orbits.with_sink(np.zeros(2)), self.mesh.links
         length, *when = worst_cases(
-            nodes, everyone, self.parent, self.start, p.slot_rad, FARTHEST, p
+            nodes, links.sender, links.receiver, self.start, p.slot_rad, FARTHEST, p
         )
+        length += climb_m(p, links.receiver)
         # In calm air and on time, both ends of the slot are in the problem already.
         new = any(Drift.of(p)) | (when[0] > self.start) & (when[0] < self.start + p.slot_rad)
         long = np.flatnonzero(new & (length > p.link_range_m - slack_m))
@@ -107,6 +110,7 @@ class Polish:
             cuts.append(self._apart(u[close], v[close], at_u[close], at_v[close], least_m))
 
         centre, radius = as_complex(self.orbits.centre_m), self.orbits.radius_m
+        everyone = np.arange(len(radius))
         apart = np.abs(centre[:, None] - centre) - allowance_m(p, everyone) - p.min_separation_m
         arms = (WIDENING if self.disjoint else 1) * (radius[:, None] + radius)
         u, v = (side.copy() for side in np.nonzero(np.triu(apart - arms < slack_m, 1)))
@@ -120,24 +124,25 @@ class Polish:
         elif p.min_separation_m > 0:
             keep_apart(u, v, np.zeros(len(u)), 2 * np.pi, p.min_separation_m)
         if p.interference_range_m is not None:
-            slot = np.rint(self.start / p.slot_rad) % p.slots_per_period
-            own, other = np.nonzero((slot[:, None] == slot) & (everyone[:, None] != everyone))
-            keep_apart(
-                other.copy(), self.parent[own], self.start[own], p.slot_rad, p.interference_range_m
-            )
+            jammer, hearer, slot = self.mesh.rivals
+            keep_apart(jammer, hearer, slot * p.slot_rad, p.slot_rad, p.interference_range_m)
         return cuts
 
     def _coverage(self, slack_m: float) -> list[Cones]:
-        coverage_m = self.p.coverage_radius_m - self.p.position_tolerance_m
+        radius_m, ring = self.orbits.radius_m, heard_ring(self.p, self.orbits.radius_m)
+        guard = GUARD_M if self.p.upload_s is None else _RING_GUARD_M
         offset = self.sensors - as_complex(self.orbits.centre_m)[self.assignment]
-        beyond = np.abs(offset) - self.orbits.radius_m[self.assignment]
+        beyond = np.abs(offset) - ring.middle_m[self.assignment]
+        at_risk_m = (ring.half_width_m - slack_m)[self.assignment]
         cuts = []
         for side in (1, -1):
-            m = np.flatnonzero(side * beyond > coverage_m - slack_m)
+            m = np.flatnonzero(side * beyond > at_risk_m)
             sector = ((np.angle(offset[m]) / (2 * np.pi) + 0.5) * _SECTORS).astype(np.int64)
             m = m[best_of_each(self.assignment[m] * (_SECTORS + 1) + sector, side * beyond[m])]
-            cut = self._blank(self.assignment[m], np.full(len(m), SINK), coverage_m - GUARD_M)
-            cut.b[:, 2] = side
+            u = self.assignment[m]
+            cut = self._blank(u, np.full(len(m), SINK), -guard)
+            cut.b[:, 2] = (side * ring.middle_slope + ring.half_width_slope)[u]
+            cut.b0[:] += (ring.half_width_m - ring.half_width_slope * radius_m)[u]
             if side == 1:  # |c - s| ≤ R* + r
                 cut.a[:, :2], cut.a0[:] = (1, 1j), -self.sensors[m]
             else:  # r - R* ≤ the distance from s to c along the present line between them
@@ -147,10 +152,11 @@ class Polish:
             cuts.append(cut)
         return cuts
 
-    def _links(self, u: IntArray, at_u: FloatArray, at_parent: FloatArray) -> Cones:
-        cut = self._blank(u, self.parent[u], self.p.link_range_m - guard_m(self.p))
-        cut.a[:] = self._between(u, self.parent[u], at_u, at_parent)
-        cut.b0[:] -= allowance_m(self.p, self.parent[u])
+    def _links(self, link: IntArray, at_u: FloatArray, at_v: FloatArray) -> Cones:
+        u, v = self.mesh.links.sender[link], self.mesh.links.receiver[link]
+        cut = self._blank(u, v, self.p.link_range_m - guard_m(self.p))
+        cut.a[:] = self._between(u, v, at_u, at_v)
+        cut.b0[:] -= allowance_m(self.p, v) + climb_m(self.p, v)
         return cut
 
     def _apart(
@@ -183,14 +189,15 @@ class Polish:
         )
 
 
-def _banded_order(orbits: Orbits, parent: IntArray, p: Parameters) -> IntArray:
+def _banded_order(orbits: Orbits, links: Links, p: Parameters) -> IntArray:
     """Order the UAVs so that those in one constraint are close, and the Hessian a band."""
-    if len(parent) <= 40:
+    if len(orbits.radius_m) <= 40:
         return np.argsort(orbits.centre_m[:, np.ptp(orbits.centre_m, axis=0).argmax()])
     from scipy.sparse import csgraph, csr_matrix
 
     centre, radius = as_complex(orbits.centre_m), orbits.radius_m
     gap_m = np.abs(centre[:, None] - centre) - radius[:, None] - radius
     tied = gap_m < p.min_separation_m + _TRUST * p.coverage_radius_m
-    tied |= parent[:, None] == np.arange(len(parent))
+    flying = links.receiver != SINK
+    tied[links.sender[flying], links.receiver[flying]] = True
     return np.asarray(csgraph.reverse_cuthill_mckee(csr_matrix(tied | tied.T), True), np.int64)

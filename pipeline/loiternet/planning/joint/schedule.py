@@ -5,7 +5,7 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, IntArray, as_points
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Routes
-from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Layout, ScaledRules
+from loiternet.planning.joint.layout import ANGLE, RADIUS, SEND, Layout, Links, Mesh, ScaledRules
 from loiternet.planning.outcome import Status, Unplanned
 
 
@@ -86,6 +86,19 @@ def _longest_chain(layout: Layout, wait: FloatArray) -> FloatArray:
 
 def send_slots(layout: Layout, rules: ScaledRules) -> IntArray:
     return np.rint(layout.state[:, SEND] / rules.slot).astype(np.int64)
+
+
+def tree_mesh(layout: Layout, rules: ScaledRules) -> Mesh:
+    """Return the links of a tree whose send times are slots."""
+    links = Links(np.arange(len(layout.state)), layout.tree.parent, send_slots(layout, rules))
+    return Mesh(links, rivals_among(links, round(2 * np.pi / rules.slot)))
+
+
+def rivals_among(links: Links, slots_per_period: int) -> Links:
+    """Pair each link's receiver with the sender of every other link in the same slot."""
+    slot = links.slot % slots_per_period
+    own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
+    return Links(links.sender[other], links.receiver[own], links.slot[own])
 
 
 def orbits_in_metres(layout: Layout, rules: ScaledRules, sink_m: FloatArray) -> Orbits:

@@ -125,15 +125,15 @@ class Search:
             else layout.state[:, RADIUS].copy()
         )
         _, distance = _matched(self.cloud, centre, radius)
-        above = np.where(parent == SINK, 0, centre[parent])
-        share = (
-            layout.tree.wait_share
-            if self.landscape.thrifty
-            else np.sin(layout.tree.wait_share * np.pi / 2)
-        )
-        reach = rules.link + share * (radius + np.append(radius, 0)[parent])
-        places = np.concatenate([self.points, (centre + above) / 2])
-        need = np.concatenate([distance - rules.coverage, np.abs(centre - above) - reach])
+        spares = layout.tree.spares
+        u, v = np.append(np.arange(len(centre)), spares[:, 0]), np.append(parent, spares[:, 1])
+        below, above = centre[u], np.append(centre, 0)[v]
+        share = layout.tree.wait_share[u]
+        if not self.landscape.thrifty:
+            share = np.sin(share * np.pi / 2)
+        reach = rules.link + share * (radius[u] + np.append(radius, 0)[v])
+        places = np.concatenate([self.points, (below + above) / 2])
+        need = np.concatenate([distance - rules.coverage, np.abs(below - above) - reach])
         place = places[
             self._pick(np.maximum(need + 0.02 * (not self.landscape.thrifty), 0) ** 2 + 1e-12)
         ]

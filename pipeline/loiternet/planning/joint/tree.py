@@ -13,21 +13,23 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK
 from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, Tree, X, Y
+from loiternet.planning.joint.spares import spare_links
 from loiternet.planning.numerics.jit import kernel
 
 # Trees are tried from the one with the shortest links toward those with the least delay.
 _WAIT_SHARES = (1.0, 0.7, 0.45, 0.2)
 _DELAY_PRICES = (1e-5, 3e-3, 3e-2, 0.3)
+_NO_SPARES = np.empty((0, 2), np.int64)
 
 
 def choose_tree(state: FloatArray, rules: ScaledRules, current: Layout | None = None) -> Tree:
     """Return the least stretched of several trees, the current one among them."""
     best = None
     if current is not None:
-        best = Tree(*_assess(state, rules, current.tree.parent, current.tree.order))
+        best = Tree(*_assess(state, rules, current.tree.parent, current.tree.order), _NO_SPARES)
     for wait_share in _WAIT_SHARES:
         for price in _DELAY_PRICES:
-            tree = Tree(*_assess(state, rules, *_grow(state, rules, wait_share, price)))
+            tree = Tree(*_assess(state, rules, *_grow(state, rules, wait_share, price)), _NO_SPARES)
             if best is None or tree.shortfall <= best.shortfall:
                 best = tree
             least = tree.wait_share.min()
@@ -36,7 +38,15 @@ def choose_tree(state: FloatArray, rules: ScaledRules, current: Layout | None = 
         if price == _DELAY_PRICES[0] or best is None or best.shortfall == 0:
             break
     assert best is not None
+    if rules.two_ways:
+        best = best._replace(spares=spare_links(state, rules, best.parent, best.order))
     return best
+
+
+@kernel
+def link_range(rules: ScaledRules, receiver: int) -> float:
+    """Return the range that the search gives a link, before there is any timing."""
+    return min(rules.link, rules.sink_link) if receiver == SINK else rules.link
 
 
 @kernel
@@ -69,7 +79,7 @@ def _grow(
             dx, dy, arms = _line(state, u, p)
             length = math.sqrt(dx**2 + dy**2)
             # A little for length alone, so that of links that all hold the shorter wins.
-            cost = max(length - rules.link - share * arms, 0.0) ** 2 + 3e-5 * length**2
+            cost = max(length - link_range(rules, p) - share * arms, 0.0) ** 2 + 3e-5 * length**2
             if cost < key[u]:
                 late = 0.0
                 if p != SINK:
@@ -127,7 +137,8 @@ def _assess(
         longest = delay[u] + min(ahead[u, 0], ahead[u, 1])
         if longest > rules.last_send:
             wait_share[u] = rules.last_send / longest
-        shortfall += max(length - rules.link - arm_share(rules, wait_share[u]) * arms, 0.0) ** 2
+        added = arm_share(rules, wait_share[u]) * arms
+        shortfall += max(length - link_range(rules, p) - added, 0.0) ** 2
         if depth[u] > rules.last_send + 1e-9:  # more hops than slots
             shortfall += 1.0
     return parent, order, direction, wait, wait_share, shortfall

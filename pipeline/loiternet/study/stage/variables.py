@@ -6,6 +6,7 @@ from loiternet.study.engine.store import Variable
 LABELLED = {"axis": ["x", "y"], "disturbance": DISTURBANCES}
 # Chunk lengths of the dimensions whose size is known only once results arrive.
 RAGGED = {"sensor": 20_000, "uav": 24, "edge": 2048, "hop": 160, "iteration": 32}
+RAGGED |= {"route": 64, "fallback_hop": 512}
 _UNITS = {"s": "s", "m": "m", "j": "J", "deg": "degree", "db": "dB", "hz": "Hz", "kg": "kg"}
 
 FIELD = {
@@ -23,6 +24,21 @@ HOPS = {
     "hop_source": Variable(("hop",), "i2", "1", "the UAV whose data makes this hop"),
     "hop_to": Variable(("hop",), "i2", "1", "receiving UAV, or -1 for the sink"),
     "hop_slot": Variable(("hop",), "i4", "1", "slot of the hop"),
+}
+ROUTE_BYTES = {"route_bytes": Variable(("route",), "i8", "byte", "data on the route in each lap")}
+UPLOADS = {"upload_start_s": Variable(("sensor",), "f8", "s", "start of the sensor's upload")}
+FALLBACKS = {
+    "fallback_absent": Variable(("fallback_hop",), "i2", "1", "the UAV that is absent"),
+    "fallback_source": Variable(("fallback_hop",), "i2", "1", "the UAV whose data makes this hop"),
+    "fallback_to": Variable(("fallback_hop",), "i2", "1", "receiving UAV, or -1 for the sink"),
+    "fallback_slot": Variable(("fallback_hop",), "i4", "1", "slot of the hop"),
+    "fallback_bytes": Variable(("fallback_hop",), "i8", "byte", "data on the hop's route, or 0"),
+}
+# What a plan has only under a rule, by the setting that turns the rule on.
+UNDER_RULES = {
+    "traffic.reading_bytes": ROUTE_BYTES,
+    "traffic.upload_s": UPLOADS,
+    "tolerance.lost_uavs": FALLBACKS,
 }
 QUANTITIES = {
     "power_w": Variable((), "f8", "W", "mean power per UAV"),
@@ -47,9 +63,12 @@ STRESS = {
     "clash": Variable(
         (), "f8", "1", "1 if two hops of the plan would jam each other on one channel"
     ),
+    "delivered_others": Variable(
+        (), "f8", "1", "least share of the other UAVs' sensors served in time in any one absence"
+    ),
 }
 # A stage may store any of these by its name alone.
-VARIABLES = FIELD | ASSIGNMENT | PLAN | HISTORIES | STRESS
+VARIABLES = FIELD | ASSIGNMENT | PLAN | ROUTE_BYTES | UPLOADS | FALLBACKS | HISTORIES | STRESS
 
 
 def units_of(dim: str) -> str | None:

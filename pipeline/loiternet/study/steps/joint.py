@@ -10,9 +10,10 @@ from loiternet.planning.joint.planner import plan_joint
 from loiternet.study.results.published import Published
 from loiternet.study.stage.cell import Cell
 from loiternet.study.stage.opened import Stage, folder_of_stores
-from loiternet.study.steps.records import PLANNED, planned_record
+from loiternet.study.stage.variables import ASSIGNMENT, PLAN
+from loiternet.study.steps.records import planned_record, planned_variables
 
-VARIABLES = PLANNED
+VARIABLES = PLAN | ASSIGNMENT  # the stage scripts of the first release store these
 
 
 def run(stage: Stage) -> None:
@@ -38,7 +39,7 @@ def _solve(stage: Stage, problem: str, schemes: list[str]) -> None:
     fleets = problems.fleet_sizes(stage.config.study, problem)
     stage.map(
         plan_jointly,
-        VARIABLES,
+        planned_variables(stage, problem),
         {"n_uavs": fleets, "scheme": schemes or [placeholder]},
         scheme_of(placeholder).store,
         where=lambda at: bool(schemes),

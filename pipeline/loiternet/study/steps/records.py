@@ -18,10 +18,28 @@ from loiternet.study.engine.store import Variable
 from loiternet.study.results.stored import record_of
 from loiternet.study.stage.cell import Cell, CellFunction
 from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import ASSIGNMENT, PLAN
+from loiternet.study.stage.variables import (
+    ASSIGNMENT,
+    FALLBACKS,
+    PLAN,
+    ROUTE_BYTES,
+    UNDER_RULES,
+    UPLOADS,
+)
 from loiternet.verifier.distance import closest_approach_m
 
-PLANNED = PLAN | ASSIGNMENT  # for a planner that chooses its own assignment
+# All that a planner may choose. A variable that no cell fills takes no room.
+PLANNED = PLAN | ASSIGNMENT | ROUTE_BYTES | UPLOADS | FALLBACKS
+
+
+def planned_variables(stage: Stage, problem: str) -> dict[str, Variable]:
+    """Return the part of PLANNED that the rules of a problem call for."""
+    settings, variables = stage.lineage({}), PLAN | ASSIGNMENT
+    for key, more in UNDER_RULES.items():
+        value = settings.get(f"problems.{problem}.{key}", settings.get(key))
+        if np.any(value):  # a swept setting is a list
+            variables |= more
+    return variables
 
 
 def map_schemes(

@@ -1,0 +1,51 @@
+"""The largest reading that a plan's routes can carry, and the link that sets that limit."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from loiternet.model.plan import SINK, Plan
+
+# For a plan that states none: about what 802.11 delivers at 6 Mbit/s.
+ASSUMED_GOODPUT_BIT_S = 5e6
+
+
+class Capacity(NamedTuple):
+    """The largest reading, and the bottleneck: the link that carries the most in one slot."""
+
+    reading_bytes: float
+    goodput_bit_s: float  # that was reckoned with
+    sender: int
+    receiver: int  # a UAV, or SINK
+    slot: int  # within the period
+    readings: float  # that the bottleneck carries in that slot
+    absent: int | None  # the UAV in whose absence it does, if it is not on the planned routes
+
+    def __str__(self) -> str:
+        receiver = "the sink" if self.receiver == SINK else f"UAV {self.receiver}"
+        when = "" if self.absent is None else f" while UAV {self.absent} is absent"
+        return (
+            f"At {self.goodput_bit_s / 1e6:g} Mbit/s its routes carry readings of up to "
+            f"{int(self.reading_bytes):,} bytes. The bottleneck is the link from UAV {self.sender} "
+            f"to {receiver} in slot {self.slot}{when}, with {self.readings:,.0f} reading(s)."
+        )
+
+
+def capacity(plan: Plan, goodput_bit_s: float | None = None) -> Capacity:
+    """Return what the routes carry if each keeps its share of its UAV's data.
+
+    The routes of each absence count too, if the plan has them. The goodput is by default the
+    plan's own, or else ASSUMED_GOODPUT_BIT_S.
+    """
+    p = plan.parameters
+    goodput_bit_s = goodput_bit_s or p.goodput_bit_s or ASSUMED_GOODPUT_BIT_S
+    load: dict[tuple[int, int, int, int | None], float] = defaultdict(float)
+    for absent in (None, *range(plan.n_uavs if plan.fallbacks else 0)):
+        routes = plan.route_list() if absent is None else plan.routes_without(absent)
+        for route, readings in zip(routes, plan.readings_on(routes).tolist(), strict=True):
+            for sender, (to, slot) in zip(route.senders, route.hops, strict=True):
+                load[sender, to, slot % p.slots_per_period, absent] += readings
+    # Rounded, or a link that is exactly full could seem to hold a byte less.
+    busiest = max(load, key=lambda link: round(load[link], 6))
+    (sender, to, slot, absent), readings = busiest, round(load[busiest], 6)
+    reading_bytes = goodput_bit_s * p.slot_s / 8 / readings
+    return Capacity(reading_bytes, goodput_bit_s, sender, to, slot, readings, absent)

@@ -1,0 +1,1 @@
+"""What given flights can carry: their contacts, the flows over them, and the uploads."""
