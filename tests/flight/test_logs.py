@@ -2,6 +2,9 @@
 
 import re
 import struct
+from functools import partial
+from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,23 +19,38 @@ from studies import ROOT
 PATH = ROOT / "tests/data/plan-v2.json"
 START_S = 2450 * 604_800 - 100  # on the GPS clock
 BOOT_S = np.arange(0, 160, 0.5)
+AUTO, RTL = 10, 11
+PLAN = loiternet.load(PATH)
+TO_DEGREES = Transformer.from_crs(PLAN.crs, "EPSG:4326")
 
 
-def track(u, late_s=0.0, out_m=0.0, wind=0j, moved_m=0):
+def track(u, late_s=0.0, out_m=0.0, wind=0j, moved_m=0, boot_s=BOOT_S):
     """Return latitudes and longitudes in degrees times 10⁷."""
-    plan = loiternet.load(PATH)
-    centre = complex(*plan.orbits.centre_m[u])
-    arm = position_in_wind(plan.orbits, None, u, START_S + BOOT_S - late_s, 20, wind) - centre
+    centre = complex(*PLAN.orbits.centre_m[u])
+    arm = (
+        position_in_wind(PLAN.orbits, None, u, START_S + np.array(boot_s) - late_s, 20, wind)
+        - centre
+    )
     at = centre + moved_m + arm * (1 + out_m / np.abs(arm))
-    degrees = Transformer.from_crs(plan.crs, "EPSG:4326").transform(at.real, at.imag)
+    degrees = TO_DEGREES.transform(at.real, at.imag)
     return np.rint(1e7 * np.column_stack(degrees)).astype(int).tolist()
 
 
-def write_bin(path, points, wind=0j):
+def samples(points, wind=0j, mode=AUTO, item=7, fix=3):
+    """Yield the time since boot and each value at that time. A point of None is left out."""
+    others = (np.broadcast_to(one, BOOT_S.shape).tolist() for one in (wind, mode, item, fix))
+    for boot_s, point, *values in zip(BOOT_S, points, *others, strict=True):
+        if point:
+            yield boot_s, point, *values
+
+
+def write_bin(path, points, wind=0j, start_s=START_S, loiter=None, started=b"MISE", **state):
     layouts = {
         1: (b"POS", b"QLL", b"TimeUS,Lat,Lng", "<Qii"),
         2: (b"GPS", b"QBIH", b"TimeUS,Status,GMS,GWk", "<QBIH"),
         3: (b"XKF2", b"QBff", b"TimeUS,C,VWN,VWE", "<QBff"),
+        4: (b"MODE", b"QB", b"TimeUS,ModeNum", "<QB"),
+        5: (started, b"QHHLL", b"TimeUS,CNum,CId,Lat,Lng", "<QHHii"),
     }
     own = (b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns", "<BB4s16s64s")
     with path.open("wb") as log:
@@ -42,27 +60,42 @@ def write_bin(path, points, wind=0j):
 
         for kind, (*words, packing) in ({128: own} | layouts).items():
             write(128, kind, 3 + struct.calcsize(packing), *words)
-        for boot_s, point in zip(BOOT_S, points, strict=True):
-            week, in_week_ms = divmod(round(1000 * (START_S + boot_s)), 604_800_000)
-            write(2, round(1e6 * boot_s), 3, in_week_ms, week)
-            write(3, round(1e6 * boot_s), 0, wind.imag, wind.real)
-            write(1, round(1e6 * boot_s), *point)
+        for boot_s, point, wind_m_s, mode, item, fix in samples(points, wind, **state):
+            week, in_week_ms = divmod(round(1000 * (start_s + boot_s)), 604_800_000)
+            boot_us = round(1e6 * boot_s)
+            write(2, boot_us, fix, in_week_ms, week)
+            write(3, boot_us, 0, wind_m_s.imag, wind_m_s.real)
+            write(4, boot_us, mode)
+            write(5, boot_us, item, 17 if loiter else 16, *(loiter or point))
+            write(1, boot_us, *point)
     return str(path)
 
 
-def write_tlog(path, points, wind=0j):
-    with path.open("wb") as log:
-        link = mavlink.MAVLink(log, 1, 1)
-        for boot_s, point in zip(BOOT_S, points, strict=True):
-            unix_us, ms = round(1e6 * (START_S + boot_s + 315_964_782)), round(1000 * boot_s)
-            for message in (
-                link.global_position_int_encode(ms, *point, 0, 0, 0, 0, 0, 0),
-                link.system_time_encode(unix_us, ms),
-                link.wind_encode(270 - np.degrees(np.angle(wind)), abs(wind), 0),
-            ):
-                log.write(struct.pack(">Q", unix_us + 7_000_000))  # the laptop's clock is out
-                link.send(message)
+def telemetry(points, wind=0j, start_s=START_S, system=1, **state):
+    """Return the bytes of a .tlog, for each time."""
+    link, chunks = mavlink.MAVLink(None, system, 1), []
+    for boot_s, point, wind_m_s, mode, item, fix in samples(points, wind, **state):
+        unix_us, ms = round(1e6 * (start_s + boot_s + 315_964_782)), round(1000 * boot_s)
+        stamp = struct.pack(">Q", unix_us + 7_000_000)  # the laptop's clock is out
+        messages = (
+            link.global_position_int_encode(ms, *point, 0, 0, 0, 0, 0, 0),
+            link.system_time_encode(unix_us, ms),
+            link.wind_encode(270 - np.degrees(np.angle(wind_m_s)), abs(wind_m_s), 0),
+            link.heartbeat_encode(1, 3, 0, mode, 4),
+            link.mission_current_encode(item),
+            link.gps_raw_int_encode(0, fix, *point, 0, 0, 0, 0, 0, 10),
+        )
+        chunks.append(b"".join(stamp + message.pack(link) for message in messages))
+    return chunks
+
+
+def write_tlog(path, *flight, **state):
+    path.write_bytes(b"".join(telemetry(*flight, **state)))
     return str(path)
+
+
+def during(first_s, last_s, value, otherwise=0):
+    return np.where((first_s <= BOOT_S) & (last_s >= BOOT_S), value, otherwise)
 
 
 @pytest.fixture
@@ -109,3 +142,106 @@ def test_a_log_that_is_cut_off_or_of_another_mission_is_named(write, check, tmp_
         code, said, _ = check(str(path))
         assert (code, "cut off" in said) == (2, True)
     assert "neither" in check(str(PATH))[1]
+
+
+@pytest.mark.parametrize("write", [write_bin, write_tlog])
+@pytest.mark.parametrize(
+    ("flown", "state", "cause"),
+    [
+        (
+            {"out_m": during(60, 70, 54)},
+            {},
+            "outside the tolerances. Out by up to 0.00 s and 54.0 m",
+        ),
+        ({"late_s": during(60, 70, 1)}, {}, "outside the tolerances. Out by up to 1.00 s"),
+        ({}, {"mode": during(60, 70, RTL, AUTO)}, "not in AUTO"),
+        ({}, {"item": during(60, 70, 5, 7)}, "on another item"),
+        ({}, {"fix": during(60, 70, 1, 3)}, "no GPS fix"),
+    ],
+)
+def test_an_interruption_fails_the_flight_and_is_named(write, check, tmp_path, flown, state, cause):
+    code, said, _ = check(write(tmp_path / "a.log", track(3, **flown), **state))
+    assert code == 1
+    assert f"UAV 3, 23:59:02 to 23:59:12 UTC (60 to 70 s after boot): {cause}" in said
+
+
+def test_every_interruption_is_listed_up_to_the_end_of_the_log(check, tmp_path):
+    points = track(3, out_m=during(145, 160, 200))
+    points[100:140] = [None] * 40
+    code, said, _ = check(write_bin(tmp_path / "a.bin", points))
+    assert code == 1
+    assert re.findall(r"\((\d+) to (\d+) s after boot\): (\w+ \w+)", said) == [
+        ("50", "70", "a gap"),
+        ("145", "160", "outside the"),
+    ]
+
+
+@pytest.mark.parametrize("write", [write_bin, partial(write_bin, started=b"CMD"), write_tlog])
+@pytest.mark.parametrize(
+    ("state", "ending"),
+    [
+        ({"mode": during(120, 160, RTL, AUTO)}, "it left AUTO"),
+        ({"item": during(120, 160, 8, 7)}, "it went on with its mission"),
+    ],
+)
+def test_going_home_is_no_interruption(write, check, tmp_path, state, ending):
+    points = track(3, out_m=during(119, 160, 200))
+    code, said, found = check(write(tmp_path / "a.log", points, **state))
+    assert (code, found) == (0, {3: (0, 0)})
+    assert ending in said
+
+
+@pytest.mark.parametrize("write", [write_bin, write_tlog])
+def test_each_boot_in_a_log_is_judged_on_its_own_clock(write, check, tmp_path):
+    path, later_s = tmp_path / "a.log", 607
+    first = Path(write(path, track(3))).read_bytes()
+    grounded = Path(write(path, track(3, moved_m=5000), start_s=START_S + 300)).read_bytes()
+    write(path, track(3, late_s=0.2 - later_s), start_s=START_S + later_s)
+    path.write_bytes(first + grounded + path.read_bytes())
+    code, said, _ = check(str(path))
+    assert code == 0
+    assert re.findall(r"([\d.]+) +0.0  \S+, boot (\d)", said) == [("0.00", "1"), ("0.20", "3")]
+    assert re.search("Not judged: .*, boot 2", said)
+
+
+def test_one_tlog_holds_a_whole_fleet(check, tmp_path):
+    def fleet(systems):
+        each = (
+            telemetry(track(u, late_s=0.03 * u), system=system) for u, system in enumerate(systems)
+        )
+        # Their messages interleave, with times since boot that are 10 s apart.
+        rows = zip_longest(*(one[20 * (u % 2) :] for u, one in enumerate(each)), fillvalue=b"")
+        (path := tmp_path / "a.tlog").write_bytes(b"".join(b"".join(row) for row in rows))
+        return str(path)
+
+    code, said, found = check(fleet(range(1, 14)))
+    assert (code, found) == (0, {u: (round(0.03 * u, 2), 0) for u in range(13)})
+    assert "(100.0%)" in said
+    code, said, _ = check(fleet([1, 1]))
+    assert (code, "one system id" in said) == (2, True)
+
+
+@pytest.mark.parametrize("write", [write_bin, write_tlog])
+def test_only_a_log_that_is_cut_short_is_called_so(write, check, tmp_path):
+    path = tmp_path / "a.log"
+    assert "cut off" not in check(write(path, track(3)))[1]
+    path.write_bytes(path.read_bytes()[:-5])
+    assert "(cut off)" in check(str(path))[1]
+
+
+def test_an_aircraft_that_never_holds_its_circle_fails_and_is_not_called_cut_off(check, tmp_path):
+    centre = track(3, out_m=-39)[0]
+    code, said, found = check(write_bin(tmp_path / "a.bin", track(3, out_m=115), loiter=centre))
+    assert (code, found[3][1]) == (1, 115)
+    assert "never" in said
+    assert "cut off" not in said
+
+
+def test_a_shift_of_the_wind_is_followed(check, tmp_path):
+    winds = 3 * np.exp(1j * np.pi * np.clip((BOOT_S - 40) / 100, 0, 1))
+    points = [
+        track(3, wind=wind, boot_s=[at_s])[0] for wind, at_s in zip(winds, BOOT_S, strict=True)
+    ]
+    code, said, _ = check(write_bin(tmp_path / "a.bin", points, winds))
+    assert code == 0
+    assert "measured it: 3.0 m/s" in said

@@ -33,8 +33,10 @@ def flight_figure(flight: Flight, period_s: float, timing_s: float, position_m: 
                     linewidth=1,
                     label=f"UAV {one.uav}",
                 )
+                for samples, _ in one.interruptions:
+                    ax.axvspan(*laps[samples][[0, -1]], color=colour, alpha=0.15)
         position.set_xlabel("Laps since reaching the circle")
-        timing.set_title("The shaded band is the tolerance")
+        timing.set_title("The green band is the tolerance. A shaded column is an interruption")
         if len(flight.aircraft) <= 20:
             figure.legend(*timing.get_legend_handles_labels(), loc="outside right upper")
     return figure

@@ -1,31 +1,102 @@
-"""In: where an aircraft really flew, from its autopilot's log or a ground station's."""
+"""In: where aircraft really flew, from an autopilot's log or a ground station's."""
 
 import contextlib
 import io
 import os
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from loiternet.analysis.flown import Track
+from loiternet.analysis.tracks import Track
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84, transform
-from loiternet.model.arrays import as_complex
+from loiternet.formats.logs.events import FIX_3D, Event, Kind, onboard_events, telemetry_events
+from loiternet.model.arrays import FloatArray, as_complex
 
 _MAX_BYTES = 4_000_000_000
-_WEEK_S = 604_800
-# The GPS epoch in Unix time, less the 18 leap seconds since then.
-_GPS_EPOCH_UNIX_S = 315_964_800 - 18
-_AUTO, _FIX_3D, _LOITER_UNLIM, _ARDUPILOT = 10, 3, 17, 3
-
-# An event's kind, the seconds since the autopilot started, and two numbers.
-Event = tuple[str, float, float, float]
+_AUTO = 10
+_REBOOT_S = 5.0  # a step back in the time since boot. A late message makes a shorter one
+_MOST_BOOTS = 100
 
 
-def read_track(path: Path, crs: str) -> Track:
-    """Read a .bin or a .tlog into the plan's frame, on the GPS clock."""
+class _Boot:
+    """What one aircraft logged between two restarts: rows of the time since boot and two values."""
+
+    def __init__(self) -> None:
+        self.rows: dict[Kind, list[tuple[float, float, float]]] = defaultdict(list)
+        self.now_s = 0.0
+
+    def is_over_at(self, event: Event) -> bool:
+        return event.boot_s is not None and event.boot_s < self.now_s - _REBOOT_S
+
+    def add(self, event: Event) -> None:
+        at_s = self.now_s if event.boot_s is None else event.boot_s
+        self.rows[event.kind].append((at_s, event.first, event.second))
+        self.now_s = max(self.now_s, at_s)
+
+    def has_track(self) -> bool:
+        return len(self.rows["position"]) > 1 and len(self.rows["clock"]) > 0
+
+    def latest(self, kind: Kind, boot_s: FloatArray, unknown: float) -> FloatArray:
+        """Return the two values that were last logged before each time."""
+        rows = np.array([(-np.inf, unknown, unknown), *self.rows[kind]])
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        return rows[np.searchsorted(rows[:, 0], boot_s, "right") - 1, 1:]
+
+
+def read_tracks(path: Path, crs: str) -> list[Track]:
+    """Read a .bin or a .tlog into the plan's frame: a track for each boot of each aircraft."""
+    boots_of, whole = _boots(path)
+    flying = {
+        system: boots for system, boots in boots_of.items() if any(map(_Boot.has_track, boots))
+    }
+    if not flying:
+        raise InputError(
+            f"{path} has no positions with a GPS time. It may be cut off, or from before the GPS "
+            "had a fix. Download it again; a .tlog needs SYSTEM_TIME and GLOBAL_POSITION_INT."
+        )
+    tracks = []
+    for system, boots in sorted(flying.items()):
+        for number, boot in enumerate(boots, 1):
+            name = str(path)
+            if len(flying) > 1:
+                name += f", system {system}"
+            if len(boots) > 1:
+                name += f", boot {number}"
+            if boot.has_track():
+                tracks.append(_track(name, boot, crs, whole or boot is not boots[-1]))
+    return tracks
+
+
+def _boots(path: Path) -> tuple[dict[int, list[_Boot]], bool]:
+    """Return each aircraft's boots, and whether the file could be read to its end."""
+    events = onboard_events if _is_onboard(path) else telemetry_events
+    boots_of: dict[int, list[_Boot]] = defaultdict(lambda: [_Boot()])
+    whole = True
+    try:
+        with _silenced():
+            for event in events(path):
+                boots = boots_of[event.system]
+                if boots[-1].is_over_at(event):
+                    boots.append(_Boot())
+                boots[-1].add(event)
+    except ImportError:
+        raise InputError("reading logs needs pymavlink: install the `flight` extra.") from None
+    except Exception:  # CutOffError, or whatever a damaged record leads pymavlink to raise
+        whole = False
+    for system, boots in boots_of.items():
+        if len(boots) > _MOST_BOOTS:
+            raise InputError(
+                f"{path} seems to hold several aircraft with the one system id {system}, which "
+                "cannot be told apart. Give each one's .bin log."
+            )
+    return boots_of, whole
+
+
+def _is_onboard(path: Path) -> bool:
+    """Tell a .bin from a .tlog by its first bytes, and refuse what is neither."""
     try:
         if not 0 < path.stat().st_size <= _MAX_BYTES:
             raise InputError(
@@ -35,92 +106,31 @@ def read_track(path: Path, crs: str) -> Track:
             start = stream.read(9)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a .bin or .tlog.") from None
-    if not start.startswith(b"\xa3\x95") and start[8:] not in (b"\xfd", b"\xfe"):
+    onboard = start.startswith(b"\xa3\x95")
+    if not onboard and start[8:] not in (b"\xfd", b"\xfe"):
         raise InputError(f"{path} is neither an ArduPilot .bin log nor a .tlog.")
-    events: dict[str, list[tuple[float, float, float]]] = {}
-    whole = True
-    try:
-        with _silenced():
-            for kind, *values in (_onboard if start[0] == 0xA3 else _telemetry)(path):
-                events.setdefault(kind, []).append(tuple(values))  # type: ignore[arg-type]
-    except ImportError:
-        raise InputError("reading logs needs pymavlink: install the `flight` extra.") from None
-    except InputError:
-        raise
-    except Exception:  # pymavlink raises whatever a damaged record leads it to
-        whole = False
-    if len(events.get("at", ())) < 2 or "clock" not in events:
-        raise InputError(
-            f"{path} has no positions with a GPS time. It may be cut off, or from before the GPS "
-            "had a fix. Download it again; a .tlog needs SYSTEM_TIME and GLOBAL_POSITION_INT."
-        )
-    at, clock = np.array(events["at"]), np.array(events["clock"])
+    return onboard
+
+
+def _track(name: str, boot: _Boot, crs: str, whole: bool) -> Track:
+    at, clock = np.array(boot.rows["position"]), np.array(sorted(boot.rows["clock"]))
     at = at[at[:, 0] > np.maximum.accumulate(np.append(-1, at[:-1, 0]))]
-    time_s = at[:, 0] + np.interp(at[:, 0], clock[:, 0], clock[:, 1] - clock[:, 0])
-
-    def latest(kind: str, unknown: float) -> Any:
-        rows = np.array([(-np.inf, unknown, unknown), *sorted(events.get(kind, ()))])
-        return rows[np.searchsorted(rows[:, 0], at[:, 0], "right") - 1, 1:]
-
-    loiters = np.array(events.get("loiter", ())).reshape(-1, 3)[:, 1:]
+    boot_s = at[:, 0]
+    loiters = np.array(boot.rows["loiter"]).reshape(-1, 3)[:, 1:]
     return Track(
-        str(path),
-        time_s,
-        as_complex(transform(at[:, 1:], WGS84, crs)),
-        as_complex(latest("wind", np.nan)),
-        latest("mode", _AUTO)[:, 0] == _AUTO,
-        as_complex(transform(loiters, WGS84, crs)) if len(loiters) else np.empty(0, complex),
-        whole,
+        name=name,
+        boot_s=boot_s,
+        time_s=boot_s + np.interp(boot_s, clock[:, 0], clock[:, 1] - clock[:, 0]),
+        at_m=as_complex(transform(at[:, 1:], WGS84, crs)),
+        wind_m_s=as_complex(boot.latest("wind", boot_s, np.nan)),
+        in_auto=boot.latest("mode", boot_s, _AUTO)[:, 0] == _AUTO,
+        has_fix=boot.latest("fix", boot_s, FIX_3D)[:, 0] >= FIX_3D,
+        item=boot.latest("item", boot_s, 0)[:, 0],
+        loiters_m=as_complex(transform(loiters, WGS84, crs))
+        if len(loiters)
+        else np.empty(0, complex),
+        whole=whole,
     )
-
-
-def _onboard(path: Path) -> Iterator[Event]:
-    from pymavlink.DFReader import DFReader_binary
-
-    with DFReader_binary(str(path)) as log:
-        while m := log.recv_match(type=["POS", "GPS", "XKF2", "NKF2", "MODE", "CMD"]):
-            kind, boot_s = m.get_type(), m.TimeUS / 1e6
-            if kind == "POS":
-                yield "at", boot_s, m.Lng, m.Lat
-            elif kind == "GPS" and m.Status >= _FIX_3D and m.GWk and getattr(m, "U", 1):
-                yield "clock", boot_s, m.GWk * _WEEK_S + m.GMS / 1000, 0
-            elif kind in ("XKF2", "NKF2") and m.C == 0:
-                yield "wind", boot_s, m.VWE, m.VWN
-            elif kind == "MODE":
-                yield "mode", boot_s, m.ModeNum, 0
-            elif kind == "CMD" and m.CId == _LOITER_UNLIM:
-                yield "loiter", boot_s, m.Lng, m.Lat
-
-
-def _telemetry(path: Path) -> Iterator[Event]:
-    from pymavlink import mavutil
-
-    # Not `mavlink_connection`, which would take some names for an address.
-    mavutil.set_dialect("ardupilotmega")
-    kinds = ["GLOBAL_POSITION_INT", "SYSTEM_TIME", "WIND", "HEARTBEAT", "MISSION_ITEM_INT"]
-    with contextlib.closing(mavutil.mavlogfile(str(path), robust_parsing=True)) as log:
-        boot_s, aircraft = 0.0, None
-        while m := log.recv_match(type=kinds):
-            kind = m.get_type()
-            if kind == "MISSION_ITEM_INT" and m.command == _LOITER_UNLIM:
-                yield "loiter", boot_s, m.y / 1e7, m.x / 1e7
-            if kind == "GLOBAL_POSITION_INT":
-                if aircraft not in (None, m.get_srcSystem()):
-                    raise InputError(
-                        f"{path} holds several aircraft. Split it, or give each one's .bin log."
-                    )
-                aircraft = m.get_srcSystem()
-            if m.get_srcSystem() != aircraft:
-                continue
-            if kind == "GLOBAL_POSITION_INT" and (m.lat or m.lon):
-                yield "at", (boot_s := m.time_boot_ms / 1000), m.lon / 1e7, m.lat / 1e7
-            elif kind == "SYSTEM_TIME" and m.time_unix_usec > 1e15:
-                yield "clock", m.time_boot_ms / 1000, m.time_unix_usec / 1e6 - _GPS_EPOCH_UNIX_S, 0
-            elif kind == "WIND":  # its direction is the one that it comes from
-                turn = np.radians(m.direction)
-                yield "wind", boot_s, -m.speed * np.sin(turn), -m.speed * np.cos(turn)
-            elif kind == "HEARTBEAT" and m.autopilot == _ARDUPILOT:
-                yield "mode", boot_s, m.custom_mode, 0
 
 
 @contextlib.contextmanager
