@@ -50,13 +50,18 @@ function location:get_distance_NE(other)
   return vector((other:lat() - self:lat()) * NORTH_M, (other:lng() - self:lng()) * EAST_M)
 end
 
-local stored, home = world.mission, copy(world.mission[world.index])
-local running = copy(home)
+local stored, home = world.mission, world.centre
+local running = copy(stored[world.index])
 local function fix_ms() return world.gps_ms - world.gps_ms % 200 end
 local function boot_ms(gps_ms) return narrowed(gps_ms - world.booted_ms) end
 
 function millis() return boot_ms(world.gps_ms) end
-arming = { is_armed = function() return world.armed end }
+arming = {
+  is_armed = function() return world.armed end,
+  get_aux_auth_id = function() return world.free_arming_check or nil end,
+  set_aux_auth_passed = function() world.pre_arm = "passed" end,
+  set_aux_auth_failed = function(_, _, text) world.pre_arm = text:sub(1, 41) end,
+}
 vehicle = { get_mode = function() return world.mode end }
 param = { get = function(_, name) return world[name] end }
 gps = {
@@ -70,6 +75,7 @@ ahrs = {
   healthy = function() return world.healthy end,
   get_EAS2TAS = function() return world.to_true end,
   wind_estimate = function() return vector(0, world.wind) end,
+  get_relative_position_D_home = function() return -world.height end,
   get_location = function()
     local here = record({ lat = home.x, lng = home.y }, location)
     here:offset(world.north, world.east)
@@ -81,11 +87,14 @@ mission = {
   get_current_nav_index = function() return world.index end,
   get_item = function(_, index) return stored[index] and record(copy(stored[index])) end,
   set_item = function(_, index, item) stored[index] = copy(item.fields) return true end,
-  set_current_cmd = function(_, index) running = copy(stored[index]) world.acted() end,
+  set_current_cmd = function(_, index)
+    running, world.index = copy(stored[index]), index
+    world.acted()
+  end,
 }
 gcs = {
   send_text = function(_, _, text) world.told(text) end,
-  run_command_int = function(_, command, p)
+  run_command_int = world.firmware >= 4.6 and function(_, command, p)
     assert(command == 178 and p.p1 == 0)
     world.acted(p.p2)
     if p.p2 >= world.AIRSPEED_MIN and p.p2 <= world.AIRSPEED_MAX then
@@ -93,13 +102,15 @@ gcs = {
     else -- dropped, and not clamped
       world.wanted = 15
     end
-  end,
+  end or nil,
 }
 
 -- The wind blows toward the east. Faster and downwind, the circle is wider still.
 local function advance()
+  world.gps_ms = world.gps_ms + 50
+  if world.mode ~= AUTO or running.command ~= 17 then return end -- the test moves it
   local turn, whole_m = running.param3 > 0 and -1 or 1, math.floor(math.abs(running.param3))
-  local airspeed, angle = world.airspeed * world.to_true, world.angle
+  local airspeed, angle = world.airspeed * world.to_true / world.reads, world.angle
   local ground = math.sqrt(airspeed ^ 2 - (world.wind * math.cos(angle)) ^ 2)
     - turn * world.wind * math.sin(angle)
   local wide_m = whole_m + 1.7 * ground ^ 2 / whole_m + world.pushed_m
@@ -108,7 +119,7 @@ local function advance()
   world.radius = world.radius + (wide_m - world.radius) * DT / 4
   world.angle = angle + turn * ground / world.radius * DT
   world.east, world.north = world.radius * math.cos(world.angle), world.radius * math.sin(world.angle)
-  world.gps_ms, world.trim_m = world.gps_ms + 50, math.abs(running.param3) - math.abs(home.param3)
+  world.trim_m = math.abs(running.param3) - math.abs(home.param3)
 end
 
 local update, due_ms
@@ -120,6 +131,6 @@ return function(script)
   for _ = 1, 10 do -- half a second
     advance()
     due_ms = due_ms - 50
-    if due_ms <= 0 then update, due_ms = update() end
+    if due_ms <= -world.late_ms then update, due_ms = update() end
   end
 end

@@ -1,10 +1,11 @@
-"""Fly one UAV's exported files in ArduPlane's simulator: simulator.py PLAN UAV WIND FOLDER.
+"""Fly one UAV's exported files in ArduPlane's simulator: simulator.py PLAN UAV TRIAL FOLDER.
 
 LOITERNET_ARDUPLANE names the simulator, and LOITERNET_ARDUPLANE_DEFAULTS its stock plane.parm.
 The simulator listens on every address, so this must run in a network namespace of its own.
 """
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -15,25 +16,48 @@ from pathlib import Path
 from pymavlink import mavutil, mavwp
 
 START = 1_797_724_500  # 23:55 UTC on a Saturday, so the GPS week turns during the flight
-FLIGHT_S = 720
 # ArduPlane's own default limits, which the simulator's file widens. No gain is changed.
 LIMITS = {"AIRSPEED_MIN": 9, "AIRSPEED_MAX": 22, "AIRSPEED_CRUISE": 15, "ROLL_LIMIT_DEG": 45}
-AUTO = 10
+WORLD = {"SIM_WIND_SPD": 3, "SIM_WIND_DIR": 250, "SIM_WIND_T": 1, "LOG_BITMASK": 2031}
+SPEEDUP = 20  # any faster on a busy machine, and the script's thread falls behind the flight
+AUTO, RTL = 10, 11
+GLITCH_S, GLITCH_DEG = 480, 0.0005  # 55 m to the north
 
 
-def fly(plan, uav, wind_m_s, folder):
+def set_parameter(name, value):
+    return lambda link: link.param_set_send(name, value)
+
+
+# What the operator or the world does at each time since boot. The last entry ends the flight.
+TRIALS = {
+    "steady": {720: None},
+    "glitch": {
+        GLITCH_S: set_parameter("SIM_GPS1_GLTCH_X", GLITCH_DEG),
+        GLITCH_S + 30: set_parameter("SIM_GPS1_GLTCH_X", 0),
+        900: None,
+    },
+    "rejoin": {
+        480: lambda link: link.set_mode(RTL),
+        600: lambda link: link.set_mode(AUTO),
+        1020: lambda link: link.waypoint_set_current_send(8),  # the way home
+        1260: None,
+    },
+}
+
+
+def fly(plan, uav, trial, folder):
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
     stem, mission = plan / f"uav-{uav:03}", mavwp.MAVWPLoader()
     mission.load(f"{stem}.waypoints")
     (folder / "scripts").mkdir(parents=True)
     shutil.copy(f"{stem}.lua", folder / "scripts")
-    world = {"SIM_WIND_SPD": wind_m_s, "SIM_WIND_DIR": 250, "SIM_WIND_T": 1, "LOG_BITMASK": 2031}
-    (folder / "world.parm").write_text("".join(f"{k} {v}\n" for k, v in (LIMITS | world).items()))
+    (folder / "world.parm").write_text("".join(f"{k} {v}\n" for k, v in (LIMITS | WORLD).items()))
     home = mission.wp(0)
+    heading_deg = re.search(r"heading of\s+(\d+)", (plan / "launch.txt").read_text())[1]
     command = [
-        os.environ["LOITERNET_ARDUPLANE"], "--model", "plane", "--wipe", "--speedup", "100",
-        "--home", f"{home.x},{home.y},{home.z},250", "--start-time", str(START),
+        os.environ["LOITERNET_ARDUPLANE"], "--model", "plane", "--wipe", "--speedup", str(SPEEDUP),
+        "--home", f"{home.x},{home.y},{home.z},{int(heading_deg)}", "--start-time", str(START),
         "--defaults", f"{os.environ['LOITERNET_ARDUPLANE_DEFAULTS']},world.parm,{stem}.param",
         *(f"--serial{i}=none" for i in (1, 2, 5, 6, 7, 8)),
     ]  # fmt: skip
@@ -44,28 +68,32 @@ def fly(plan, uav, wind_m_s, folder):
         link.setup_logfile(str(folder / "flight.tlog"))
         link.wait_heartbeat(timeout=30)
         # Each UAV is launched at a time of its own, and so reaches its circle at any phase.
-        _ground_station(link, mission, 45 + 1.7 * uav, folder)
+        _ground_station(link, mission, 45 + 1.7 * uav, dict(TRIALS[trial]), folder)
         link.logfile.close()
     finally:
         simulator.kill()
         simulator.wait()
 
 
-def _ground_station(link, mission, launch_s, folder):
+def _ground_station(link, mission, launch_s, to_do, folder):
     target, mav = (link.target_system, link.target_component), link.mav
-    now_s, asked_s, loaded, give_up = 0, 0, False, time.monotonic() + 400
+    now_s, asked_s, loaded, give_up = 0, 0, False, time.monotonic() + 900
     with (folder / "messages.txt").open("w") as messages:
-        while now_s < FLIGHT_S:
+        while to_do:
             assert time.monotonic() < give_up
+            assert now_s < launch_s + 60 or link.motors_armed(), "see messages.txt"
             m = link.recv_match(blocking=True, timeout=1)
             kind, now_s = m and m.get_type(), max(now_s, getattr(m, "time_boot_ms", 0) / 1000)
+            if now_s >= min(to_do) and (act := to_do.pop(min(to_do))):
+                act(link)
             if kind == "HEARTBEAT" and not now_s:
                 mav.request_data_stream_send(*target, 0, 1, 1)
             elif kind == "STATUSTEXT":
                 print(f"{now_s:.0f} {m.text}", file=messages, flush=True)
             elif kind in ("MISSION_REQUEST", "MISSION_REQUEST_INT"):
                 w = mission.wp(m.seq)
-                own = (w.param1, w.param2, w.param3, w.param4, round(w.x * 1e7), round(w.y * 1e7))
+                # Ground stations truncate the coordinates.
+                own = (w.param1, w.param2, w.param3, w.param4, int(w.x * 1e7), int(w.y * 1e7))
                 mav.mission_item_int_send(*target, m.seq, w.frame, w.command, 0, 1, *own, w.z)
             elif kind == "MISSION_ACK":
                 loaded = loaded or m.type == 0
@@ -82,4 +110,4 @@ def _ground_station(link, mission, launch_s, folder):
 
 
 if __name__ == "__main__":
-    fly(Path(sys.argv[1]).absolute(), int(sys.argv[2]), float(sys.argv[3]), Path(sys.argv[4]))
+    fly(Path(sys.argv[1]).absolute(), int(sys.argv[2]), sys.argv[3], Path(sys.argv[4]))

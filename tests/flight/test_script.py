@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from lupa.lua53 import LuaRuntime
-from pymavlink import mavwp
+from pymavlink import mavparm, mavwp
 from pyproj import Geod
 
 import loiternet
@@ -14,28 +14,52 @@ from oracles import position_in_wind
 from studies import ROOT
 
 WEEK_MS = 604_800_000
-MANUAL = 0
+MANUAL, AUTO, RTL = 0, 10, 11
+LOITER = 7  # the item's number
+# ArduPlane's defaults, with an airspeed sensor.
+STOCK = {
+    "AIRSPEED_MIN": 9, "AIRSPEED_MAX": 22, "ROLL_LIMIT_DEG": 45, "THROTTLE_NUDGE": 1,
+    "ARSPD_TYPE": 1, "ARSPD_USE": 1, "SCR_HEAP_SIZE": 43 * 1024,
+}  # fmt: skip
+
+
+def truncated(degrees):
+    """As QGroundControl, Mission Planner and MAVProxy send a MISSION_ITEM_INT."""
+    return int(degrees * 1e7)
+
+
+def as_float32(degrees):
+    """As ArduPlane takes a MISSION_ITEM."""
+    return int(np.float32(degrees) * np.float32(1e7))
+
+
+def parameter_file(path):
+    (loaded := mavparm.MAVParmDict()).load(str(path))
+    return dict(loaded)
 
 
 class Aircraft:
     """One that has just reached its circle, with its script and mission on board."""
 
-    def __init__(self, plan, folder, u=0, mission_of=None, **changes):
+    def __init__(self, plan, folder, u=0, mission_of=None, upload=truncated, **changes):
         self.plan, self.u, self.messages, self.commands = plan, u, [], []
         self.script = (folder / f"uav-{u:03}.lua").read_text()
         (mission := mavwp.MAVWPLoader()).load(str(folder / f"uav-{mission_of or u:03}.waypoints"))
         self.items = [
-            {"command": w.command, "param3": w.param3, "x": round(w.x * 1e7), "y": round(w.y * 1e7)}
+            {"command": w.command, "param3": w.param3, "x": upload(w.x), "y": upload(w.y)}
             for w in mission.wpoints[1:]
         ]
-        at, earth = mission.wpoints[-1], Geod(ellps="WGS84")
-        state = {
+        at, earth = mission.wpoints[LOITER], Geod(ellps="WGS84")
+        speed = mission.wpoints[LOITER - 1].param2
+        state = STOCK | parameter_file(folder / f"uav-{u:03}.param") | {
             "north_m_per_e7": earth.inv(at.y, at.x, at.y, at.x + 1e-4)[2] / 1000,
             "east_m_per_e7": earth.inv(at.y, at.x, at.y + 1e-4, at.x)[2] / 1000,
-            "mission": self.items, "index": len(self.items), "mode": 10, "armed": True,
+            "mission": self.items, "index": LOITER, "mode": AUTO, "armed": True,
+            "centre": {"x": round(at.x * 1e7), "y": round(at.y * 1e7), "param3": at.param3},
+            "firmware": 4.6, "free_arming_check": 0, "height": at.z, "east": 0.0, "north": 0.0,
             "fix": 3, "fix_age_ms": 0, "healthy": True, "to_true": 1.0, "wind": 0.0,
-            "AIRSPEED_MIN": 9, "AIRSPEED_MAX": 22, "gps_ms": 2449 * WEEK_MS + 300_000_000,
-            "airspeed": mission.wpoints[2].param2, "wanted": mission.wpoints[2].param2,
+            "gps_ms": 2449 * WEEK_MS + 300_000_000, "airspeed": speed, "wanted": speed, "reads": 1,
+            "late_ms": 0,
             "angle": 0.0, "radius": 1.17 * abs(at.param3), "pushed_m": 0.0,
         } | changes  # fmt: skip
         state["booted_ms"] = state["gps_ms"] - 2**32 + 100_000  # so that millis() wraps
@@ -187,3 +211,143 @@ def test_it_reports_leaving_the_tolerance_without_flooding(locked):
         locked.world.angle += 1.0
         locked.fly(10)
     assert locked.messages[before:] == ["loiternet 0: outside tolerance"]
+
+
+@pytest.mark.parametrize("upload", [truncated, as_float32])
+def test_each_script_knows_its_mission_as_ground_stations_upload_it(aircraft, upload):
+    moved = 0
+    for u in range(13):
+        own = aircraft(u=u, upload=upload, armed=False)
+        neighbours = aircraft(u=u, upload=upload, armed=False, mission_of=u % 12 + 1)
+        own.fly(5)
+        neighbours.fly(5)
+        assert (own.messages, own.world.pre_arm) == ([f"loiternet {u}: mission found"], "passed")
+        assert neighbours.world.pre_arm == "loiternet: not my mission, idle"
+        loiter, centre = own.items[LOITER - 1], own.world.centre
+        moved += (loiter["x"], loiter["y"]) != (centre.x, centre.y)
+    assert moved
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        ({"firmware": 4.5}, "needs ArduPlane 4.6 or later"),
+        ({"ARSPD_TYPE": 0}, "needs an airspeed sensor"),
+        ({"ARSPD_USE": 0}, "needs an airspeed sensor"),
+        ({"THROTTLE_NUDGE": 1}, "set THROTTLE_NUDGE to 0"),
+        ({"MIS_RESTART": 1}, "set MIS_RESTART to 0"),
+        ({"Q_ENABLE": 1, "Q_GUIDED_MODE": 1}, "set Q_GUIDED_MODE to 0"),
+        ({"AIRSPEED_MIN": 12}, "needs AIRSPEED_MIN <= 11"),
+        ({"AIRSPEED_MAX": 14}, "needs AIRSPEED_MAX >= 15"),
+        ({"ROLL_LIMIT_DEG": 30}, "needs ROLL_LIMIT_DEG >= 38"),
+        ({"MIN_GROUNDSPEED": 10}, "needs MIN_GROUNDSPEED <= 8"),
+        ({"to_true": 1.04}, "the plan is for a lower site"),  # 800 m
+        ({"to_true": 1.022, "NAVL1_LIM_BANK": 0}, "set NAVL1_LIM_BANK to 60"),
+    ],
+)
+def test_what_would_defeat_it_is_said_on_the_ground_and_stops_the_arming(aircraft, change, fault):
+    one = aircraft(armed=False, **change)
+    one.fly(5)
+    assert one.world.pre_arm == f"loiternet: {fault}"
+    assert one.messages == [f"loiternet 0: {fault}"]
+
+
+def test_a_fault_that_is_put_right_lets_it_arm(aircraft):
+    one = aircraft(armed=False, THROTTLE_NUDGE=1)
+    one.fly(5)
+    one.world.THROTTLE_NUDGE = 0
+    one.fly(30)
+    assert (one.world.pre_arm, one.messages[-1]) == ("passed", "loiternet 0: mission found")
+
+
+def test_on_old_firmware_with_no_arming_check_it_says_so_and_does_not_die_in_the_air(aircraft):
+    one = aircraft(firmware=4.5, free_arming_check=False)
+    one.fly(100)
+    assert (one.commands, one.messages) == ([], ["loiternet 0: needs ArduPlane 4.6 or later"])
+
+
+def test_it_has_no_more_local_names_than_ardupilots_lua_allows(aircraft):
+    # That allows 100, and this Lua 200.
+    padded = f"local {', '.join(f'spare{i}' for i in range(100))}\n{aircraft().script}"
+    LuaRuntime().compile(padded)
+
+
+def test_the_parameter_file_gives_the_script_its_heap(aircraft):
+    one = aircraft()
+    lua = LuaRuntime()
+    loaded_kib = lua.eval(
+        """function(script)
+          collectgarbage()
+          local before, chunk = collectgarbage("count"), load(script, "")
+          return collectgarbage("count") - before
+        end"""
+    )(one.script)
+    # In the simulator it runs in 1.3 times what it takes to load here.
+    assert 1.5 * 1024 * loaded_kib < one.world.SCR_HEAP_SIZE
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"reads": 1.2}, "airspeed may read high"),
+        ({"reads": 0.8}, "airspeed may read low"),
+        ({"pushed_m": 90.0}, "cannot hold its circle"),
+        ({"pushed_m": 90.0, "ARSPD_USE": 0}, "needs an airspeed sensor"),
+        ({"pushed_m": 11.0}, "cannot turn so tightly"),
+        ({"wind": 9.0}, "too much wind"),
+    ],
+)
+def test_a_failure_to_lock_is_told_with_its_likely_cause_and_told_again(aircraft, change, cause):
+    one = aircraft(**change)
+    one.fly(280)
+    assert not any("no lock" in text for text in one.messages)
+    one.fly(200)
+    assert one.messages[-2:] == [f"loiternet 0: no lock, {cause}"] * 2
+
+
+def test_steps_that_come_late_do_not_change_the_likely_cause(aircraft):
+    one = aircraft(reads=1.2, late_ms=100)
+    one.fly(500)
+    assert one.messages[-1] == "loiternet 0: no lock, airspeed may read high"
+
+
+def test_it_changes_speed_at_most_30_times_a_minute_in_rough_air(locked, rng):
+    before = len(locked.speeds)
+    for _ in range(60):
+        locked.world.angle += rng.normal(0, 0.1)
+        locked.fly(1)
+    assert 10 < len(locked.speeds) - before <= 30
+
+
+def test_a_plan_for_a_high_site_locks_there(tmp_path):
+    settings = ["aircraft=small", "tolerance=flight", "flight.site_elevation_m=3000"]
+    plan = loiternet.plan([[47.1, 8.1]], crs=4326, overrides=settings)
+    loiternet.save(plan, tmp_path, progress=print)
+    one = Aircraft(plan, tmp_path, to_true=(1.225 / 0.904) ** 0.5, angle=2.0, armed=False)
+    one.fly(5)
+    assert one.world.pre_arm == "passed"
+    one.world.armed = True
+    one.fly(300)
+    assert one.on_schedule()
+    assert min(one.speeds) == pytest.approx(11, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("east_m", "height_m", "item"), [(300, 100, 5), (300, 30, 3), (50, 57, LOITER)]
+)
+def test_away_from_its_circle_the_mission_resumes_above_or_beneath_the_others(
+    locked, east_m, height_m, item
+):
+    locked.world.mode, locked.world.east, locked.world.north = RTL, east_m, 0
+    locked.world.height = height_m
+    locked.fly(1)
+    assert locked.world.index == item
+
+
+def test_it_warns_of_rejoining_among_the_circles_and_leaves_the_way_home_alone(locked):
+    locked.world.mode, locked.world.east = RTL, 300
+    locked.fly(35)
+    assert locked.messages[-1] == "loiternet 0: rejoin above 77 m or below 37 m"
+    locked.world.index, locked.world.height = LOITER + 1, 100
+    locked.fly(5)
+    assert locked.world.index == LOITER + 1

@@ -16,7 +16,7 @@ from loiternet.fingerprints import file_digest
 MANIFEST = ".loiternet.json"
 _OURS = re.compile(
     r"plan\.(json|schema\.json|geojson)|report\.html|(uavs|hops|assignment|positions)\.csv"
-    r"|uav-\d{3}\.(plan|waypoints|lua|param)"
+    r"|launch\.txt|uav-\d{3}\.(plan|waypoints|lua|param)"
 )
 
 

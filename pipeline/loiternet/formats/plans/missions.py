@@ -1,6 +1,7 @@
 """One mission per UAV, as a QGroundControl .plan and a .waypoints file, with ArduPlane's script.
 
-A mission takes off at the sink, makes its transit, sets the speed and loiters for ever.
+A mission takes off at the sink, makes its transit, and loiters for ever. The way home follows the
+loiter, and is flown when the operator skips to it.
 """
 
 import json
@@ -9,24 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loiternet.analysis.timetable import timetable
 from loiternet.formats.frames import WGS84, transform
-from loiternet.formats.plans import onboard
-from loiternet.formats.plans.transit import Transit, UnflyableError, needed_gap_m, plan_transit
-from loiternet.model.arrays import as_complex
+from loiternet.formats.plans import launch_sheet, onboard
+from loiternet.formats.plans.transit import (
+    CLIMB_PITCH_DEG,
+    UnflyableError,
+    launch_is_clear,
+    needed_gap_m,
+    plan_transit,
+)
 from loiternet.model.envelope import WIDENING
+from loiternet.model.journey import Step, Transit
 from loiternet.model.plan import Plan
 from loiternet.verifier.distance import circle_gaps_m
+from loiternet.verifier.transit import verify_transit
 
 # From the MAVLink common message set.
 _NAV_WAYPOINT, _NAV_LOITER_UNLIM, _NAV_TAKEOFF, _NAV_LOITER_TO_ALT = 16, 17, 22, 31
 _DO_CHANGE_SPEED = 178
 _FRAME_GLOBAL, _FRAME_MISSION, _FRAME_ABOVE_HOME = 0, 2, 3
 _FIRMWARE, _TYPE_FIXED_WING = {"ardupilot": 3, "px4": 12}, 1
-_AIRSPEED, _THROTTLE_UNCHANGED = 0, -1
-_CLIMB_PITCH_DEG = 15
-_TAKEOFF_RUN_M = 120.0  # PX4 takes a runway's heading from home to the take-off point
-_LONGEST_FIRST_LEG_M = 800.0  # older PX4 refuses a first waypoint over 900 m from home
-_COMMON_CEILING_M = 120.0
+_AIRSPEED, _THROTTLE_UNCHANGED, _LEAVE_ON_HEADING = 0, -1, 1
+_WIDEST_ACCEPTANCE_M = 255  # ArduPlane keeps a waypoint's radius in one byte
 _NO_SCRIPT = (
     "PX4 runs no such script as uav-NNN.lua. These missions fly the circles but do not keep the "
     "schedule, so the links will not hold."
@@ -48,76 +54,89 @@ def plan_missions(plan: Plan) -> tuple[dict[str, str], list[str]]:
                 "an autopilot needs radii of whole metres, from 2 up. `loiternet plan` makes those."
             )
         transit = plan_transit(plan)
+        if violations := verify_transit(plan, transit):
+            raise UnflyableError(f"the transit fails its check: {violations[0]}.")
         files = {name: text for u in range(plan.n_uavs) for name, text in _files(plan, u, transit)}
     except UnflyableError as reason:
         return {}, [f"Warning: no missions are written, since {reason}"]
-    return files, list(_notes(plan, transit))
-
-
-def equivalent_airspeed_m_s(plan: Plan) -> np.ndarray:
-    """Return the speeds as autopilots take them, in the standard atmosphere over the site."""
-    height_m = (plan.site.site_elevation_m or 0.0) + plan.parameters.altitude_m
-    density_ratio = max(1 - 2.25577e-5 * height_m, 0.1) ** 4.25588
-    return plan.orbits.speed_m_s(plan.parameters.period_s) * np.sqrt(density_ratio)
+    times, numbers = timetable(plan, transit), _item_numbers(_items(plan, 0, transit))
+    files[launch_sheet.NAME] = launch_sheet.launch_sheet(plan, transit, times, numbers)
+    in_order = f"{launch_sheet.NAME} gives the order of launch, the heading and the way home."
+    return files, [*_notes(plan, transit), launch_sheet.network_times(times), in_order]
 
 
 def _files(plan: Plan, u: int, transit: Transit) -> Iterator[tuple[str, str]]:
-    def latlon(at: complex) -> list[float]:
-        lonlat = transform(np.array([[at.real, at.imag]]), plan.crs, WGS84)[0]
-        return list(map(float, lonlat[::-1].round(7)))
-
-    def item(command: int, at: complex, altitude_m: float, *own: float) -> Item:
-        params = [*own, *[0] * (4 - len(own)), *latlon(at), round(float(altitude_m), 2)]
-        return Item(_FRAME_ABOVE_HOME, command, params)
-
-    home, centre = complex(*plan.sink_m), complex(as_complex(plan.orbits.centre_m)[u])
-    leg_m = abs(transit.climb - home)
-    heading = (transit.climb - home) / leg_m
-    speed_m_s = round(float(equivalent_airspeed_m_s(plan)[u]), 3)
-    on_the_way = [home + _LONGEST_FIRST_LEG_M * heading] * (leg_m > _LONGEST_FIRST_LEG_M)
-    # MAVLink's radius is positive for a clockwise turn, the opposite of `direction`.
-    radius_m = float(-plan.orbits.direction[u] * plan.orbits.radius_m[u])
-    items = [
-        item(_NAV_TAKEOFF, home + _TAKEOFF_RUN_M * heading, transit.low_m, _CLIMB_PITCH_DEG),
-        Item(
-            _FRAME_MISSION,
-            _DO_CHANGE_SPEED,
-            [_AIRSPEED, speed_m_s, _THROTTLE_UNCHANGED, 0, 0, 0, 0],
-        ),
-        *(item(_NAV_WAYPOINT, at, transit.low_m) for at in (*on_the_way, transit.climb)),
-        item(_NAV_LOITER_TO_ALT, transit.climb, transit.altitude_m[u], 1, transit.climb_radius_m),
-        item(_NAV_WAYPOINT, centre, transit.altitude_m[u]),
-        item(_NAV_LOITER_UNLIM, centre, plan.parameters.altitude_m, 0, 0, radius_m),
-    ]
-    at_home = [*latlon(home), plan.site.site_elevation_m or 0]
-    yield f"uav-{u:03}.plan", _qgc_plan(items, at_home, speed_m_s, _FIRMWARE[plan.site.autopilot])
-    yield f"uav-{u:03}.waypoints", _waypoints(items, at_home)
+    items = _items(plan, u, transit)
+    home = [*_latlon(plan, complex(*plan.sink_m)), plan.site.site_elevation_m or 0]
+    firmware = _FIRMWARE[plan.site.autopilot]
+    yield f"uav-{u:03}.plan", _qgc_plan(items, home, transit.speed_m_s, firmware)
+    yield f"uav-{u:03}.waypoints", _waypoints(items, home)
     if plan.site.autopilot == "ardupilot":
-        yield f"uav-{u:03}.lua", onboard.script(plan, u, *latlon(centre))
-        yield f"uav-{u:03}.param", onboard.PARAMETERS
+        centre = _latlon(plan, complex(*plan.orbits.centre_m[u]))
+        yield f"uav-{u:03}.lua", onboard.script(plan, transit, u, *centre)
+        yield f"uav-{u:03}.param", onboard.parameters(plan)
+
+
+def _items(plan: Plan, u: int, transit: Transit) -> list[Item]:
+    """Return an item for each step. On its own circle a UAV flies at its own speed."""
+    direction = int(plan.orbits.direction[u])
+    take_off, *outward, loiter = (_item(plan, step, direction) for step in transit.ways_out[u])
+    rise, *homeward = (_item(plan, step, direction) for step in transit.ways_home[u])
+    common = _speed(plan, transit.speed_m_s)
+    own = _speed(plan, float(plan.orbits.speed_m_s(plan.parameters.period_s)[u]))
+    return [take_off, common, *outward, own, loiter, rise, common, *homeward]
+
+
+def _item(plan: Plan, step: Step, direction: int) -> Item:
+    # MAVLink's radius is positive for a clockwise turn, the opposite of `direction`.
+    turn_m = -direction * step.radius_m
+    command, own = {
+        "take-off": (_NAV_TAKEOFF, [CLIMB_PITCH_DEG, 0.0, 0, 0]),
+        "leg": (_NAV_WAYPOINT, [0, min(step.radius_m, _WIDEST_ACCEPTANCE_M), 0, 0]),
+        "spiral": (_NAV_LOITER_TO_ALT, [_LEAVE_ON_HEADING, turn_m, 0, 0]),
+        "loiter": (_NAV_LOITER_UNLIM, [0, 0, turn_m, 0]),
+    }[step.kind]
+    params = [*own, *_latlon(plan, step.to_m), round(step.height_m, 2)]
+    return Item(_FRAME_ABOVE_HOME, command, params)
+
+
+def _speed(plan: Plan, true_m_s: float) -> Item:
+    speed_m_s = round(true_m_s * onboard.to_equivalent(plan), 3)
+    params = [_AIRSPEED, speed_m_s, _THROTTLE_UNCHANGED, 0, 0, 0, 0]
+    return Item(_FRAME_MISSION, _DO_CHANGE_SPEED, params)
+
+
+def _latlon(plan: Plan, at: complex) -> list[float]:
+    lonlat = transform(np.array([[at.real, at.imag]]), plan.crs, WGS84)[0]
+    return list(map(float, lonlat[::-1].round(7)))
+
+
+def _item_numbers(items: list[Item]) -> launch_sheet.ItemNumbers:
+    commands = [None, *(item.command for item in items)]  # home is item 0
+    return launch_sheet.ItemNumbers(
+        to_the_climb=commands.index(_NAV_WAYPOINT),
+        crossing=commands.index(_NAV_LOITER_TO_ALT) + 1,
+        way_home=commands.index(_NAV_LOITER_UNLIM) + 1,
+        hold=len(items),
+    )
 
 
 def _notes(plan: Plan, transit: Transit) -> Iterator[str]:
-    p, radius_m, top_m = plan.parameters, plan.orbits.radius_m, transit.altitude_m.max()
     if plan.site.autopilot == "px4":
         yield f"Warning: {_NO_SCRIPT}"
     else:
         yield (
-            "Missions are for ArduPlane, with a script that keeps the schedule. PX4 cannot run it: "
-            "see flight.autopilot."
+            "Missions are for ArduPlane 4.6 or later, with a script that keeps the schedule. PX4 "
+            "cannot run it: see flight.autopilot."
         )
     if plan.site.site_elevation_m is None:
-        yield "Their airspeeds are for a site at sea level. Otherwise set flight.site_elevation_m."
-    if equivalent_airspeed_m_s(plan).min() < p.min_speed_m_s * 0.99:
+        yield "The plan is for a site at sea level. Otherwise set flight.site_elevation_m."
+    if not launch_is_clear(plan, transit):
         yield (
-            "Warning: in air this thin the slowest circle is below the least airspeed. Raise "
-            "aircraft.min_speed_m_s."
+            "Warning: the take-off passes beneath a circle, and a take-off can overshoot its "
+            "height by 15 m. Launch from elsewhere with --sink, or raise flight.height_step_m."
         )
-    if top_m > _COMMON_CEILING_M:
-        yield (
-            f"Warning: the transit climbs to {top_m:.0f} m above home. Check your airspace, or "
-            "lower flight.height_step_m."
-        )
+    radius_m = plan.orbits.radius_m
     u, v, gap_m = circle_gaps_m(plan.orbits)
     widened_m = gap_m - (WIDENING - 1) * (radius_m[u] + radius_m[v])
     if (tight := np.flatnonzero(widened_m < needed_gap_m(plan) - 0.5)).size:
@@ -140,7 +159,7 @@ def _qgc_plan(items: list[Item], home: list[float], speed_m_s: float, firmware: 
         "version": 2,
         "firmwareType": firmware,
         "vehicleType": _TYPE_FIXED_WING,
-        "cruiseSpeed": speed_m_s,
+        "cruiseSpeed": round(speed_m_s),  # Mission Planner reads it as a whole number
         "plannedHomePosition": home,
         "items": [
             {"type": "SimpleItem", "autoContinue": True, "doJumpId": i + 1, **item._asdict()}

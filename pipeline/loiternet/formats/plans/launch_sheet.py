@@ -1,0 +1,117 @@
+"""launch.txt: what the operator needs in the field, on one sheet."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from loiternet.analysis.timetable import LANDING_S, LOCK_LAPS, Timetable
+from loiternet.formats.frames import WGS84, transform
+from loiternet.formats.plans.onboard import true_bearing_deg
+from loiternet.formats.plans.transit import clear_bearings
+from loiternet.model.arrays import ComplexArray
+from loiternet.model.journey import Transit
+from loiternet.model.plan import Plan
+
+NAME = "launch.txt"
+_WIDTH = 92
+
+
+class ItemNumbers(NamedTuple):
+    """Where each part begins in every UAV's mission, as a ground station numbers the items."""
+
+    to_the_climb: int
+    crossing: int
+    way_home: int
+    hold: int
+
+
+def network_times(times: Timetable) -> str:
+    """Say when the network is whole, and for how long."""
+    whole = f"{times.whole_s / 60:.0f} min after the first launch"
+    if times.runs_s <= 0:
+        return (
+            f"Warning: the network would be whole {whole}, but the first aircraft must turn for "
+            f"home {-times.runs_s / 60:.0f} min before that. Use larger batteries or fewer UAVs."
+        )
+    return (
+        f"The network is whole about {whole}. It then runs for about {times.runs_s / 60:.0f} min, "
+        "until the first aircraft must turn for home."
+    )
+
+
+def launch_sheet(plan: Plan, transit: Transit, times: Timetable, items: ItemNumbers) -> str:
+    before = [
+        f"LAUNCH SHEET for {plan.n_uavs} UAV(s). No real aircraft has flown these missions.",
+        network_times(times),
+        *_launching(plan, transit, times, items),
+    ]
+    after = [
+        f"TO LEAVE A CIRCLE, set the current mission item to {items.way_home}. The aircraft goes "
+        f"up to {transit.crossing_m:.0f} m, crosses back, and waits at {transit.low_m:.0f} m on "
+        f"item {items.hold}. Land it from there at once. Send the next home when this one has "
+        f"reached item {items.hold}, and none while another is on its way out.",
+        f"TO REJOIN, do so only while all others are on their circles. From {transit.low_m:.0f} m "
+        f"or lower, resume at item {items.to_the_climb}. From {transit.crossing_m:.0f} m or "
+        f"higher, resume at item {items.crossing}. Never resume from a height between them. "
+        "Outside AUTO, the script on ArduPlane chooses the item for you.",
+        f"The times are estimates. They allow {LOCK_LAPS} laps to get on schedule and "
+        f"{LANDING_S:g} s to land, at the power of each circle in a wind of "
+        f"{plan.parameters.wind_tolerance_m_s:g} m/s. The battery's reserve must cover the extra "
+        "power of climbing, and any delay. If the launches fall behind, the aircraft that are "
+        "already up must still turn by their times.",
+    ]
+    parts = [*map(_wrapped, before), "\n".join(_table(times)), *map(_wrapped, after)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _launching(plan: Plan, transit: Transit, times: Timetable, items: ItemNumbers) -> Iterator[str]:
+    home, take_off = complex(*plan.sink_m), transit.ways_out[0][0]
+    longitude, latitude = transform(plan.sink_m[None], plan.crs, WGS84)[0]
+    heading_deg = round(true_bearing_deg(plan, home, take_off.to_m)) % 360
+    sectors = ", ".join(_sectors(plan, clear_bearings(plan, transit))) or "none"
+    yield (
+        f"LAUNCH from {latitude:.6f}, {longitude:.6f} on a heading of {heading_deg:03} degrees "
+        f"true. If the wind needs another, those that end beneath no circle are: {sectors}. "
+        f"Heights above that point: take-off {transit.low_m:.0f} m, circles "
+        f"{plan.parameters.altitude_m:.0f} m, crossing {transit.crossing_m:.0f} m, ceiling "
+        f"{plan.site.ceiling_m:g} m."
+    )
+    if plan.n_uavs > 1:
+        yield (
+            f"Keep to this order. Launch each at least {times.launch_s[times.order[1]]:.0f} s "
+            f"after the one before, and only once that one has reached item {items.crossing}."
+        )
+
+
+def _sectors(plan: Plan, bearings: ComplexArray) -> Iterator[str]:
+    """Yield each run of neighbouring directions, as true headings in clockwise order."""
+    home = complex(*plan.sink_m)
+    grid_north_deg = true_bearing_deg(plan, home, home + 100j)
+    clear = np.zeros(360, bool)
+    clear[
+        (np.rint(90 - np.angle(bearings, deg=True)).astype(int) + round(grid_north_deg)) % 360
+    ] = 1
+    if clear.all():
+        yield "all"
+    for first in np.flatnonzero(clear & ~np.roll(clear, 1)):
+        width = np.roll(clear, -first).argmin()
+        yield f"{first:03} to {(first + width - 1) % 360:03}"
+
+
+def _table(times: Timetable) -> Iterator[str]:
+    yield "Minutes and seconds after the first launch:"
+    yield "Order  UAV   Launch  On schedule  Turn for home by"
+    for place, u in enumerate(times.order, 1):
+        launch, locked = _clock(times.launch_s[u]), _clock(times.on_schedule_s[u])
+        yield f"{place:5}  {u:3}  {launch:>7}  {locked:>11}  {_clock(times.turn_home_s[u]):>16}"
+
+
+def _clock(time_s: float) -> str:
+    minutes, seconds = divmod(round(abs(time_s)), 60)
+    return f"{'-' if time_s < 0 else ''}{minutes}:{seconds:02}"
+
+
+def _wrapped(paragraph: str) -> str:
+    return textwrap.fill(paragraph, _WIDTH)
