@@ -9,7 +9,7 @@ from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.journey import Transit, duration_s
 from loiternet.model.plan import Plan
 
-LOCK_LAPS = 12  # from reaching its circle until the script has it on schedule
+LOCK_LAPS = 15  # from reaching its circle to being on schedule: as long as the script waits
 LANDING_S = 60.0  # from the end of the way home
 
 

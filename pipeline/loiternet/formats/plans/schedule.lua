@@ -243,7 +243,8 @@ local function hold_phase(true_m_s, late_s, wind_m_s, out_m)
   end
   wanted, held.speed_age_s = clamp(wanted, low, high), held.speed_age_s + STEP_S
   -- Catching up widens the circle for a while. To trim that away would leave it too tight after.
-  held.hurry_m = WIDENS_WITH_SPEED * RADIUS_M * (wanted / nominal - 1 - held.integral)
+  -- Slowing down tightens it, and that is trimmed away, since a tight circle cannot lose time.
+  held.hurry_m = WIDENS_WITH_SPEED * RADIUS_M * math.max(wanted / nominal - 1 - held.integral, 0)
   if held.speed_age_s >= SPEED_EVERY_S and math.abs(wanted - held.speed) >= SPEED_STEP_M_S then
     set_speed(wanted)
     held.speed, held.speed_age_s = wanted, 0
@@ -255,6 +256,7 @@ end
 -- Once a lap, take off a share of the mean error and of its swing around the circle.
 local function hold_circle(index, angle, out_m, settled)
   local TRIM_GAIN, MOST_TRIM, MOST_SHIFT = 0.5, 0.4, 0.25 -- of the error in a lap; of the radius
+  local REST_TIGHT, REST_WIDE = 0.04, 0.08 -- of the radius: errors that can wait a lap after a trim
   local lap = held.lap
   local turned = math.abs((angle - (lap.angle or angle) + TAU / 2) % TAU - TAU / 2) / TAU
   lap.angle, lap.turned, lap.out = angle, lap.turned + turned, lap.out + (out_m - held.hurry_m) * turned
@@ -266,7 +268,7 @@ local function hold_circle(index, angle, out_m, settled)
   local most_m, was_m = MOST_SHIFT * RADIUS_M, held.trim_m
   -- The autopilot keeps whole metres, and takes two laps to show all that one of them does. A circle
   -- a little wide is left so, since a tight one runs into the least airspeed.
-  local resting = lap.trimmed and math.abs(lap.out) < 0.08 * RADIUS_M
+  local resting = lap.trimmed and -REST_TIGHT * RADIUS_M < lap.out and lap.out < REST_WIDE * RADIUS_M
   if not resting and (lap.out > 1.4 or lap.out < -0.8) then
     local step_m = math.max(math.floor(TRIM_GAIN * math.abs(lap.out) + 0.5), 1)
     local limit_m = math.floor(MOST_TRIM * RADIUS_M)
