@@ -161,7 +161,7 @@ def test_the_climb_has_room_among_circles_that_surround_the_sink():
     orbits = ORCHARD.orbits._replace(centre_m=np.column_stack([around.real, around.imag]))
     plan = replace(ORCHARD, orbits=orbits, sink_m=np.array([60.0, 0]))
     climb = plan_transit(plan).ways_home[0][-1].to_m
-    # ArduPlane may turn 90 m before a waypoint, and fly a circle a fifth too wide.
+    # An aircraft may swing 90 m from the centre of its climb, and fly a circle a fifth too wide.
     assert (np.abs(climb - around) >= 90 + 1.2 * orbits.radius_m + 30).all()
 
 

@@ -20,9 +20,8 @@ from loiternet.verifier.distance import circle_gaps_m
 
 LOWEST_M = 12.0  # older PX4 refuses a take-off below 11 m
 CLIMB_PITCH_DEG = 15
-_SWING_M = (
-    90.0  # how far from the centre of its climb an aircraft may swing, fast from its take-off
-)
+# How far from the centre of its climb an aircraft may swing, while it is fast from its take-off.
+_SWING_RADII, _LEAST_SWING_M = 2, 90.0
 _SHORTEST_RUN_M = 120.0  # PX4 takes a runway's heading from home to the take-off point
 _LONGEST_FIRST_LEG_M = 800.0  # older PX4 refuses a first waypoint over 900 m from home
 _DETOUR_M = 300.0  # how much farther the climb may be, for a way there that is beneath no circle
@@ -71,9 +70,9 @@ def plan_transit(plan: Plan) -> Transit:
     heading = (climb - home) / abs(climb - home)
     take_off = leg(home, home + _run_m(low_m) * heading, low_m, 0)._replace(kind="take-off")
     departure = [take_off]
-    if _run_m(low_m) < _LONGEST_FIRST_LEG_M < abs(climb - home) - 2 * climb_radius_m:
-        on_the_way = home + _LONGEST_FIRST_LEG_M * heading
-        departure.append(leg(take_off.to_m, on_the_way, low_m, climb_radius_m))
+    on_the_way_m = min(_LONGEST_FIRST_LEG_M, abs(climb - home) - 2 * climb_radius_m)
+    if abs(climb - home) > _LONGEST_FIRST_LEG_M and on_the_way_m > _run_m(low_m):
+        departure.append(leg(take_off.to_m, home + on_the_way_m * heading, low_m, climb_radius_m))
     descent_s = (crossing_m - p.altitude_m) / _CLIMB_M_S
     ways_out, ways_home = [], []
     circles = (centres.tolist(), plan.orbits.radius_m.tolist(), plan.orbits.direction.tolist())
@@ -178,7 +177,7 @@ def _climb_spot(plan: Plan, climb_radius_m: float, run_m: float) -> complex:
 
     A take-off overshoots its height, so a way there that passes beneath no circle is preferred.
     """
-    room_m = max(WIDENING * climb_radius_m, _SWING_M)
+    room_m = max(_SWING_RADII * climb_radius_m, _LEAST_SWING_M)
     home, from_m = complex(*plan.sink_m), _OVERSHOOT_FROM * run_m
     distance_m = _OVERSHOOT_TO * run_m + climb_radius_m
     nearest = None
