@@ -305,6 +305,12 @@ def test_a_failure_to_lock_is_told_with_its_likely_cause_and_told_again(aircraft
     assert one.messages[-2:] == [f"loiternet 0: no lock, {cause}"] * 2
 
 
+def test_it_allows_for_a_sensor_that_reads_low_before_it_locks(aircraft):
+    one = aircraft(reads=0.93, angle=4.0)
+    one.fly(200)
+    assert one.on_schedule()
+
+
 def test_steps_that_come_late_do_not_change_the_likely_cause(aircraft):
     one = aircraft(reads=1.2, late_ms=100)
     one.fly(500)

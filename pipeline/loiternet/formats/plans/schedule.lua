@@ -220,6 +220,7 @@ end
 
 local function hold_phase(true_m_s, late_s, wind_m_s, out_m)
   local GAIN, INTEGRAL_GAIN = 0.15, 0.002 -- shares of the airspeed, for each second late
+  local MOST_INTEGRAL, LEAST_SENSOR_ERROR = 0.15, 0.03
   local MOST_SPEED_SHARE, LEAST_ROOM = 0.25, 0.1
   -- The autopilot announces every change of speed, so small and frequent ones are held back.
   local SPEED_STEP_M_S, SPEED_EVERY_S = 0.15, 2
@@ -228,6 +229,13 @@ local function hold_phase(true_m_s, late_s, wind_m_s, out_m)
   local nominal, slowest, fastest = true_m_s / to_true, speed_limits()
   local downwind = math.sqrt(9.8 * RADIUS_M * math.tan(math.rad(MAX_BANK_DEG))) - wind_m_s
   local top = clamp(downwind / to_true, nominal * (1 + LEAST_ROOM), nominal * (1 + MOST_SPEED_SHARE))
+  -- The distance that it has flown shows an error of the airspeed sensor. If that reads low, the top
+  -- speed would need more bank than there is. And the integral can start at what the error needs.
+  local reads = held.flown_m > TAU * RADIUS_M and held.asked_m / held.flown_m or 1
+  top = top * math.min(reads, 1)
+  if math.abs(late_s) > SETTLED_S and math.abs(reads - 1) > LEAST_SENSOR_ERROR then
+    held.integral = clamp(reads - 1, -MOST_INTEGRAL, MOST_INTEGRAL)
+  end
   local high, low = clamp(top, slowest, fastest), clamp(nominal * (1 - MOST_SPEED_SHARE), slowest, fastest)
   -- Far off, it may be quicker to lose the rest of a lap than to gain this much, or the reverse.
   if math.abs(late_s) > PERIOD_S / 8 then
@@ -239,7 +247,7 @@ local function hold_phase(true_m_s, late_s, wind_m_s, out_m)
   held.wide = held.wide + (out_m / RADIUS_M - held.wide) * STEP_S / SIZE_SMOOTHING_S
   local wanted = nominal * (1 + held.wide + GAIN * late_s + held.integral)
   if low < wanted and wanted < high and math.abs(late_s) <= SETTLED_S then
-    held.integral = clamp(held.integral + INTEGRAL_GAIN * late_s * STEP_S, -0.15, 0.15)
+    held.integral = clamp(held.integral + INTEGRAL_GAIN * late_s * STEP_S, -MOST_INTEGRAL, MOST_INTEGRAL)
   end
   wanted, held.speed_age_s = clamp(wanted, low, high), held.speed_age_s + STEP_S
   -- Catching up widens the circle for a while. To trim that away would leave it too tight after.
