@@ -7,6 +7,7 @@ python benchmarks/delivery.py traffic absences some of them
 import sys
 from collections.abc import Iterator
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,23 @@ from loiternet.planning.paper.clustering import cluster
 from loiternet.planning.paper.planner import plan_paper
 from loiternet.simulation.replay import Conditions, replay
 
+
+class Method(NamedTuple):
+    """A scheme of the study, and any settings that differ from the study's."""
+
+    title: str
+    scheme: str
+    overrides: tuple[str, ...] = ()
+
+
 N_UAVS = 18
-SCHEMES = {
-    "The paper's method": "pe_tpmin_phases",
-    "Joint planner": "joint_power",
-    "`problem=traffic`": "joint_power@traffic",
-}
+PAPER = Method("The paper's method", "pe_tpmin_phases")
+JOINT = Method("Joint planner", "joint_power")
+TRAFFIC = Method("`problem=traffic`", "joint_power@traffic")
+SPACED = Method(
+    "The same, at 660 m", TRAFFIC.scheme, ("problems.traffic.radio.interference_range_m=660",)
+)
+RESILIENT = Method("`problem=resilient`", "joint_power@resilient")
 CONDITIONS = {
     "16 bytes": {"reading_bytes": 16},
     "100 bytes": {"reading_bytes": 100},
@@ -38,10 +50,10 @@ COMPARED_FIELDS, TRAFFIC_FIELDS = 5, 10
 
 
 @cache
-def study_plan(scheme_name: str, realization: int) -> Plan:
+def study_plan(method: Method, realization: int) -> Plan:
     """Return the verified plan that the study makes for this cell, from the same random draws."""
-    config, scheme = validate(compose(template_folder() / "conf")), scheme_of(scheme_name)
-    field, rng = config.field, partial(generator, config.seed)
+    config = validate(compose(template_folder() / "conf", method.overrides))
+    scheme, field, rng = scheme_of(method.scheme), config.field, partial(generator, config.seed)
     sensors_m = uniform_field(rng(Stream.SENSORS, realization, 0), field.n_sensors, field.side_m)
     sink_m, battery_j = np.full(2, field.side_m / 2), np.full(N_UAVS, usable_battery_j(config))
     scenario = Scenario(scheme_parameters(config, scheme), sensors_m, sink_m, battery_j)
@@ -53,15 +65,10 @@ def study_plan(scheme_name: str, realization: int) -> Plan:
 
 
 @cache
-def shares(scheme: str, realization: int, conditions: Conditions) -> tuple[float, float]:
-    """Return the shares of the data that arrive in time, and in the planned slot."""
-    delivery = replay(study_plan(scheme, realization), conditions)
-    return delivery.share_in_time, delivery.share_on_schedule
-
-
-def shares_under(scheme: str, realization: int, **chosen: float) -> tuple[float, float]:
-    plan = study_plan(scheme, realization)
-    return shares(scheme, realization, Conditions.of(plan, rate_mbit_s=6, **chosen))
+def in_time(method: Method, realization: int, **chosen: float) -> float:
+    """Return the share of the data that arrives in time at 6 Mbit/s."""
+    plan = study_plan(method, realization)
+    return replay(plan, Conditions.of(plan, rate_mbit_s=6, **chosen)).share_in_time
 
 
 def row(*cells: object) -> str:
@@ -74,26 +81,31 @@ def header(*names: str) -> str:
 
 def comparison() -> Iterator[str]:
     """The mean share in time over the fields, with the least in brackets."""
-    yield header("Readings and channel", *SCHEMES)
+    methods = (PAPER, JOINT, TRAFFIC, SPACED)
+    yield header("Readings and channel", *(method.title for method in methods))
     for name, chosen in CONDITIONS.items():
         cells = []
-        for scheme in SCHEMES.values():
-            in_time = [shares_under(scheme, one, **chosen)[0] for one in range(COMPARED_FIELDS)]
-            cells.append(f"{np.mean(in_time):.1%} ({min(in_time):.1%})")
+        for method in methods:
+            shares = [in_time(method, field, **chosen) for field in range(COMPARED_FIELDS)]
+            cells.append(f"{np.mean(shares):.1%} ({min(shares):.1%})")
         yield row(name, *cells)
 
 
 def traffic() -> Iterator[str]:
-    yield header("Field", "In time", "In the planned slot")
-    for field in range(TRAFFIC_FIELDS):
-        yield row(field, *(f"{one:.2%}" for one in shares_under("joint_power@traffic", field)))
+    """Each field by itself, under the load that it was planned for."""
+    fields = range(TRAFFIC_FIELDS)
+    yield header("Field", *map(str, fields), "Mean power")
+    for method in (TRAFFIC, SPACED):
+        shares = [in_time(method, field, reading_bytes=100) for field in fields]
+        power_w = np.mean([study_plan(method, field).mean_power_w for field in fields])
+        yield row(method.title, *(f"{one:.2%}" for one in shares), f"{power_w:.2f} W")
 
 
 def absences() -> Iterator[str]:
-    yield header("Absent UAV", "The others' data in time", "In the planned slot")
+    """The share of the others' data on the first field, with each UAV absent in turn."""
+    yield header("Absent UAV", RESILIENT.title)
     for uav in range(N_UAVS):
-        both = shares_under("joint_power@resilient", 0, without=uav)
-        yield row(uav, *(f"{one:.2%}" for one in both))
+        yield row(uav, f"{in_time(RESILIENT, 0, without=uav):.2%}")
 
 
 TABLES = {table.__name__: table for table in (comparison, traffic, absences)}

@@ -8,6 +8,7 @@ import pytest
 
 import loiternet
 from cases import BATTERY_J, JOINT, chain, routes
+from loiternet.analysis.capacity import capacity
 from loiternet.cli import main
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import SINK, Hop, Route, Scenario
@@ -141,3 +142,24 @@ def test_the_command_reports_and_draws_what_was_lost(tmp_path, capsys):
     said = capsys.readouterr().out
     assert "0.00% of the other UAVs' data" in said
     assert "tolerance.lost_uavs=1" in said
+
+
+def planned_for(problem):
+    """A plan for a field like the paper's."""
+    sensors_m = np.random.default_rng(0).uniform(0, 1500, (20_000, 2))
+    return loiternet.plan(sensors_m, uavs=18, overrides=[f"problem={problem}"])
+
+
+def test_a_traffic_plan_delivers_its_load_and_not_twice_its_stated_capacity():
+    plan = planned_for("traffic")
+    assert replayed(plan, rate_mbit_s=6).share_in_time >= 0.999
+    twice = int(2 * capacity(plan).reading_bytes)
+    assert replayed(plan, rate_mbit_s=6, reading_bytes=twice).share_in_time < 0.999
+
+
+def test_a_resilient_plan_delivers_the_others_data_in_each_absence():
+    plan = planned_for("resilient")
+    for uav in range(18):
+        delivery = replayed(plan, without=uav, laps=1)
+        assert delivery.gathered_bytes == 16 * np.count_nonzero(plan.assignment != uav)
+        assert delivery.share_in_time >= 0.999

@@ -9,6 +9,9 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import loiternet
+from cases import BATTERY_J, JOINT, routes
+from loiternet.model.orbits import Orbits
+from loiternet.model.plan import SINK, Hop, Route, Scenario
 from oracles import position, position_in_wind
 
 CHROMIUM = next(
@@ -25,8 +28,8 @@ def plan():
 
 
 @pytest.fixture(params=[(1280, 900), (375, 740)], ids=["desktop", "phone"])
-def page(request, plan, tmp_path):
-    loiternet.save(plan, tmp_path, title=MARKUP)
+def show(request, tmp_path):
+    """Yield a function that opens a plan's page, which must raise no error and fetch nothing."""
     flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
@@ -35,9 +38,29 @@ def page(request, plan, tmp_path):
         errors, requests = [], []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda sent: requests.append(sent.url))
-        page.goto((tmp_path / "report.html").as_uri())
-        yield page
+
+        def show(plan):
+            loiternet.save(plan, tmp_path, title=MARKUP)
+            page.goto((tmp_path / "report.html").as_uri())
+            return page
+
+        yield show
         assert (errors, requests) == ([], [page.url])
+
+
+def triangle(**rules):
+    """UAVs 0 and 1 always reach the sink. UAV 2 reaches only them, and splits its data."""
+    centres_m = np.array([[100.0, 60], [100, -60], [280, 0]])
+    orbits = Orbits(centres_m, np.full(3, 50.0), np.zeros(3), np.ones(3, int))
+    p = replace(JOINT, reading_bytes=1000, goodput_bit_s=80_000.0, **rules)
+    scenario = Scenario(p, centres_m[[0, 1, 2, 2]], np.zeros(2), np.full(3, BATTERY_J))
+    hops = [(0, SINK, 4), (1, SINK, 6), (2, 0, 1), (2, SINK, 4), (2, 1, 2), (2, SINK, 6)]
+    sizes = np.array([1000, 1000, 1500, 500])
+    return scenario.plan(np.array([0, 1, 2, 2]), orbits, routes(*hops), route_bytes=sizes)
+
+
+def hops_listed(page):
+    return [row.split() for row in page.locator("#hops tbody tr").all_inner_texts()]
 
 
 def click_at(page, point_m):
@@ -45,7 +68,9 @@ def click_at(page, point_m):
     page.click("#air", position={"x": x, "y": y})
 
 
-def test_a_person_can_play_pause_scrub_and_select(page, plan):
+def test_a_person_can_play_pause_scrub_and_select(show, plan):
+    page = show(plan)
+
     def picture():
         return page.evaluate("document.getElementById('air').toDataURL()")
 
@@ -89,3 +114,45 @@ def test_a_person_can_play_pause_scrub_and_select(page, plan):
     )
     expect(page.locator("#wind-effect")).to_contain_text("6 m/s from 270°")
     expect(page.locator("#wind-effect")).not_to_contain_text("18 of 18")
+
+
+def test_split_routes_their_capacity_and_what_an_absence_cuts_off(show):
+    page = show(triangle())
+    # A slot holds 5,000 bytes, and the busiest carries 2.5 readings.
+    expect(page.locator("#capacity")).to_contain_text("up to 2,000 bytes")
+    expect(page.locator("#capacity")).to_contain_text("from UAV 0 to the sink in slot 4")
+    # The sensors are passed at the start of the lap, and the last data arrives 3.5 s after its end.
+    expect(page.locator("#capacity")).to_contain_text("23 s old on average, and 24 s at most")
+
+    page.get_by_role("button", name="Show the route of UAV 2").click()
+    expect(page.locator("#selection")).to_contain_text("1,500 bytes to UAV 0 at 0.5 s, then the")
+    expect(page.locator("#selection")).to_contain_text("500 bytes to UAV 1 at 1 s, then the sink")
+
+    page.select_option("#absent", "0")
+    expect(page.locator("#absence")).to_contain_text("50% of the others' data arrives")
+    expect(page.locator("#absence")).to_contain_text("Its own 1 sensor(s) go unheard")
+    page.select_option("#absent", "")
+    assert len(hops_listed(page)) == 6
+
+
+def test_the_data_goes_round_a_uav_that_is_taken_out(show):
+    def through(relay):
+        return (Route(2, 2000, (Hop(relay, 10), Hop(SINK, 45))),)
+
+    page = show(replace(triangle(lost_uavs=1), fallbacks=(through(1), through(0), ())))
+    page.select_option("#absent", "0")
+    expect(page.locator("#absence")).to_contain_text("100% of the others' data arrives")
+    assert hops_listed(page) == [
+        ["3", "1", "sink", "1", "1,000"],
+        ["5", "2", "1", "2", "2,000"],
+        ["22.5", "1", "sink", "2", "2,000"],
+    ]
+
+    # Halfway through the first hop of the detour, its data is drawn in green between the two.
+    page.fill("#time", "5.25")
+    expect(page.locator("#clock")).to_have_text("5.3 s")
+    between_m = np.mean([position(triangle().orbits, None, u, 5.25, 20) for u in (1, 2)], axis=0)
+    pixel = f"[...air.getImageData(...toScreen(...{between_m.tolist()}), 1, 1).data]"
+    assert page.evaluate(pixel) == [0x00, 0x7A, 0x59, 255]
+    expect(page.locator("#time")).to_have_attribute("max", "40")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

@@ -5,8 +5,11 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from loiternet.analysis.age import age_at_sink_s
+from loiternet.analysis.capacity import capacity
+from loiternet.analysis.loss import costliest_loss, losses
 from loiternet.analysis.operations import CAVEAT, cautions, stands
-from loiternet.model.plan import Plan
+from loiternet.model.plan import Plan, Route
 
 _MOST_SENSORS_DRAWN = 50_000
 
@@ -14,17 +17,11 @@ _MOST_SENSORS_DRAWN = 50_000
 def plan_page(
     plan: Plan, uavs: Mapping[str, Any], ids: list[str], title: str, notes: Sequence[str]
 ) -> str:
-    p = plan.parameters
+    p, bottleneck = plan.parameters, capacity(plan)
     shown = slice(None, None, 1 + (len(plan.sensors_m) - 1) // _MOST_SENSORS_DRAWN)
     rows = [
         dict(zip(uavs, row, strict=True))
         for row in zip(*(c.tolist() for c in uavs.values()), strict=True)
-    ]
-    hops = [
-        {"source": source, "sender": sender, "to": to, "start_s": round(slot * p.slot_s, 6)}
-        for source, to, slot, sender in zip(
-            *(column.tolist() for column in (*plan.routes, plan.routes.sender)), strict=True
-        )
     ]
     data = {
         "period_s": p.period_s,
@@ -32,8 +29,11 @@ def plan_page(
         "coverage_m": p.coverage_radius_m,
         "range_m": plan.link_range_m.tolist(),
         "sink": plan.sink_m.tolist(),
+        "sink_below_m": 0 if p.sink_height_m is None else p.altitude_m - p.sink_height_m,
         "uavs": rows,
-        "hops": hops,
+        "routes": _routes(plan, plan.route_list()),
+        "fallbacks": [_routes(plan, changed) for changed in plan.fallbacks or ()],
+        "bottleneck": bottleneck._asdict(),
         "sensors": {
             "xy": plan.sensors_m[shown].round(1).ravel().tolist(),
             "uav": plan.assignment[shown].tolist(),
@@ -51,11 +51,23 @@ def plan_page(
         plan=plan,
         p=p,
         data=data,
-        schedule=sorted(hops, key=lambda hop: hop["start_s"]),
         cautions=[
             *cautions(plan),
             *(note for note in notes if note.startswith("Warning: ")),
         ],
         stands=stands(plan),
+        capacity=bottleneck,
+        age=age_at_sink_s(plan),
+        costliest=losses(plan).costliest,
+        loss=costliest_loss(plan),
         caveat=CAVEAT,
     )
+
+
+def _routes(plan: Plan, routes: Sequence[Route]) -> list[dict[str, Any]]:
+    """Describe routes to the page's script. A hop is the pair [to, slot]."""
+    readings = plan.readings_on(routes).round(3).tolist()
+    return [
+        {**route._asdict(), "readings": carried}
+        for route, carried in zip(routes, readings, strict=True)
+    ]

@@ -1,16 +1,14 @@
-"use strict";
-const byId = (id) => document.getElementById(id);
-const plan = JSON.parse(byId("plan").textContent);
+// The map and its controls.
+
 const { uavs, sensors } = plan;
-const SINK = -1, TAU = 2 * Math.PI, INK = "#1c2430", DATA = "#d55e00";
+const TAU = 2 * Math.PI, INK = "#1c2430", DATA = "#d55e00", DETOUR = "#007a59";
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a6a00", "#777777"];
 const ground = byId("ground").getContext("2d"), air = byId("air").getContext("2d");
-const duration = Math.ceil(Math.max(...uavs.map((u) => u.delay_s)) / plan.period_s) * plan.period_s;
 const view = { x: 0, y: 0, scale: 1, fitted: 1, width: 0, height: 0 };
 let time = 0, playing = false, selected = null, groundIsStale = true, framePending = false, lastFrame = null;
+let absent = null, routes = routesWithout(absent), duration = plan.period_s;
 
 for (const u of uavs) {
-  u.route = [];
   u.points = [];
   // Take the colour whose nearest use is farthest away, so that neighbours differ.
   const nearest = COLOURS.map(() => Infinity);
@@ -19,10 +17,11 @@ for (const u of uavs) {
   }
   u.tint = nearest.indexOf(Math.max(...nearest));
 }
-for (const hop of plan.hops) uavs[hop.source].route.push(hop);
 sensors.uav.forEach((u, m) => uavs[u].points.push(m));
 
 const toScreen = (x, y) => [view.width / 2 + (x - view.x) * view.scale, view.height / 2 - (y - view.y) * view.scale];
+const routesOf = (uav) => routes.inUse.filter((route) => route.source === uav);
+const colourOf = (route) => route.isDetour ? DETOUR : DATA;
 const sensorAt = (m) => toScreen(sensors.xy[2 * m], sensors.xy[2 * m + 1]);
 
 // In a wind a UAV holds one airspeed, so it leads and lags. `u.laps` is the time at each step of its
@@ -58,7 +57,8 @@ function placeAt(index, t) {
 function inRange(hop) {
   return [0, 0.5, 1].every((share) => {
     const [a, b] = [hop.sender, hop.to].map((node) => placeAt(node, hop.start_s + share * plan.slot_s));
-    return Math.hypot(a[0] - b[0], a[1] - b[1]) <= plan.range_m[hop.sender] + 1e-3;
+    const below = hop.to === SINK ? plan.sink_below_m : 0;
+    return Math.hypot(a[0] - b[0], a[1] - b[1], below) <= plan.range_m[hop.sender] + 1e-3;
   });
 }
 
@@ -73,11 +73,26 @@ function setWind() {
     }
     u.laps = lapTimes(u, high).map((at, _, all) => at / all[TRACK_STEPS]);
   }
-  for (const u of uavs) u.lostAt = u.route.find((hop) => !inRange(hop));
-  const arriving = uavs.filter((u) => !u.lostAt).length;
+  for (const route of routes.inUse) route.lostAt = route.hops.find((hop) => !inRange(hop));
+  const flying = uavs.length - (absent === null ? 0 : 1);
+  const arriving = flying - sourcesOf([...routes.cut, ...routes.inUse.filter((route) => route.lostAt)]).size;
   byId("wind-effect").textContent = !wind.speed ? "Calm air."
-    : `${wind.speed} m/s from ${from}°: the data of ${arriving} of ${uavs.length} UAVs arrives.`;
+    : `${wind.speed} m/s from ${from}°: the data of ${arriving} of ${flying} UAVs arrives.`;
   redraw(true);
+}
+
+function setAbsent() {
+  const { value } = byId("absent");
+  absent = value === "" ? null : Number(value);
+  routes = routesWithout(absent);
+  const lastStart = routes.inUse.reduce((last, route) => Math.max(last, route.hops.at(-1).start_s), 0);
+  duration = (Math.floor(lastStart / plan.period_s) + 1) * plan.period_s;
+  byId("time").max = duration;
+  time = Math.min(time, duration);
+  byId("absence").textContent = describeAbsence(absent, routes);
+  listHops(routes.inUse);
+  setWind();
+  select(selected);
 }
 
 const nodeAt = (index, t) => toScreen(...placeAt(index, t));
@@ -109,10 +124,11 @@ function label(context, text, [x, y], colour, size = 12) {
 function drawGround() {
   ground.clearRect(0, 0, view.width, view.height);
   const size = sensors.uav.length > 3000 ? 2 : 4;
-  const onRoute = new Set(selected === null ? uavs.keys() : uavs[selected].route.map((hop) => hop.sender));
+  const onRoute = new Set(selected === null ? uavs.keys() : routesOf(selected).flatMap((route) => route.hops.map((hop) => hop.sender)));
   for (const u of uavs) {
     ground.fillStyle = COLOURS[u.tint];
     ground.globalAlpha = selected === null ? (size > 2 ? 0.8 : 0.4) : selected === u.uav ? 0.9 : 0.15;
+    if (u.uav === absent) Object.assign(ground, { fillStyle: INK, globalAlpha: 0.06 });
     for (const m of u.points) {
       const [x, y] = sensorAt(m);
       ground.fillRect(x - size / 2, y - size / 2, size, size);
@@ -121,17 +137,42 @@ function drawGround() {
   for (const u of uavs) {
     const centre = toScreen(u.x_m, u.y_m), radius = u.radius_m * view.scale;
     Object.assign(ground, { globalAlpha: onRoute.has(u.uav) ? 1 : 0.3, strokeStyle: COLOURS[u.tint], lineWidth: 2 });
+    ground.setLineDash(u.uav === absent ? [2, 5] : []);
     disc(ground, centre, radius);
     ground.stroke();
-    if (radius > 8) label(ground, u.uav, centre, INK);
+    if (radius > 8) label(ground, u.uav === absent ? `${u.uav} out` : u.uav, centre, INK);
   }
+  ground.setLineDash([]);
   ground.globalAlpha = 1;
-  if (selected !== null) drawRoute(uavs[selected]);
+  if (selected === null) {
+    routes.inUse.filter((route) => route.isDetour).forEach((route) => drawRoute(route, 2));
+    if (plan.bottleneck.absent === absent) drawBottleneck();
+  } else {
+    drawSelection(uavs[selected]);
+  }
   label(ground, "★", nodeAt(SINK, 0), INK, 24);
   drawScaleBar();
 }
 
-function drawRoute(u) {
+// A link is drawn where its ends are in the middle of its slot.
+const endsOf = (hop) => [hop.sender, hop.to].map((node) => nodeAt(node, hop.start_s + plan.slot_s / 2));
+const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+const above = ([from, to]) => [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 11];
+
+function drawRoute(route, lineWidth) {
+  Object.assign(ground, { strokeStyle: colourOf(route), lineWidth });
+  for (const hop of route.hops) line(ground, ...endsOf(hop));
+}
+
+function drawBottleneck() {
+  const { sender, receiver, slot } = plan.bottleneck;
+  const ends = endsOf({ sender, to: receiver, start_s: slot * plan.slot_s });
+  Object.assign(ground, { strokeStyle: INK, lineWidth: 4 });
+  line(ground, ...ends);
+  label(ground, "bottleneck", above(ends), INK);
+}
+
+function drawSelection(u) {
   ground.save();
   Object.assign(ground, { strokeStyle: COLOURS[u.tint], lineWidth: 1 });
   ground.setLineDash([4, 4]);
@@ -140,12 +181,15 @@ function drawRoute(u) {
     ground.stroke();
   }
   ground.setLineDash([]);
-  Object.assign(ground, { strokeStyle: DATA, lineWidth: 3 });
-  for (const hop of u.route) {
-    const t = hop.start_s + plan.slot_s / 2, from = nodeAt(hop.sender, t), to = nodeAt(hop.to, t);
-    line(ground, from, to);
-    if (Math.hypot(to[0] - from[0], to[1] - from[1]) < 45) continue;
-    label(ground, `${hop.start_s} s`, [(from[0] + to[0]) / 2, (from[1] + to[1]) / 2 - 11], DATA);
+  const own = routesOf(u.uav), labelled = [];
+  for (const route of own) drawRoute(route, 1 + 2 * (route.readings / u.sensors || 0));
+  for (const route of own) {
+    for (const hop of route.hops) {
+      const ends = endsOf(hop), at = above(ends);
+      if (apart(...ends) < 45 || labelled.some((other) => apart(at, other) < 36)) continue;
+      label(ground, `${hop.start_s} s`, at, colourOf(route));
+      labelled.push(at);
+    }
   }
   ground.restore();
 }
@@ -161,7 +205,7 @@ function drawScaleBar() {
 function drawAir() {
   air.clearRect(0, 0, view.width, view.height);
   const size = Math.max(5, Math.min(11, uavs[0].radius_m * view.scale / 2));
-  for (const u of uavs) {
+  for (const u of uavs.filter((one) => one.uav !== absent)) {
     air.save();
     air.translate(...nodeAt(u.uav, time));
     air.rotate(-angleAt(u, time) - u.direction * TAU / 4);
@@ -172,22 +216,27 @@ function drawAir() {
     air.restore();
   }
   let delivered = 0;
-  Object.assign(air, { fillStyle: DATA, lineWidth: 1.5 });
-  for (const u of uavs) {
-    if (u.lostAt && time >= u.lostAt.start_s) continue;
-    const hop = u.route.find((one) => time < one.start_s + plan.slot_s);
-    if (!hop) delivered += 1;
-    if (!hop || (selected !== null && selected !== u.uav)) continue;
+  air.lineWidth = 1.5;
+  for (const route of routes.inUse) {
+    if (route.lostAt && time >= route.lostAt.start_s) continue;
+    const hop = route.hops.find((one) => time < one.start_s + plan.slot_s);
+    if (!hop) delivered += route.readings;
+    if (!hop || (selected !== null && selected !== route.source)) continue;
     const share = Math.max(0, (time - hop.start_s) / plan.slot_s);
     const from = nodeAt(hop.sender, time), to = nodeAt(hop.to, time);
-    air.strokeStyle = DATA;
+    air.strokeStyle = air.fillStyle = colourOf(route);
     if (share > 0) line(air, from, to);
     disc(air, from.map((start, axis) => start + share * (to[axis] - start)), size * 0.4);
     air.strokeStyle = "#fff";
     air.fill();
     air.stroke();
   }
-  label(air, `Delivered: ${delivered} of ${uavs.length}`, [80, 16], DATA);
+  for (const uav of sourcesOf(routes.cut)) {
+    const [x, y] = nodeAt(uav, time);
+    label(air, "✕", [x + size, y - size], DATA, 16);
+  }
+  const gathered = readingsOn(routes.inUse) + readingsOn(routes.cut);
+  label(air, `Delivered: ${percent(delivered, gathered)}`, [64, 16], DATA);
 }
 
 function frame(now) {
@@ -218,9 +267,8 @@ function setPlaying(on) {
 
 function select(index, prefix = "") {
   selected = index;
-  const step = (hop) => `${hop.to === SINK ? "the sink" : `UAV ${hop.to}`} at ${hop.start_s} s`;
   byId("selection").textContent = index === null ? "Click a UAV to see its route."
-    : `${prefix}Route of UAV ${index}: to ${uavs[index].route.map(step).join(", then ")}.`;
+    : prefix + describeRoutes(index, routesOf(index));
   for (const row of document.querySelectorAll("tr[data-uav]")) {
     row.classList.toggle("selected", Number(row.dataset.uav) === index);
   }
@@ -285,7 +333,7 @@ byId("air").onpointermove = (event) => {
 };
 byId("air").onclick = (event) => { if (!drag?.moved) pick(event.offsetX, event.offsetY); };
 byId("play").onclick = () => setPlaying(!playing);
-byId("time").max = duration;
+byId("absent").onchange = setAbsent;
 byId("time").oninput = (event) => { time = Number(event.target.value); setPlaying(false); };
 byId("wind").oninput = byId("wind-from").oninput = setWind;
 byId("zoom-in").onclick = () => zoom(1.6);
@@ -300,5 +348,4 @@ for (const table of document.querySelectorAll("tbody")) {
 }
 new ResizeObserver(fit).observe(byId("map"));
 fit();
-setWind();
-select(null);
+setAbsent();
