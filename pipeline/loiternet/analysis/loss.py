@@ -22,9 +22,17 @@ class Losses(NamedTuple):
 
 def losses(plan: Plan) -> Losses:
     """Return the cost of each absence. A plan with no fallbacks keeps its planned routes."""
-    served = plan.sensors_served
-    arriving = [plan.readings_on(plan.routes_without(uav)).sum() for uav in range(plan.n_uavs)]
-    return Losses(served, np.maximum(served.sum() - served - np.array(arriving), 0).round(6))
+    routes, cut_off = plan.route_list(), np.zeros(plan.n_uavs)
+    rerouted = {
+        (absent, route.source)
+        for absent, changed in enumerate(plan.fallbacks or ())
+        for route in changed
+    }
+    for route, readings in zip(routes, plan.readings_on(routes), strict=True):
+        for relay in set(route.senders) - {route.source}:
+            if (relay, route.source) not in rerouted:
+                cut_off[relay] += readings
+    return Losses(plan.sensors_served, cut_off.round(6))
 
 
 def costliest_loss(plan: Plan) -> str:
