@@ -66,6 +66,12 @@ def test_all_data_arrives_over_links_that_hold_and_have_room(plan):
     assert capacity(plan).reading_bytes >= p.reading_bytes
 
 
+def test_senders_keep_further_apart_than_the_rule_asks_where_there_is_room(plan):
+    assert (
+        verify(replace(plan, parameters=replace(plan.parameters, interference_range_m=660))) == []
+    )
+
+
 def test_stress_uses_the_routes_of_each_absence(plan, rng):
     result = stress(plan, rng, 440.0)
     assert (result.planned[0], result.clash) == (1, False)

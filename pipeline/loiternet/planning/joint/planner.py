@@ -25,6 +25,7 @@ from loiternet.planning.numerics.association import associate
 from loiternet.planning.numerics.power import by_need
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.ceilings import over_a_ceiling
+from loiternet.planning.traffic.flows import spacings
 from loiternet.verifier.rules import verify
 
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
@@ -91,7 +92,8 @@ class _Problem:
         if why := over_a_ceiling(scenario.parameters, *sizes):
             raise Unplanned(Status.NOT_FOUND, why)
         self.scenario, self.objective, self.rng = scenario, objective, rng
-        self.rules = scaled_rules(scenario.parameters, objective, disjoint)
+        widely_spaced = spacings(scenario.parameters)[0]  # so that the tree prefers such slots
+        self.rules = scaled_rules(widely_spaced, objective, disjoint)
         self.sensors = as_complex(scenario.sensors_m - scenario.sink_m) / self.rules.unit_m
         self.landscape = Landscape(self.sensors, self.rules, scenario.battery_j)
         self.status = Status.NOT_FOUND

@@ -8,6 +8,8 @@ integer programs does this.
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, groupby
 from typing import NamedTuple
 
@@ -30,6 +32,9 @@ _PRESSURE, _GROWTH, _REMEMBERED = 4.0, 1.25, 0.3
 _MOST_ROUNDS = 60
 # Where a slot holds this many readings, splitting none of them costs under 1% of its capacity.
 _MANY_READINGS = 100
+# The rule of one channel takes senders one at a time, but their signals add up, and a busy link has
+# no time to repeat frames. So senders are kept this many link ranges away, where they can be.
+_SPACINGS = (4.0, 3.0)
 
 
 class Flows(NamedTuple):
@@ -76,6 +81,29 @@ def find_flows(
 
     `price` is paid once for each link that is used at all, whichever way and in whichever absence.
     """
+    *wider, given = spacings(p)
+    for rules in wider:
+        with suppress(Unplanned):
+            return _flows(graph, nodes, rules, sensors_served, price)
+    return _flows(graph, nodes, given, sensors_served, price)
+
+
+def spacings(p: Parameters) -> list[Parameters]:
+    """Return the rules with each interference range that is tried, from the widest to their own."""
+    if p.reading_bytes is None or p.interference_range_m is None:
+        return [p]
+    ranges_m = [spacing * p.link_range_m for spacing in _SPACINGS]
+    wider_m = [range_m for range_m in ranges_m if range_m > p.interference_range_m]
+    return [*(replace(p, interference_range_m=range_m) for range_m in wider_m), p]
+
+
+def _flows(
+    graph: TemporalGraph,
+    nodes: Orbits,
+    p: Parameters,
+    sensors_served: IntArray,
+    price: FloatArray | None,
+) -> Flows:
     router = _Router(graph, nodes, p, sensors_served, price)
     planned = router.negotiate({}, range(graph.n_uavs))
     absences = range(graph.n_uavs if p.lost_uavs else 0)
