@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from loiternet.errors import InputError
 from loiternet.formats.plans import plan_json
-from loiternet.formats.plans.folder import replace_files
 from loiternet.interrupts import interrupts_unwrapped
 from loiternet.model.plan import MAX_FLEET, Objective, Plan
 from loiternet.verifier.rules import verify
@@ -120,21 +119,22 @@ def save(
     """
     from loiternet.analysis.operations import uav_table
     from loiternet.formats.plans import geojson, missions, sheets
+    from loiternet.formats.plans.folder import PAGE, replace_files
     from loiternet.views.page import plan_page
 
     if violations := verify(plan):
         raise InputError(f"the plan is not written, since it fails verification: {violations[0]}")
     uavs = uav_table(plan)
     files = {
-        "plan.json": plan_json.plan_text(plan),
-        "plan.schema.json": plan_json.schema_text(),
+        plan_json.NAME: plan_json.plan_text(plan),
+        plan_json.SCHEMA_NAME: plan_json.schema_text(),
         **sheets.plan_sheets(plan, uavs),
     }
     notes: list[str] = []
     if plan.crs is not None:
         flown, notes = missions.plan_missions(plan)
-        files |= {"plan.geojson": geojson.plan_geojson(plan, uavs), **flown}
-    files["report.html"] = plan_page(plan, uavs, plan_json.sensor_ids(plan), title, notes)
+        files |= {geojson.NAME: geojson.plan_geojson(plan, uavs), **flown}
+    files[PAGE] = plan_page(plan, uavs, plan_json.sensor_ids(plan), title, notes)
     for note in notes:
         (progress or _warn_only)(note)
     return replace_files(Path(folder), files)

@@ -13,6 +13,7 @@ import shapely
 import loiternet
 from cases import chain
 from loiternet import InputError
+from loiternet.formats.plans.folder import MANIFEST, replace_files
 from loiternet.formats.plans.plan_json import plan_text, schema_text
 from loiternet.model.parameters import OPTIONAL_RULES
 from oracles import position
@@ -149,6 +150,17 @@ def test_a_new_plan_replaces_our_files_and_keeps_the_users(orchard, tmp_path):
     assert [path.name for path in tmp_path.glob("uav-*")] == ["uav-008.plan"]
     kept = ("notes.txt", "uav-008.plan", "uavs.csv.edited-1")
     assert [(tmp_path / name).read_text() for name in kept] == list(mine.values())
+
+
+def test_a_name_that_no_writer_declares_is_neither_written_nor_removed(tmp_path):
+    replace_files(tmp_path, {"uav-000.lua": "mine"})
+    (tmp_path / "uav-000.lua").rename(tmp_path / "uav-mine.lua")
+    manifest = tmp_path / MANIFEST
+    manifest.write_text(manifest.read_text().replace("uav-000", "uav-mine"))
+    with pytest.raises(ValueError, match="not in the FILES of any writer"):
+        replace_files(tmp_path, {"uav-mine.lua": "ours"})
+    replace_files(tmp_path, {"plan.json": ""})
+    assert (tmp_path / "uav-mine.lua").read_text() == "mine"
 
 
 def test_a_file_of_the_users_with_one_of_our_names_is_never_replaced(orchard, tmp_path):

@@ -2,22 +2,26 @@
 
 import json
 import os
-import re
 import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import Path
 
 from loiternet.errors import InputError
 from loiternet.fingerprints import file_digest
+from loiternet.formats.plans import geojson, missions, plan_json, sheets
 
 # Records the name and hash of each file that we wrote.
 MANIFEST = ".loiternet.json"
-_OURS = re.compile(
-    r"plan\.(json|schema\.json|geojson)|report\.html|(uavs|hops|assignment|positions)\.csv"
-    r"|launch\.txt|uav-\d{3}\.(plan|waypoints|lua|param)"
-)
+PAGE = "report.html"  # its text comes from views/, which this layer may not import
+# Each writer declares in FILES the names that it may write, as shell patterns.
+_DECLARED = (*plan_json.FILES, *sheets.FILES, *geojson.FILES, *missions.FILES, PAGE)
+
+
+def _is_declared(name: str) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in _DECLARED)
 
 
 def written_earlier(folder: Path) -> dict[str, str]:
@@ -30,9 +34,9 @@ def written_earlier(folder: Path) -> dict[str, str]:
     manifest: dict[str, str] = {}
     with suppress(OSError, ValueError, AttributeError):
         listed = json.loads((folder / MANIFEST).read_bytes())
-        manifest = {name: digest for name, digest in listed.items() if _OURS.fullmatch(name)}
+        manifest = {name: digest for name, digest in listed.items() if _is_declared(name)}
     for path in sorted(folder.iterdir()):
-        if _OURS.fullmatch(path.name) and (path.name not in manifest or not path.is_file()):
+        if _is_declared(path.name) and (path.name not in manifest or not path.is_file()):
             raise InputError(
                 f"{path} is in the way, and loiternet has no record of writing it. "
                 "Move it, or choose another --out."
@@ -42,6 +46,9 @@ def written_earlier(folder: Path) -> dict[str, str]:
 
 def replace_files(folder: Path, files: Mapping[str, str]) -> list[str]:
     """Write `files`, and remove what an earlier plan left. Return notes on edited files."""
+    for name in files:
+        if not _is_declared(name):  # nothing would protect a user's file of that name
+            raise ValueError(f"{name} is not in the FILES of any writer")
     earlier = written_earlier(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".loiternet-", dir=folder) as scratch:

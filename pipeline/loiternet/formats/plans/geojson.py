@@ -11,6 +11,8 @@ from loiternet.formats.plans.plan_json import sensor_ids
 from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import Plan
 
+NAME = "plan.geojson"
+FILES = (NAME,)
 _SEGMENTS = 72
 
 

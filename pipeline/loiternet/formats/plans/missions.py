@@ -26,6 +26,9 @@ from loiternet.model.plan import Plan
 from loiternet.verifier.distance import circle_gaps_m
 from loiternet.verifier.transit import verify_transit
 
+_ANY_UAV = "uav-[0-9][0-9][0-9]"
+FILES = (launch_sheet.NAME, *(f"{_ANY_UAV}.{end}" for end in ("plan", "waypoints", "lua", "param")))
+
 # From the MAVLink common message set.
 _NAV_WAYPOINT, _NAV_LOITER_UNLIM, _NAV_TAKEOFF, _NAV_LOITER_TO_ALT = 16, 17, 22, 31
 _DO_CHANGE_SPEED = 178

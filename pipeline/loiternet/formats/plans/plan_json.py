@@ -22,6 +22,7 @@ from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters, rules_
 from loiternet.model.plan import MAX_FLEET, SINK, Plan, Routes, Site
 from loiternet.model.rule import Rule
 
+FILES = (NAME, SCHEMA_NAME) = ("plan.json", "plan.schema.json")
 FORMAT, VERSION = "loiternet-plan", 3
 _MAX_BYTES = 1_000_000_000
 

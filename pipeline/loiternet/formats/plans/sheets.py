@@ -11,6 +11,7 @@ from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.plans.plan_json import sensor_ids
 from loiternet.model.plan import SINK, Plan, Routes, bytes_of
 
+FILES = ("uavs.csv", "hops.csv", "assignment.csv", "positions.csv")
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _DECIMALS = {"latitude": 7, "longitude": 7, "phase_rad": 6, "upload_start_s": 9}
