@@ -81,6 +81,9 @@ def test_the_take_off_has_a_heading_and_a_height_that_px4_accepts(flyable, tmp_p
     assert not list(tmp_path.glob("*.lua"))
     assert "PX4 runs no such script" in said
     assert "PX4 runs no such script" in (tmp_path / "report.html").read_text()
+    sheet = (tmp_path / "launch.txt").read_text()
+    assert "PX4 runs no such script" in sheet
+    assert "network is whole" not in said + sheet
 
 
 def test_a_high_site_gets_equivalent_airspeed(flyable, tmp_path):
@@ -134,6 +137,19 @@ def test_what_cannot_be_flown_safely_gets_no_missions(plan, refusal, just_enough
     missions, said = export(plan, tmp_path)
     assert (missions, refusal in said) == ([], True)
     assert not (tmp_path / "launch.txt").exists()
+
+
+def test_one_refusal_names_every_height_that_must_change(tmp_path):
+    _, said = export(pair(min_separation_m=60), tmp_path)
+    asked = {key: int(to) for key, to in re.findall(r"aise \w+\.(\w+) to (\d+)", said)}
+    assert asked == {"height_step_m": 60, "altitude_m": 72, "ceiling_m": 132}
+    mended = pair(min_separation_m=60, altitude_m=asked.pop("altitude_m"), site=Site(**asked))
+    assert len(export(mended, tmp_path)[0]) == 2
+
+
+def test_a_step_that_breaks_the_ceiling_is_named_as_a_remedy(tmp_path):
+    _, said = export(pair(altitude_m=90, site=Site(height_step_m=40)), tmp_path)
+    assert "lower radio.altitude_m, or flight.height_step_m." in said
 
 
 @pytest.mark.parametrize("plan", [ORCHARD, pair(sink_m=(250, 0)), pair(sink_m=(-300, 0))])
@@ -237,7 +253,13 @@ def test_the_launch_sheet_gives_the_order_the_heading_the_items_and_the_times(tm
 
 def test_a_take_off_that_must_pass_beneath_a_circle_gets_a_warning(tmp_path):
     assert "beneath a circle" in export(pair(sink_m=(250, 0)), tmp_path)[1]
+    assert "Warning: the take-off passes beneath" in (tmp_path / "launch.txt").read_text()
     assert "beneath a circle" not in export(pair(), tmp_path)[1]
+
+
+def test_the_launch_sheet_names_the_site_that_it_is_for(tmp_path):
+    export(pair(site=Site(site_elevation_m=2200)), tmp_path)
+    assert "a site 2200 m above sea level" in (tmp_path / "launch.txt").read_text()
 
 
 def test_batteries_that_do_not_last_until_the_network_is_whole_get_a_warning(tmp_path):

@@ -27,8 +27,13 @@ class ItemNumbers(NamedTuple):
     hold: int
 
 
-def network_times(times: Timetable) -> str:
-    """Say when the network is whole, and for how long."""
+def network_times(plan: Plan, times: Timetable) -> str:
+    """Say when the network is whole, and for how long. With no script it never is."""
+    if plan.site.autopilot == "px4":
+        return (
+            f"The first aircraft must turn for home about {times.turn_home_s.min() / 60:.0f} min "
+            "after the first launch."
+        )
     whole = f"{times.whole_s / 60:.0f} min after the first launch"
     if times.runs_s <= 0:
         return (
@@ -41,10 +46,13 @@ def network_times(times: Timetable) -> str:
     )
 
 
-def launch_sheet(plan: Plan, transit: Transit, times: Timetable, items: ItemNumbers) -> str:
+def launch_sheet(
+    plan: Plan, transit: Transit, times: Timetable, items: ItemNumbers, notes: list[str]
+) -> str:
+    """Return the sheet. It begins with `notes`, since whoever launches may not have planned."""
     before = [
         f"LAUNCH SHEET for {plan.n_uavs} UAV(s). No real aircraft has flown these missions.",
-        network_times(times),
+        *notes,
         *_launching(plan, transit, times, items),
     ]
     after = [
@@ -55,7 +63,8 @@ def launch_sheet(plan: Plan, transit: Transit, times: Timetable, items: ItemNumb
         f"TO REJOIN, do so only while all others are on their circles. From {transit.low_m:.0f} m "
         f"or lower, resume at item {items.to_the_climb}. From {transit.crossing_m:.0f} m or "
         f"higher, resume at item {items.crossing}. Never resume from a height between them. "
-        "Outside AUTO, the script on ArduPlane chooses the item for you.",
+        "Outside AUTO, the script on ArduPlane chooses the item for you. RTL ignores the circles, "
+        f"so keep it for emergencies, with its altitude above {transit.crossing_m:.0f} m.",
         f"The times are estimates. They allow {LOCK_LAPS} laps to get on schedule and "
         f"{LANDING_S:g} s to land, at the power of each circle in a wind of "
         f"{plan.parameters.wind_tolerance_m_s:g} m/s. The battery's reserve must cover the extra "
@@ -89,10 +98,9 @@ def _sectors(plan: Plan, bearings: ComplexArray) -> Iterator[str]:
     """Yield each run of neighbouring directions, as true headings in clockwise order."""
     home = complex(*plan.sink_m)
     grid_north_deg = true_bearing_deg(plan, home, home + 100j)
+    from_grid_north_deg = np.rint(90 - np.angle(bearings, deg=True)).astype(int)
     clear = np.zeros(360, bool)
-    clear[
-        (np.rint(90 - np.angle(bearings, deg=True)).astype(int) + round(grid_north_deg)) % 360
-    ] = 1
+    clear[(from_grid_north_deg + round(grid_north_deg)) % 360] = True
     if clear.all():
         yield "all"
     for first in np.flatnonzero(clear & ~np.roll(clear, 1)):

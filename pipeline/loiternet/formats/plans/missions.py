@@ -63,9 +63,10 @@ def plan_missions(plan: Plan) -> tuple[dict[str, str], list[str]]:
     except UnflyableError as reason:
         return {}, [f"Warning: no missions are written, since {reason}"]
     times, numbers = timetable(plan, transit), _item_numbers(_items(plan, 0, transit))
-    files[launch_sheet.NAME] = launch_sheet.launch_sheet(plan, transit, times, numbers)
+    notes = [*_notes(plan, transit), launch_sheet.network_times(plan, times)]
+    files[launch_sheet.NAME] = launch_sheet.launch_sheet(plan, transit, times, numbers, notes)
     in_order = f"{launch_sheet.NAME} gives the order of launch, the heading and the way home."
-    return files, [*_notes(plan, transit), launch_sheet.network_times(times), in_order]
+    return files, [*notes, in_order]
 
 
 def _files(plan: Plan, u: int, transit: Transit) -> Iterator[tuple[str, str]]:
@@ -134,6 +135,8 @@ def _notes(plan: Plan, transit: Transit) -> Iterator[str]:
         )
     if plan.site.site_elevation_m is None:
         yield "The plan is for a site at sea level. Otherwise set flight.site_elevation_m."
+    else:
+        yield f"The plan is for a site {plan.site.site_elevation_m:g} m above sea level."
     if not launch_is_clear(plan, transit):
         yield (
             "Warning: the take-off passes beneath a circle, and a take-off can overshoot its "

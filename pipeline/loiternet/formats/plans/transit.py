@@ -8,6 +8,7 @@ home is the same in reverse, and is flown by one aircraft at a time.
 
 import cmath
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -132,27 +133,48 @@ def _require_gaps(plan: Plan) -> None:
 
 def _heights_m(plan: Plan) -> tuple[float, float]:
     """Return the heights beneath and above the circles. A lone aircraft has none to cross."""
-    p, step_m, ceiling_m = plan.parameters, plan.site.height_step_m, plan.site.ceiling_m
-    alone = plan.n_uavs == 1
-    if not alone and step_m < p.min_separation_m:
-        raise UnflyableError(
-            f"a height step of {step_m:g} m is less than the separation of "
-            f"{p.min_separation_m:g} m. Raise flight.height_step_m to {p.min_separation_m:g}."
-        )
-    if not alone and p.altitude_m - step_m < LOWEST_M:
-        raise UnflyableError(
-            f"there is no room to take off beneath circles at {p.altitude_m:.0f} m. Raise "
-            f"radio.altitude_m to {np.ceil(LOWEST_M + step_m):g}, or lower flight.height_step_m "
-            "and joint.min_separation_m."
-        )
-    low_m = max(p.altitude_m - step_m, LOWEST_M)
-    crossing_m = p.altitude_m if alone else p.altitude_m + step_m
-    if (top_m := max(low_m, crossing_m)) > ceiling_m:
-        raise UnflyableError(
-            f"the flight needs a height of {top_m:.1f} m, and the ceiling is {ceiling_m:g} m. "
-            "Lower radio.altitude_m, or raise flight.ceiling_m if your airspace allows."
-        )
+    altitude_m, step_m = plan.parameters.altitude_m, plan.site.height_step_m
+    if faults := list(_height_faults(plan)):
+        raise UnflyableError(" Then ".join(faults))
+    low_m = max(altitude_m - step_m, LOWEST_M)
+    crossing_m = altitude_m if plan.n_uavs == 1 else altitude_m + step_m
     return low_m, crossing_m
+
+
+def _height_faults(plan: Plan) -> Iterator[str]:
+    """Yield each fault with its remedy, supposing that the remedies before it have been applied.
+
+    One remedy can cause the next fault, and the user should not have to plan again to learn that.
+    """
+    altitude_m, separation_m = plan.parameters.altitude_m, plan.parameters.min_separation_m
+    step_m, ceiling_m = plan.site.height_step_m, plan.site.ceiling_m
+    top_m, to_lower = max(altitude_m, LOWEST_M), "radio.altitude_m"
+    if plan.n_uavs > 1:
+        if step_m < separation_m:
+            yield (
+                f"a height step of {step_m:g} m is less than the separation of {separation_m:g} m. "
+                f"Raise flight.height_step_m to {separation_m:g}, or lower joint.min_separation_m."
+            )
+            step_m = separation_m
+        step_keys = "flight.height_step_m"
+        if step_m == separation_m:
+            step_keys = "both flight.height_step_m and joint.min_separation_m"
+        if altitude_m - step_m < LOWEST_M:
+            least_m = math.ceil(LOWEST_M + step_m)
+            yield (
+                f"there is no room to take off beneath circles at {altitude_m:.0f} m. "
+                f"Raise radio.altitude_m to {least_m}, or lower {step_keys}."
+            )
+            altitude_m, to_lower = least_m, step_keys
+        else:
+            to_lower = f"radio.altitude_m, or {step_keys}"
+        top_m = altitude_m + step_m
+    if top_m > ceiling_m:
+        yield (
+            f"the flight needs a height of {top_m:.1f} m, and the ceiling is {ceiling_m:g} m. "
+            f"If your airspace allows, raise flight.ceiling_m to {math.ceil(top_m)}. "
+            f"Otherwise lower {to_lower}."
+        )
 
 
 def _run_m(low_m: float) -> float:
