@@ -221,6 +221,23 @@ def test_one_tlog_holds_a_whole_fleet(check, tmp_path):
     assert (code, "one system id" in said) == (2, True)
 
 
+def test_a_pass_says_how_many_uavs_it_covers_and_for_how_long(check, tmp_path):
+    logs = [write_bin(tmp_path / f"{u}.bin", track(u)) for u in range(12)]
+    code, said, _ = check(*logs[:2], write_bin(tmp_path / "a.bin", track(2, during(0, 20, 1))))
+    assert code == 0
+    assert "Only 3 of the 13 UAVs could be judged" in said
+    assert "at once for 100 s" in said  # the last locks 40 s after it comes within tolerance
+
+    # All lock at 40 s. A failsafe at 100 s is seen up to 2 s late, and it never comes back.
+    gone = write_bin(tmp_path / "a.bin", track(12), mode=during(100, 160, RTL, AUTO))
+    assert "The network was whole for 58 s" in check(*logs, gone)[1]
+
+
+def test_a_plot_with_no_folder_is_refused_before_the_logs_are_read(capsys, tmp_path):
+    assert main(["check-flight", str(PATH), "none.bin", "--plot", str(tmp_path / "a/b.png")]) == 2
+    assert "there is no folder" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("write", [write_bin, write_tlog])
 def test_only_a_log_that_is_cut_short_is_called_so(write, check, tmp_path):
     path = tmp_path / "a.log"

@@ -5,7 +5,7 @@ measured at the time. An error across it counts as position.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +75,19 @@ def compare(plan: Plan, sorties: Sequence[Sortie], timing_s: float, position_m: 
     judged_s = np.concatenate([one.track.time_s[one.judged] for one in aircraft])
     strongest_m_s = float(np.interp(judged_s, at_s, np.abs(wind_m_s)).max())
     return Flight(aircraft, strongest_m_s, *_hops(plan, aircraft))
+
+
+def together_s(aircraft: Sequence[Flown]) -> float:
+    """Return for how long all of these UAVs had locked, and none had yet left for the last time."""
+    spans = [(one.uav, *one.span_s) for one in aircraft if one.locked]
+    every_uav = {one.uav for one in aircraft}
+    edges_s = sorted({edge_s for _, *span_s in spans for edge_s in span_s})
+    total_s = 0.0
+    for from_s, to_s in pairwise(edges_s):
+        present = {uav for uav, first_s, last_s in spans if first_s <= from_s and to_s <= last_s}
+        if present == every_uav:
+            total_s += to_s - from_s
+    return total_s
 
 
 def _wind_by_lap(plan: Plan, sorties: Sequence[Sortie]) -> tuple[FloatArray, ComplexArray]:

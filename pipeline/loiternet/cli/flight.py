@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import loiternet
-from loiternet.analysis.flown import Flight, Flown, compare
+from loiternet.analysis.flown import Flight, Flown, compare, together_s
 from loiternet.analysis.tracks import GPS_EPOCH_UNIX_S, sorties_in
 from loiternet.errors import InputError
 from loiternet.formats.logs import read_tracks
@@ -27,6 +27,8 @@ def check_flight(file: str, logs: list[str], plot: Path | None) -> bool:
     plot = plot or Path(file).with_name("flight.png")
     if plot.suffix.lower() != ".png":
         raise InputError(f"--plot {plot}: the name must end in .png.")
+    if not plot.parent.is_dir():
+        raise InputError(f"--plot {plot}: there is no folder {plot.parent}. Make it first.")
     p = plan.parameters
     limits = (p.timing_tolerance_s or FLIGHT_TIMING_S, p.position_tolerance_m or FLIGHT_POSITION_M)
     sorties, passed_over = sorties_in(plan, [read_tracks(Path(log), plan.crs) for log in logs])
@@ -55,8 +57,22 @@ def check_flight(file: str, logs: list[str], plot: Path | None) -> bool:
     flight_figure(flight, p.period_s, *limits).savefig(picture, dpi=110)
     plot.write_bytes(picture.getvalue())
     print(f"Wrote {plot}.")
-    print("The flight kept its plan." if flight.kept_the_plan else "The flight FAILS the check.")
+    print(_verdict(flight, plan))
     return flight.kept_the_plan
+
+
+def _verdict(flight: Flight, plan: Plan) -> str:
+    """A pass says how much it covers, since an aircraft may have no log, or have left early."""
+    if not flight.kept_the_plan:
+        return "The flight FAILS the check."
+    judged = len({one.uav for one in flight.aircraft})
+    lasted = f"{together_s(flight.aircraft):.0f} s"
+    if judged == plan.n_uavs:
+        return f"Every UAV kept the plan. The network was whole for {lasted}."
+    return (
+        f"Only {judged} of the {plan.n_uavs} UAVs could be judged. They kept the plan, and were "
+        f"all on schedule at once for {lasted}."
+    )
 
 
 def _aircraft(flight: Flight, plan: Plan, timing_s: float, position_m: float) -> Iterator[str]:
@@ -77,7 +93,7 @@ def _aircraft(flight: Flight, plan: Plan, timing_s: float, position_m: float) ->
     if not all(one.locked for one in flight.aircraft):
         yield "A UAV that never locked is judged by the second half of its time on the circle."
     if missing := sorted(set(range(plan.n_uavs)) - {one.uav for one in flight.aircraft}):
-        yield f"No log for UAV(s) {', '.join(map(str, missing))}."
+        yield f"No flight to judge for UAV(s) {', '.join(map(str, missing))}."
 
 
 def _interruptions(flight: Flight) -> Iterator[str]:
