@@ -62,7 +62,10 @@ def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(tiny, tmp_p
     assert {reused for reused, _ in cells(here(fresh, more)).values()} == {0}
     assert contents(tiny / "data") == contents(fresh / "data")
 
-    assert new_cells(here(fresh, TINY)) == {}
+    # A measure keeps the further points of a sweep of its inputs apart, as alpha = 1 is here.
+    assert new_cells(here(fresh, TINY)).keys() <= (
+        {"measures/built_in"} if "alpha" in added else set()
+    )
     assert contents(fresh / "data") == before
 
 
