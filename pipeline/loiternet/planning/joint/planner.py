@@ -37,6 +37,7 @@ _MENDABLE = 0.25  # the exact step will not mend one that then breaks them by mo
 # The search knows nothing of the load, or of the timing of a second way. Where its layouts have no
 # mesh, it runs again with these shares of the link range, which leaves the mesh more room.
 _LINK_SHARES = (1.0, 0.95, 0.88, 0.75)
+_SLOW_TO_MESH = 60  # past this many UAVs, the first layout that survives each absence is taken
 _TIMED = (Rung(FINE, 0, 10, 200, 0.7, TIMED), Rung(FINE, 0, 100, 200, 0.7, TIMED))
 _SLOTTED = (Rung(FINE, 0, 200, 100, 0.8, SLOTTED), Rung(FINE, 0, 2000, 200, 0.8, SLOTTED))
 
@@ -92,7 +93,8 @@ class _Problem:
         if why := over_a_ceiling(scenario.parameters, *sizes):
             raise Unplanned(Status.NOT_FOUND, why)
         self.scenario, self.objective, self.rng = scenario, objective, rng
-        widely_spaced = spacings(scenario.parameters)[0]  # so that the tree prefers such slots
+        # The tree prefers the slots that the routes will: those far from other senders.
+        widely_spaced = spacings(scenario.parameters, len(scenario.sensors_m))[0]
         self.rules = scaled_rules(widely_spaced, objective, disjoint)
         self.sensors = as_complex(scenario.sensors_m - scenario.sink_m) / self.rules.unit_m
         self.landscape = Landscape(self.sensors, self.rules, scenario.battery_j)
@@ -144,11 +146,12 @@ class _Problem:
     def _best_timed_first(self, layouts: list[Layout]) -> Iterator[Layout]:
         """Time the layouts, which are in order of value, and yield those that have a timing."""
         p, timed = self.scenario.parameters, list[Layout]()
-        # Fitting a mesh to the load is slow, and only adds to a layout's value. So a timed layout
-        # need not wait for those whose value is higher already.
+        # Fitting a mesh is slow, and a mesh for the load only adds to a layout's value. So a timed
+        # layout need not wait for those whose value is higher already.
         is_lazy = p.reading_bytes is not None and not p.lost_uavs
+        is_hurried = p.lost_uavs and len(self.scenario.battery_j) > _SLOW_TO_MESH
         for layout in layouts:
-            while is_lazy and timed and timed[0].value <= layout.value:
+            while timed and (is_hurried or (is_lazy and timed[0].value <= layout.value)):
                 yield timed.pop(0)
             with suppress(Unplanned):
                 insort(timed, self._timed(layout, self.landscape), key=lambda one: one.value)

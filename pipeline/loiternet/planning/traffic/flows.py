@@ -7,9 +7,9 @@ integer programs does this.
 """
 
 import math
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from itertools import chain, groupby
 from typing import NamedTuple
 
@@ -62,9 +62,9 @@ def _by_source(routes: list[Route]) -> dict[int, list[Route]]:
 
 
 class _Path(NamedTuple):
-    size: int  # in bytes
+    route: Route
+    size: int  # in bytes, and 0 if there is no rule on traffic
     edges: tuple[int, ...]
-    slots: tuple[int, ...]
 
 
 _Paths = dict[int, list[_Path]]  # by source
@@ -81,34 +81,27 @@ def find_flows(
 
     `price` is paid once for each link that is used at all, whichever way and in whichever absence.
     """
-    *wider, given = spacings(p)
-    for rules in wider:
-        with suppress(Unplanned):
-            return _flows(graph, nodes, rules, sensors_served, price)
-    return _flows(graph, nodes, given, sensors_served, price)
+    router = _Router(graph, nodes, p, sensors_served, price)
+    planned = router.planned()
+    absences = range(graph.n_uavs if p.lost_uavs else 0)
+    cases = [planned, *(router.without(uav, planned) for uav in absences)]
+    return Flows([_routes(paths) for paths in cases])
 
 
-def spacings(p: Parameters) -> list[Parameters]:
+def spacings(p: Parameters, n_sensors: int) -> list[Parameters]:
     """Return the rules with each interference range that is tried, from the widest to their own."""
     if p.reading_bytes is None or p.interference_range_m is None:
         return [p]
-    ranges_m = [spacing * p.link_range_m for spacing in _SPACINGS]
+    # With senders k ranges apart, data needs about k slots to get past each place on its way. So
+    # the sink can then be busy for only one slot in k.
+    busy_share = n_sensors * p.reading_bytes / (p.slots_per_period * p.slot_bytes)
+    ranges_m = [spacing * p.link_range_m for spacing in _SPACINGS if spacing * busy_share <= 1]
     wider_m = [range_m for range_m in ranges_m if range_m > p.interference_range_m]
     return [*(replace(p, interference_range_m=range_m) for range_m in wider_m), p]
 
 
-def _flows(
-    graph: TemporalGraph,
-    nodes: Orbits,
-    p: Parameters,
-    sensors_served: IntArray,
-    price: FloatArray | None,
-) -> Flows:
-    router = _Router(graph, nodes, p, sensors_served, price)
-    planned = router.negotiate({}, range(graph.n_uavs))
-    absences = range(graph.n_uavs if p.lost_uavs else 0)
-    cases = [planned, *(router.without(uav, planned) for uav in absences)]
-    return Flows([router.routes(paths) for paths in cases])
+def _routes(paths: _Paths) -> list[Route]:
+    return [path.route for source in sorted(paths) for path in paths[source]]
 
 
 def _capacity_bytes(p: Parameters) -> float:
@@ -138,7 +131,9 @@ class _Router:
         price: FloatArray | None,
     ) -> None:
         self.graph, self.p, self.sensors_served = graph, p, sensors_served
-        self.capacity, self.jammers = _capacity_bytes(p), _jammers(graph, nodes, p)
+        self.capacity, self.spacings = _capacity_bytes(p), spacings(p, int(sensors_served.sum()))
+        self.jammers_under = cache(partial(_jammers, graph, nodes))
+        self.jammers: list[IntArray] = []  # at the spacing that is being tried
         self.starts = np.searchsorted(graph.slot, np.arange(graph.slots_per_period + 1))
         self.price = _OPENING + (np.zeros(len(graph.slot)) if price is None else price)
         # An edge and its reverse are one contact, and have one number here.
@@ -148,14 +143,48 @@ class _Router:
         # Of each edge: its bytes, its paths, and how many edges in use jam it.
         self.load, self.users, self.jammed = np.zeros((3, len(graph.slot)), np.int64)
 
-    def negotiate(self, kept: _Paths, sources: Iterable[int], absent: int | None = None) -> _Paths:
-        """Route `sources` beside the paths `kept`, which move only if they are in the way."""
-        for counts in (self.load, self.users, self.jammed):
-            counts[:] = 0
-        for own in kept.values():
-            self._count(own, 1)
-        paths, pressure = dict(kept), _PRESSURE
-        toll = np.where(self.graph.receiver == absent, np.inf, 1.0)
+    def planned(self) -> _Paths:
+        paths, rules = self._widest({}, range(self.graph.n_uavs), None)
+        # The absences keep most of these paths, so they cannot be spaced more widely.
+        self.spacings = self.spacings[self.spacings.index(rules) :]
+        return paths
+
+    def without(self, uav: int, planned: _Paths) -> _Paths:
+        """Route round an absent UAV, keeping as many of the planned paths as can be."""
+        cut_off = set(_users_of(self.graph.sender == uav, planned))
+        kept = {source: own for source, own in planned.items() if source not in cut_off}
+        with_data = [source for source in sorted(cut_off - {uav}) if self.sensors_served[source]]
+        return self._widest(kept, with_data, uav)[0]
+
+    def _widest(
+        self, kept: _Paths, sources: Sequence[int], absent: int | None
+    ) -> tuple[_Paths, Parameters]:
+        """Return paths at the widest spacing that has any, and the rules of that spacing."""
+        for rules in self.spacings:
+            self._reset(kept, rules)
+            if (paths := self._negotiate(dict(kept), sources, absent)) is not None:
+                self.price[np.isin(self.contact, self.contact[self.users > 0])] = 0
+                return paths, rules
+        if (self.load > self.capacity).any():
+            raise _no_route("no routes were found on which every slot's data fits", absent)
+        raise _no_route("no slots were found in which no link jams another", absent)
+
+    def _reset(self, kept: _Paths, rules: Parameters) -> None:
+        """Count the paths `kept`, and no others."""
+        self.jammers, count = self.jammers_under(rules), len(self.load)
+        hops = [(edge, path.size) for own in kept.values() for path in own for edge in path.edges]
+        edges, sizes = np.array(hops, np.int64).reshape(-1, 2).T
+        self.users[:] = np.bincount(edges, minlength=count)
+        self.load[:] = np.bincount(edges, sizes, count)
+        self.jammed[:] = 0
+        for edge in np.flatnonzero(self.users):
+            self.jammed[self.jammers[edge]] += 1
+
+    def _negotiate(
+        self, paths: _Paths, sources: Sequence[int], absent: int | None
+    ) -> _Paths | None:
+        """Route `sources` beside `paths`, which move only if they are in the way."""
+        toll, pressure = np.where(self.graph.receiver == absent, np.inf, 1.0), _PRESSURE
         for _ in range(_MOST_ROUNDS):
             for source in sources:
                 self._count(paths.get(source, []), -1)
@@ -164,34 +193,12 @@ class _Router:
                     raise _no_route(f"UAV {source} has no path", absent)
             in_trouble = (self.users > 0) & ((self.load > self.capacity) | (self.jammed > 0))
             if not in_trouble.any():
-                self.price[np.isin(self.contact, self.contact[self.users > 0])] = 0
                 return paths
             toll[in_trouble] += _REMEMBERED * pressure
             pressure *= _GROWTH
             paths = dict(reversed(paths.items()))  # so that the same one does not always yield
             sources = _users_of(in_trouble, paths)
-        if (self.load > self.capacity).any():
-            raise _no_route("no routes were found on which every slot's data fits", absent)
-        raise _no_route("no slots were found in which no link jams another", absent)
-
-    def without(self, uav: int, planned: _Paths) -> _Paths:
-        """Route round an absent UAV, keeping as many of the planned paths as can be."""
-        cut_off = set(_users_of(self.graph.sender == uav, planned))
-        kept = {source: own for source, own in planned.items() if source not in cut_off}
-        with_data = [source for source in sorted(cut_off - {uav}) if self.sensors_served[source]]
-        return self.negotiate(kept, with_data, uav)
-
-    def routes(self, paths: _Paths) -> list[Route]:
-        receiver = self.graph.receiver.tolist()
-        return [
-            Route(
-                source,
-                None if self.p.reading_bytes is None else path.size,
-                tuple(map(Hop, (receiver[edge] for edge in path.edges), path.slots)),
-            )
-            for source in sorted(paths)
-            for path in paths[source]
-        ]
+        return None
 
     def _send(self, source: int, toll: FloatArray, pressure: float) -> list[_Path]:
         """Take paths for all of a source's data. One that has no data still gets a path."""
@@ -209,7 +216,9 @@ class _Router:
             edges, slots = zip(*hops, strict=True)
             room = self.capacity - self.load[list(edges)]
             size = int(room[room > 0].min(initial=left))  # a link that is full already overflows
-            paths.append(_Path(size, edges, slots))
+            stops = tuple(map(Hop, graph.receiver[list(edges)].tolist(), slots))
+            route = Route(source, size if self.p.reading_bytes else None, stops)
+            paths.append(_Path(route, size, edges))
             self._count(paths[-1:], 1)
             left -= size
         return paths

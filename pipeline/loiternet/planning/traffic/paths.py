@@ -1,5 +1,7 @@
 """The cheapest path of one UAV's data through the temporal graph."""
 
+from typing import Any
+
 import numpy as np
 
 from loiternet.model.arrays import FloatArray, IntArray
@@ -22,21 +24,24 @@ def cheapest_path(
     """
     period = len(starts) - 1
     # A label is a path from the source: its last edge, that edge's slot, and the label before it.
-    labels = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
+    labels: list[Any] = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
     total, label = np.full(n_uavs + 1, np.inf), np.full(n_uavs + 1, _NONE)
     total[source] = 0.0
     # Data makes one hop in a slot, so what arrives in a slot counts only from the next.
     new_total, new_label, last_gain = total.copy(), label.copy(), 0
     for slot in range(deadline_slots):
-        edges = range(starts[slot % period], starts[slot % period + 1])
-        for edge in edges:
-            u, v = sender[edge], receiver[edge]
+        known = len(labels)
+        for edge in range(np.uint64(starts[slot % period]), np.uint64(starts[slot % period + 1])):
+            u = np.uint64(sender[edge])  # unsigned, so that no index is tested for being negative
+            if total[u] >= total[n_uavs]:  # not reached, or dearer already than the sink
+                continue
+            v = receiver[edge]
             via = total[u] + cost[edge] + (_DELAY_PRICE * slot if v == SINK else 0.0)
             if via < new_total[v]:
                 new_total[v], new_label[v], last_gain = via, len(labels), slot
-                labels.append((edge, slot, label[u]))
-        for edge in edges:
-            v = receiver[edge]
+                labels.append((np.int64(edge), slot, label[u]))
+        for new in range(known, len(labels)):
+            v = receiver[labels[new][0]]
             total[v], label[v] = new_total[v], new_label[v]
         if slot > last_gain + period:  # a whole period brought nothing, so no later one will
             break
