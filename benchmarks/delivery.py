@@ -7,7 +7,6 @@ python benchmarks/delivery.py traffic absences some of them
 import sys
 from collections.abc import Iterator
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,38 +21,27 @@ from loiternet.planning.paper.clustering import cluster
 from loiternet.planning.paper.planner import plan_paper
 from loiternet.simulation.replay import Conditions, replay
 
-
-class Method(NamedTuple):
-    """A scheme of the study, and any settings that differ from the study's."""
-
-    title: str
-    scheme: str
-    overrides: tuple[str, ...] = ()
-
-
 N_UAVS = 18
-PAPER = Method("The paper's method", "pe_tpmin_phases")
-JOINT = Method("Joint planner", "joint_power")
-TRAFFIC = Method("`problem=traffic`", "joint_power@traffic")
-SPACED = Method(
-    "The same, at 660 m", TRAFFIC.scheme, ("problems.traffic.radio.interference_range_m=660",)
-)
-RESILIENT = Method("`problem=resilient`", "joint_power@resilient")
+TRAFFIC, RESILIENT = "joint_power@traffic", "joint_power@resilient"
+COMPARED = {
+    "The paper's method": "pe_tpmin_phases",
+    "Joint planner": "joint_power",
+    "`problem=traffic`": TRAFFIC,
+}
 CONDITIONS = {
     "16 bytes": {"reading_bytes": 16},
     "100 bytes": {"reading_bytes": 100},
     "16 bytes, fading": {"reading_bytes": 16, "fading_m": 3},
     "100 bytes, fading": {"reading_bytes": 100, "fading_m": 3},
-    "100 bytes, fading, 6 dB more": {"reading_bytes": 100, "fading_m": 3, "extra_power_db": 6},
 }
 COMPARED_FIELDS, TRAFFIC_FIELDS = 5, 10
 
 
 @cache
-def study_plan(method: Method, realization: int) -> Plan:
+def study_plan(scheme_name: str, realization: int) -> Plan:
     """Return the verified plan that the study makes for this cell, from the same random draws."""
-    config = validate(compose(template_folder() / "conf", method.overrides))
-    scheme, field, rng = scheme_of(method.scheme), config.field, partial(generator, config.seed)
+    config = validate(compose(template_folder() / "conf"))
+    scheme, field, rng = scheme_of(scheme_name), config.field, partial(generator, config.seed)
     sensors_m = uniform_field(rng(Stream.SENSORS, realization, 0), field.n_sensors, field.side_m)
     sink_m, battery_j = np.full(2, field.side_m / 2), np.full(N_UAVS, usable_battery_j(config))
     scenario = Scenario(scheme_parameters(config, scheme), sensors_m, sink_m, battery_j)
@@ -65,9 +53,9 @@ def study_plan(method: Method, realization: int) -> Plan:
 
 
 @cache
-def in_time(method: Method, realization: int, **chosen: float) -> float:
+def in_time(scheme_name: str, realization: int, **chosen: float) -> float:
     """Return the share of the data that arrives in time at 6 Mbit/s."""
-    plan = study_plan(method, realization)
+    plan = study_plan(scheme_name, realization)
     return replay(plan, Conditions.of(plan, rate_mbit_s=6, **chosen)).share_in_time
 
 
@@ -81,29 +69,25 @@ def header(*names: str) -> str:
 
 def comparison() -> Iterator[str]:
     """The mean share in time over the fields, with the least in brackets."""
-    methods = (PAPER, JOINT, TRAFFIC, SPACED)
-    yield header("Readings and channel", *(method.title for method in methods))
+    yield header("Readings and channel", *COMPARED)
     for name, chosen in CONDITIONS.items():
         cells = []
-        for method in methods:
-            shares = [in_time(method, field, **chosen) for field in range(COMPARED_FIELDS)]
+        for scheme in COMPARED.values():
+            shares = [in_time(scheme, field, **chosen) for field in range(COMPARED_FIELDS)]
             cells.append(f"{np.mean(shares):.1%} ({min(shares):.1%})")
         yield row(name, *cells)
 
 
 def traffic() -> Iterator[str]:
     """Each field by itself, under the load that it was planned for."""
-    fields = range(TRAFFIC_FIELDS)
-    yield header("Field", *map(str, fields), "Mean power")
-    for method in (TRAFFIC, SPACED):
-        shares = [in_time(method, field, reading_bytes=100) for field in fields]
-        power_w = np.mean([study_plan(method, field).mean_power_w for field in fields])
-        yield row(method.title, *(f"{one:.2%}" for one in shares), f"{power_w:.2f} W")
+    yield header("Field", "Delivered in time")
+    for field in range(TRAFFIC_FIELDS):
+        yield row(field, f"{in_time(TRAFFIC, field, reading_bytes=100):.2%}")
 
 
 def absences() -> Iterator[str]:
     """The share of the others' data on the first field, with each UAV absent in turn."""
-    yield header("Absent UAV", RESILIENT.title)
+    yield header("Absent UAV", "Delivered in time")
     for uav in range(N_UAVS):
         yield row(uav, f"{in_time(RESILIENT, 0, without=uav):.2%}")
 
