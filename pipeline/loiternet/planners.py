@@ -28,6 +28,7 @@ from loiternet.planning.completion import completed
 from loiternet.planning.joint.planner import plan_joint
 from loiternet.planning.paper.edge_cost import EdgeCost, Edges, power_cost
 from loiternet.planning.paper.planner import plan_paper
+from loiternet.verifier.form import faults_in
 
 __all__ = ["Edges", "complete", "joint", "paper"]
 
@@ -41,6 +42,7 @@ def joint(
     """
     if not 0 < effort <= 1000:
         raise InputError(f"effort is {effort}, and must be above 0 and at most 1000")
+    _require_sound_rules(scenario)
     return plan_joint(scenario, _checked(objective), rng, effort)
 
 
@@ -81,7 +83,13 @@ def complete(scenario: Scenario, orbits: Orbits) -> Plan:
     )
     if (np.abs(direction) != 1).any() or (radius_m <= 0).any():
         raise InputError("each direction must be 1 or -1, and each radius positive")
+    _require_sound_rules(scenario)
     return completed(scenario, Orbits(centre_m, radius_m, phase_rad, direction.astype(np.int64)))
+
+
+def _require_sound_rules(scenario: Scenario) -> None:
+    if faults := list(faults_in(scenario.parameters)):
+        raise InputError(f"the scenario's parameters cannot be planned for: {faults[0]}")
 
 
 def _checked(objective: Objective) -> Objective:

@@ -8,7 +8,7 @@ import pytest
 
 from cases import HALF_SLOT, chain
 from loiternet.analysis.age import age_at_sink_s
-from loiternet.analysis.capacity import capacity
+from loiternet.analysis.capacity import capacity, with_reading_bytes
 from loiternet.analysis.loss import costliest_loss, losses
 from loiternet.analysis.operations import cautions
 from loiternet.model.plan import SINK, Hop, Route
@@ -123,3 +123,24 @@ def test_capacity_loss_and_age():
     plan = replace(plan, parameters=replace(plan.parameters, upload_s=1.0))
     ages_s = [15 + 10.5, 1 + 0.6 * 10.5 + 0.4 * 30.5]
     assert age_at_sink_s(plan) == pytest.approx((np.mean(ages_s), 1 + 30.5))
+
+
+def test_a_plan_is_verified_for_another_reading_size_with_the_same_shares():
+    assert broken(with_reading_bytes(split(), 50)) == []
+    assert with_reading_bytes(split(), 50).route_bytes.tolist() == [50, 30, 20]
+    assert "capacity" in dict(broken(with_reading_bytes(split(), 101)))
+
+
+def test_routes_with_room_to_spare_carry_each_reading_once():
+    plan = split(sizes=(400, 60, 40), slot_bytes=500)
+    assert (broken(plan), plan.readings_on(plan.route_list()).sum()) == ([], 2)
+
+
+def test_with_no_reading_size_routes_that_state_bytes_must_carry_some():
+    plan = with_reading_bytes(split(sizes=(100, 0, 0)), None)
+    assert "traffic" in dict(broken(plan))
+
+
+def test_fallbacks_are_checked_though_no_rule_asks_for_them():
+    plan = replace(split(), fallbacks=((Route(1, 100, (Hop(SINK, -5),)),), ()))
+    assert "causality" in dict(broken(plan))

@@ -1,9 +1,12 @@
 """The largest reading that a plan's routes can carry, and the link that sets that limit."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
-from loiternet.model.plan import SINK, Plan
+import numpy as np
+
+from loiternet.model.plan import SINK, Plan, Route, bytes_of
 
 # For a plan that states none: about what 802.11 delivers at 6 Mbit/s.
 ASSUMED_GOODPUT_BIT_S = 5e6
@@ -49,3 +52,17 @@ def capacity(plan: Plan, goodput_bit_s: float | None = None) -> Capacity:
     (sender, to, slot, absent), readings = busiest, round(load[busiest], 6)
     reading_bytes = goodput_bit_s * p.slot_s / 8 / readings
     return Capacity(reading_bytes, goodput_bit_s, sender, to, slot, readings, absent)
+
+
+def with_reading_bytes(plan: Plan, reading_bytes: int | None) -> Plan:
+    """Return the plan for readings of another size, each route with the same share of the data."""
+    resized = replace(plan, parameters=replace(plan.parameters, reading_bytes=reading_bytes))
+    if plan.route_bytes is None or reading_bytes in (None, plan.parameters.reading_bytes):
+        return resized
+
+    def scaled(routes: list[Route]) -> list[Route]:
+        sizes = np.ceil(np.round(plan.readings_on(routes) * (reading_bytes or 0), 6))
+        return [one._replace(bytes=int(size)) for one, size in zip(routes, sizes, strict=True)]
+
+    fallbacks = plan.fallbacks and tuple(tuple(scaled(list(one))) for one in plan.fallbacks)
+    return replace(resized, route_bytes=bytes_of(scaled(plan.route_list())), fallbacks=fallbacks)

@@ -62,9 +62,11 @@ def verify(file: str, overrides: list[str]) -> int:
 
     plan, unknown = read_plan(Path(file))
     if overrides:
+        from loiternet.analysis.capacity import with_reading_bytes
         from loiternet.config.convert import tolerances_named
 
-        plan = replace(plan, parameters=replace(plan.parameters, **tolerances_named(overrides)))
+        rules = replace(plan.parameters, **tolerances_named(overrides))
+        plan = replace(with_reading_bytes(plan, rules.reading_bytes), parameters=rules)
     if unknown:
         print(
             f"Keys that are not known, and were passed over: {', '.join(map(ascii, unknown[:20]))}."

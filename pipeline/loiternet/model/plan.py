@@ -201,7 +201,7 @@ class Plan:
         return sorted([*kept, *changed], key=lambda route: route.source)
 
     def readings_on(self, routes: Sequence[Route]) -> FloatArray:
-        """Return how many readings of each lap take each of these routes, in any plan.
+        """Return how many readings of each lap take each of the planned routes, or of an absence's.
 
         That is the route's share of its source's sensors, which need not be a whole number.
         """
@@ -209,8 +209,12 @@ class Plan:
         readings, sizes = self.sensors_served[source].astype(float), bytes_of(routes)
         if sizes is None or self.route_bytes is None:
             return readings
-        planned_source = self.routes.source[self.routes.is_first]
-        total = np.bincount(planned_source, self.route_bytes, self.n_uavs)
+        if self.parameters.reading_bytes is None:
+            planned_source = self.routes.source[self.routes.is_first]
+            total = np.bincount(planned_source, self.route_bytes, self.n_uavs)
+        else:  # routes may have room for more than there is
+            data_bytes = self.sensors_served * self.parameters.reading_bytes
+            total = np.maximum(np.bincount(source, sizes, self.n_uavs), data_bytes)
         return readings * sizes / np.maximum(total[source], 1)
 
     def cost(self, objective: Objective) -> float:

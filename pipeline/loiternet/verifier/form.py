@@ -14,13 +14,14 @@ _MOST_SLOTS = 10**9
 def malformed(plan: Plan) -> list[str]:
     """Return what is wrong with the plan's parameters, shapes and indices."""
     return [
-        *_parameters(plan.parameters),
+        *faults_in(plan.parameters),
         *(list(_shapes(plan)) or [*_values(plan), *_fallbacks(plan)]),
         *_frame(plan.crs),
     ]
 
 
-def _parameters(p: Parameters) -> Iterator[str]:
+def faults_in(p: Parameters) -> Iterator[str]:
+    """Yield a sentence for each parameter that is out of range, or contradicts another."""
     wrong = [fault for name in RULES if (fault := _out_of_range(name, getattr(p, name)))]
     yield from wrong
     if wrong:

@@ -46,9 +46,14 @@ def check_routes(plan: Plan) -> Iterator[Violation]:
     yield from _interference(plan, links)
 
 
+def _has_absences(plan: Plan) -> bool:
+    """Fallbacks that no rule asks for need not be complete, but they must be sound."""
+    return bool(plan.parameters.lost_uavs or plan.fallbacks)
+
+
 def _all_hops(plan: Plan) -> _Hops:
     cases = {_NOBODY: plan.route_list()}
-    if plan.parameters.lost_uavs:
+    if _has_absences(plan):
         cases |= {uav: plan.routes_without(uav) for uav in range(plan.n_uavs)}
     whole, rows = _data_bytes(plan).tolist(), []
     for absent, routes in cases.items():
@@ -61,9 +66,13 @@ def _all_hops(plan: Plan) -> _Hops:
 
 
 def _data_bytes(plan: Plan) -> IntArray:
-    """Return what each UAV gathers in a lap."""
+    """Return what each UAV gathers in a lap. With no reading size, that is what its routes say."""
     sensors = np.bincount(plan.assignment, minlength=plan.n_uavs)
-    return sensors * int(plan.parameters.reading_bytes or 0)
+    if plan.parameters.reading_bytes is not None or plan.route_bytes is None:
+        return sensors * int(plan.parameters.reading_bytes or 0)
+    planned = np.zeros(plan.n_uavs, np.int64)
+    np.add.at(planned, plan.routes.source[plan.routes.is_first], plan.route_bytes)
+    return np.maximum(planned, sensors > 0)
 
 
 def _links_of(hops: _Hops, slots_per_period: int) -> _Links:
@@ -91,7 +100,7 @@ def _arrival(plan: Plan, hops: _Hops) -> Iterator[Violation]:
     """Check that all of each UAV's data has a route to the sink, round any UAV that is absent."""
     n, arrives = plan.n_uavs, hops.to == SINK
     # Row 0 is for the planned routes, and row u + 1 for the absence of UAV u.
-    routes, routed_bytes = np.zeros((2, 1 + n * bool(plan.parameters.lost_uavs), n))
+    routes, routed_bytes = np.zeros((2, 1 + n * _has_absences(plan), n))
     where = (hops.absent[arrives] + 1, hops.source[arrives])
     np.add.at(routes, where, 1)
     np.add.at(routed_bytes, where, hops.size[arrives])
@@ -104,6 +113,7 @@ def _arrival(plan: Plan, hops: _Hops) -> Iterator[Violation]:
 
     is_owed = np.ones(routes.shape, bool)
     is_owed[1:] = np.isin(np.arange(n), plan.assignment)  # a pure relay has nothing to lose
+    is_owed[1:] &= bool(plan.parameters.lost_uavs)
     np.fill_diagonal(is_owed[1:], False)
     yield from worst(
         "absence",

@@ -197,6 +197,7 @@ def plan_text(plan: Plan) -> str:
     altitude_m = rules.pop("altitude_m")
     version = _version_for(plan)
     rules = {name: value for name, value in rules.items() if RULES[name].plan_version <= version}
+    rules |= {k: int(v) for k, v in rules.items() if RULES[k].whole and v is not None}
     uavs: list[dict[str, Any]] = [
         {
             "x_m": x_m,
@@ -309,9 +310,11 @@ def _unknown_keys(file: PlanFile) -> list[str]:
         for key in part.model_extra
     }
     for where, key in found.items():
-        if where in (key, f"uavs.{key}") and (
+        is_like_a_rule = (
             key in PlanRules.model_fields or _meant(key, PlanRules) or "tolerance" in key
-        ):
+        )
+        is_like_a_setting = where in ("traffic", "sink.height_m")
+        if is_like_a_setting or (is_like_a_rule and where in (key, f"uavs.{key}")):
             raise InputError(
                 f"{where[:80]!r} looks like a rule, but none that is known there, so it cannot be "
                 "checked. Rules go under `parameters`. "

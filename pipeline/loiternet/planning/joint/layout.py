@@ -64,7 +64,8 @@ def scaled_rules(p: Parameters, objective: Objective, disjoint: bool = False) ->
         Drift.of(p, unit),
     )
     if min(coverage_m, link) <= 0:
-        raise Unplanned(Status.NOT_FOUND, "the tolerances leave no range")
+        takers = "the tolerances, traffic.upload_s and the sink's height"
+        raise Unplanned(Status.NOT_FOUND, f"no range is left after {takers}")
     # A link must hold from before the closest points until after them.
     sway = drift.timing + _WIND_SHARE * drift.wind / best
     share = math.cos(min(0.75 * p.slot_rad + sway, math.pi / 2))

@@ -1,6 +1,7 @@
 """Demands that no plan can meet, which arithmetic shows before any search."""
 
 import math
+from decimal import ROUND_DOWN, Context
 
 from loiternet.model.parameters import Parameters, whole_slots
 
@@ -30,14 +31,17 @@ def _sink_out_of_reach(p: Parameters) -> str | None:
 def _uplink(p: Parameters, n_sensors: int, n_uavs: int) -> str | None:
     if p.upload_s is None or n_sensors <= n_uavs * whole_slots(p.period_s, p.upload_s):
         return None
-    longest_s = p.period_s / math.ceil(n_sensors / n_uavs)
-    remedy = "or raise mission.period_s"
-    if p.upload_s <= p.period_s:
-        remedy = f"raise mission.period_s, or fly at least {fewest_for_uploads(p, n_sensors)} UAVs"
+    if p.upload_s > p.period_s:
+        return (
+            f"the uplink cannot keep up: one upload of {p.upload_s:g} s is longer than a lap of "
+            f"{p.period_s:g} s. Lower traffic.upload_s, or raise mission.period_s."
+        )
+    longest_s = Context(3, ROUND_DOWN).create_decimal(p.period_s / math.ceil(n_sensors / n_uavs))
+    remedy = f"raise mission.period_s, or fly at least {fewest_for_uploads(p, n_sensors)} UAVs"
     return (
         f"the uplink cannot keep up: {n_sensors:,} uploads of {p.upload_s:g} s take "
         f"{n_sensors * p.upload_s:,.6g} s, and do not fit in the laps of {n_uavs} UAV(s), "
-        f"{p.period_s:g} s each. Lower traffic.upload_s below {longest_s:.3g}, {remedy}."
+        f"{p.period_s:g} s each. Lower traffic.upload_s below {float(longest_s):g}, {remedy}."
     )
 
 

@@ -84,9 +84,12 @@ def schedule_uploads(
     first, count = _preferred_windows(lap, sensors, preferred)
     turn, left_out = _match(lap, sensors, preferred, first, count, np.argsort(count, kind="stable"))
     if left_out != _NONE:
-        why = "shares its UAVs with too many others" if count[left_out] else "is not in range"
+        why = "shares its UAVs with too many others"
+        if not count[left_out]:
+            why = "is not in range throughout any of the lap's equal turns"
         raise Unplanned(
-            Status.NOT_FOUND, f"sensor {left_out} {why} for an upload of {p.upload_s:g} s"
+            Status.NOT_FOUND,
+            f"sensor {left_out} {why} for an upload of {p.upload_s:g} s (traffic.upload_s)",
         )
     return turn // lap.turns, turn % lap.turns * p.period_s / lap.turns
 
