@@ -40,7 +40,9 @@ def test_the_smallest_fleet_for_a_far_sensor_is_the_shortest_chain():
 )
 def test_no_plan_names_what_binds_and_a_value_that_works(sensors, uavs, overrides, word, key):
     job = {"uavs": uavs, "sink": (0, 0)}
-    with pytest.raises(NoPlanError, match=f"may exist.\nWhat binds most is the {word}") as failure:
+    with pytest.raises(
+        NoPlanError, match=f"may exist.\nThe limiting setting is the {word}"
+    ) as failure:
         loiternet.plan(sensors, **job, overrides=QUICK + overrides)
     advice = f"{key}={failure.value.remedies[0][key]:g}"
     assert advice in str(failure.value)

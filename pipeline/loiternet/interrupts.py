@@ -12,7 +12,7 @@ from typing import Any
 
 from loiternet.errors import ClusterError
 
-_HEELS_S = 3.0
+_IGNORE_REPEATS_S = 3.0
 _ENDINGS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -33,14 +33,14 @@ def handlers_kept() -> Iterator[list[int]]:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Turn such a signal into KeyboardInterrupt, and pass over those that follow on its heels."""
+    """Turn such a signal into KeyboardInterrupt, and ignore repeated signals for 3 s."""
     raised_at: list[float] = []
     hook_before = sys.unraisablehook
 
     def interrupt(number: int, frame: FrameType | None) -> None:
         if frame and _called_from_compiled_code(frame):
             _again(number)
-        elif not raised_at or time.monotonic() > raised_at[-1] + _HEELS_S:
+        elif not raised_at or time.monotonic() > raised_at[-1] + _IGNORE_REPEATS_S:
             raised_at.append(time.monotonic())
             raise KeyboardInterrupt
 

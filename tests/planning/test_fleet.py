@@ -69,7 +69,7 @@ def test_each_trial_for_advice_names_the_setting_that_it_changed(monkeypatch, la
     said = []
     with pytest.raises(loiternet.NoPlanError):
         loiternet.plan(WIDE, overrides=[QUICK, "mission.deadline_s=1"], progress=said.append)
-    trials = said[said.index("No plan so far. Looking for the rule that binds.") + 1 :]
+    trials = said[said.index("No plan so far. Looking for the setting that prevents one.") + 1 :]
     assert trials
     for line in trials:
         assert re.fullmatch(r"  With --uavs \d+ \w+\.\w+=[\d.]+: (a|no) plan", line)

@@ -87,7 +87,7 @@ def stands(plan: Plan) -> str:
     what = "no error in timing or position, and no wind"
     if any(most.values()):
         what = "{:g} s of error in timing, or {:g} m in position, or a wind of {:g} m/s"
-    return f"It stands {what.format(*most.values())}. For real aircraft, add tolerance=flight."
+    return f"The plan tolerates {what.format(*most.values())}. For real aircraft, add tolerance=flight."
 
 
 def rules_applied(plan: Plan) -> list[str]:

@@ -26,7 +26,7 @@ def plan(file: str, out: str | None, **options: Any) -> int:
     spare = f", {relays} of them serving no sensor" if relays else ""
     say(
         f"\nVerified plan: {plan.n_uavs} UAV(s){spare}"
-        f", {p.period_s:g} s a lap at {p.altitude_m:.1f} m.\n"
+        f", {p.period_s:g} s per lap, at an altitude of {p.altitude_m:.1f} m.\n"
         f"Power: {plan.mean_power_w:.1f} W per UAV, {plan.floor_gap_pct:.1f}% above the floor of "
         f"{p.floor_w:.1f} W.\nLifetime: {plan.lifetime_s:.0f} s."
     )

@@ -90,8 +90,20 @@ def _split(pair: Any, middle: Any, half: Any, spread_m: Any) -> tuple[Any, Any, 
 def _lead_rates(nodes: Orbits, p: Parameters) -> FloatArray:
     """Bound how fast each node's angle moves with time, the wind's direction, and its speed.
 
-    With g the ground speed, these are g/v, |g/v − 1|, and g/v times the rate of the lag with w/V,
-    which the derivatives of the elliptic integrals bound. All are greatest in the strongest wind.
+    Let v be the speed in calm air, V the airspeed, w the wind, g the ground speed and k = w/V. An
+    aircraft whose track is at ψ to the wind is due there at the uniform angle
+
+        u = (π/2)·(E(ψ, k) − k·sin ψ) / E(k),
+
+    with E and K the elliptic integrals (see `model.wind`). Then:
+
+    - With time, its angle moves at ∂ψ/∂u = g/v, which is at most (V + w)/v.
+    - Turning the wind turns ψ and u alike, so its angle moves at |g/v − 1| ≤ (V + w)/v − 1.
+    - With k, it moves at (g/v)·|∂u/∂k|. As dE/dk = −(K − E)/k, the term in sin ψ gives at most
+      K/E². The other, E(ψ, k)/E(k), gives two parts of opposite sign, each at most (K − E)/(k·E).
+      And k grows with w no faster than 1/v, since V ≥ v and V grows with w.
+
+    All three bounds are greatest in the strongest wind.
     """
     if not p.wind_tolerance_m_s:
         return np.tile([1.0, 0, 0], (len(nodes.radius_m), 1))

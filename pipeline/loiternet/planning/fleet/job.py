@@ -133,24 +133,32 @@ class Job:
     def _smallest_fleet(
         self, p: Parameters, attempt: sizing.Attempt, small_enough: int = 0
     ) -> Plan | None:
+        """Search for the smallest fleet under `p`, or recall what that search found before."""
         if p not in self._smallest:
-            sketch, fewest, plan = self._sketch(p), self._fewest(p), None
-            hopeless = sketch.too_many or (
-                not sketch.in_time and sketch.n_uavs > sizing.LARGE_FLEET
-            )
-            if hopeless or sketch.orbits is None:
-                pass
-            elif self.resuming is None:
-                plan = sizing.bisected(attempt, p, fewest, sketch.n_uavs)
-            elif plan := sizing.shrunk(attempt, p, fewest, sketch.orbits, small_enough):
-                n = plan.n_uavs
-                better = [
-                    self._attempt(p, n, plan.orbits, sizing.effort_for(n)) if n <= 300 else None
-                ]
-                better.append(self._attempt(p, n) if n <= sizing.LARGE_FLEET / 2 else None)
-                plan = min(filter(None, [plan, *better]), key=lambda one: one.cost(self.objective))
-            self._smallest[p] = plan
+            self._smallest[p] = self._search_sizes(p, attempt, small_enough)
         return self._smallest[p]
+
+    def _search_sizes(
+        self, p: Parameters, attempt: sizing.Attempt, small_enough: int
+    ) -> Plan | None:
+        sketch, fewest = self._sketch(p), self._fewest(p)
+        is_large_and_late = not sketch.in_time and sketch.n_uavs > sizing.LARGE_FLEET
+        if sketch.too_many or is_large_and_late or sketch.orbits is None:
+            return None
+        if self.resuming is None:
+            return sizing.bisected(attempt, p, fewest, sketch.n_uavs)
+        plan = sizing.shrunk(attempt, p, fewest, sketch.orbits, small_enough)
+        return plan and self._improved(p, plan)
+
+    def _improved(self, p: Parameters, plan: Plan) -> Plan:
+        """The search for a size takes any plan. Now look for the best one of that size."""
+        n = plan.n_uavs
+        found: list[Plan | None] = [plan]
+        if n <= sizing.HUGE_FLEET:
+            found.append(self._attempt(p, n, plan.orbits, sizing.effort_for(n)))
+        if n <= sizing.LARGE_FLEET / 2:
+            found.append(self._attempt(p, n))
+        return min(filter(None, found), key=lambda one: one.cost(self.objective))
 
     def _fleet_of(self, p: Parameters, n_uavs: int) -> Plan | None:
         """Plan afresh; failing that, follow the search for the smallest fleet to this size."""
@@ -234,7 +242,7 @@ class Job:
         failed = self._failures[Status.SOLVER_FAILED]
         most = MAX_FLEET if self.resuming else min(MAX_FLEET, len(self.sensors_m))
         n = n_uavs or min(max(sketch.n_uavs + 2, self._fewest(p)), most)
-        self.say("No plan so far. Looking for the rule that binds.")
+        self.say("No plan so far. Looking for the setting that prevents one.")
 
         def works(loose: Parameters) -> bool:
             name = next(name for name in LOOSENED if getattr(loose, name) != getattr(p, name))
@@ -260,11 +268,11 @@ class Job:
             "may exist."
         ]
         if found:
-            lines.append(f"What binds most is the {RULES[next(iter(found))].label}.")
+            lines.append(f"The limiting setting is the {RULES[next(iter(found))].label}.")
         elif n <= sizing.LARGE_FLEET:
             what = "lower the tolerances" if rules_on(p) else "loosen two"
             lines.append(
-                "Several rules bind at once: loosening any one alone gave no plan. "
+                "Several settings prevent a plan at once: loosening any one alone gave no plan. "
                 f"Check the aircraft's limits, and {what}."
             )
         else:

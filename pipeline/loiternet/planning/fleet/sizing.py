@@ -13,6 +13,26 @@ from loiternet.model.plan import MAX_FLEET, Objective, Plan
 _PERIODS_PER_SCAN = 6
 # Past this many UAVs an attempt takes seconds, so fewer are made, each with less effort.
 LARGE_FLEET = 80
+# Past this many, an attempt takes so long that none is made merely to improve on a plan.
+HUGE_FLEET = 300
+# Each size that fails is followed by one this much larger. A larger factor finds a plan sooner, and
+# leaves more UAVs to take out again. Beginning afresh is slower, so it grows faster.
+_GROWTH_AFRESH, _GROWTH_RESUMED = 1.3, 1.12
+_GROWTH_OF_THE_GROWTH = 1.1
+# A bisection drops at most to this share of the best fleet, since failures take the longest.
+_DEEPEST_CUT = 0.8
+# The first step takes out one UAV in so many. Larger steps are quicker, and fail more often.
+_ONE_IN = 16
+# A fleet of n gets (this / n)² attempts to shrink, since the time of one grows about as n².
+_FLEET_OF_ONE_ATTEMPT = 1050
+# More effort for a step, against its time. The last UAVs are the hardest to take out, and the
+# attempts of a large fleet have little effort to begin with.
+_PERSISTENCE_FOR_ONE_UAV, _PERSISTENCE_IF_LARGE = 6, 3
+# A new start after a dead end gets an effort of this / n, up to the most.
+_RESTART_EFFORT_TIMES_UAVS, _MOST_RESTART_EFFORT = 60, 3
+# The larger fleets that are shown beside the smallest, as the shares of UAVs that they add.
+_MORE_UAVS, _MORE_UAVS_IF_LARGE = (0.08, 0.18, 0.3, 0.45), (0.15,)
+_AT_THE_FLOOR_PCT = 0.1  # more UAVs cannot save power that is worth showing
 
 
 class Attempt(Protocol):
@@ -32,12 +52,12 @@ class Attempt(Protocol):
 def bisected(attempt: Attempt, p: Parameters, fewest: int, likely: int) -> Plan | None:
     """Return the smallest fleet found by a planner that always begins afresh."""
     failed, best = fewest - 1, None
-    for n in _growing(max(fewest, likely), 1.3):
+    for n in _growing(max(fewest, likely), _GROWTH_AFRESH):
         if best := attempt(p, n):
             break
         failed = n
     while best and best.n_uavs > failed + 1:
-        n = max((failed + best.n_uavs) // 2, math.floor(0.8 * best.n_uavs))
+        n = max((failed + best.n_uavs) // 2, math.floor(_DEEPEST_CUT * best.n_uavs))
         if (plan := attempt(p, n)) is None:
             failed = n
         else:
@@ -53,22 +73,45 @@ def shrunk(
     The search ends early at a fleet of at most `small_enough`. That changes none of the attempts
     before it, so any fleet that a full search passed through is found again.
     """
-    best = None
-    for n in _growing(max(fewest, len(start.radius_m)), 1.12):
-        best = attempt(p, n, start, 0.5 * effort_for(n), best=False)
-        if best := best or (attempt(p, n, None, 1, best=False) if n <= LARGE_FLEET else None):
-            break
+    best = _first_plan(attempt, p, fewest, start)
     if best is None:
         return None
-    step, attempts = max(best.n_uavs // 16, 1), (1050 / best.n_uavs) ** 2
-    while step and best.n_uavs > max(fewest, small_enough) and (attempts := attempts - 1) >= 0:
-        n = max(best.n_uavs - step, fewest)
-        persistence = 6 if step == 1 else 3 if n > LARGE_FLEET else 1
-        plan = attempt(p, n, best.orbits, persistence * effort_for(n), best=False)
-        if plan is None and step == 1 and n <= LARGE_FLEET:  # this layout may be a dead end
-            plan = attempt(p, n, None, min(3, 60 / n), best=False) or attempt(p, n)
-        best, step = plan or best, step if plan else step // 2
+    step = max(best.n_uavs // _ONE_IN, 1)
+    for _ in range(math.floor((_FLEET_OF_ONE_ATTEMPT / best.n_uavs) ** 2)):
+        if step == 0 or best.n_uavs <= max(fewest, small_enough):
+            break
+        smaller = _with_fewer(attempt, p, best, max(best.n_uavs - step, fewest), step)
+        if smaller is None:
+            step //= 2
+        else:
+            best = smaller
     return best
+
+
+def _first_plan(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan | None:
+    """Try ever larger fleets: each from the circles of `start` and, unless it is large, afresh."""
+    for n in _growing(max(fewest, len(start.radius_m)), _GROWTH_RESUMED):
+        plan = attempt(p, n, start, effort_for(n) / 2, best=False)
+        if plan is None and n <= LARGE_FLEET:
+            plan = attempt(p, n, None, 1, best=False)
+        if plan is not None:
+            return plan
+    return None
+
+
+def _with_fewer(attempt: Attempt, p: Parameters, best: Plan, n: int, step: int) -> Plan | None:
+    """Try a fleet of `n`, from the circles of the best plan so far."""
+    persistence = 1
+    if step == 1:
+        persistence = _PERSISTENCE_FOR_ONE_UAV
+    elif n > LARGE_FLEET:
+        persistence = _PERSISTENCE_IF_LARGE
+    plan = attempt(p, n, best.orbits, persistence * effort_for(n), best=False)
+    may_be_a_dead_end = plan is None and step == 1 and n <= LARGE_FLEET
+    if may_be_a_dead_end:
+        effort = min(_MOST_RESTART_EFFORT, _RESTART_EFFORT_TIMES_UAVS / n)
+        plan = attempt(p, n, None, effort, best=False) or attempt(p, n)
+    return plan
 
 
 def effort_for(n_uavs: int) -> float:
@@ -81,16 +124,18 @@ def _growing(likely: int, factor: float) -> list[int]:
     sizes = [min(likely, MAX_FLEET)]
     while sizes[-1] < (most := min(4 * likely + 8, MAX_FLEET)):
         sizes.append(min(math.ceil(factor * sizes[-1]), most))
-        factor *= 1.1
+        factor *= _GROWTH_OF_THE_GROWTH
     return sizes
 
 
 def larger_fleets(attempt: Attempt, plan: Plan) -> list[Plan]:
     """Plan a few larger fleets, to show what more aircraft would buy."""
     n, found = plan.n_uavs, [plan]
-    shares = (0.08, 0.18, 0.3, 0.45) if n <= LARGE_FLEET else (0.15,) if n <= 300 else ()
+    if n > HUGE_FLEET:
+        return []
+    shares = _MORE_UAVS if n <= LARGE_FLEET else _MORE_UAVS_IF_LARGE
     for size in sorted({n + max(round(share * n), i) for i, share in enumerate(shares, 1)}):
-        if found[-1].floor_gap_pct < 0.1:
+        if found[-1].floor_gap_pct < _AT_THE_FLOOR_PCT:
             break
         near = found[-1].orbits if n > LARGE_FLEET / 2 else None
         effort = effort_for(size) / 2 if near else 1
