@@ -54,7 +54,7 @@ def test_the_command_printed_on_ctrl_c_plans_the_best_fleet_so_far(command, monk
     monkeypatch.setattr(Job, "_attempt", never_afresh)
     assert main(shlex.split(said.splitlines()[-1])[1:]) == 0
     assert loiternet.load("the plan/plan.json").n_uavs == reached
-    assert min(map(int, re.findall(r"(\d+) UAVs at .* a plan", capsys.readouterr().out))) == reached
+    assert min(map(int, re.findall(r"--uavs (\d+): a plan", capsys.readouterr().out))) == reached
 
 
 def test_a_plan_under_other_settings_is_not_offered_on_ctrl_c(command, monkeypatch, capsys):
