@@ -12,7 +12,7 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.routing import earliest_arrival_routes
 from loiternet.planning.traffic.ceilings import over_a_ceiling
 from loiternet.planning.traffic.contacts import contacts
-from loiternet.planning.traffic.flows import find_flows
+from loiternet.planning.traffic.flows import NO_DRAFT, Draft, find_flows
 from loiternet.planning.traffic.uploads import schedule_uploads
 from loiternet.verifier.rules import verify
 
@@ -35,7 +35,11 @@ def needs_flows(p: Parameters) -> bool:
 
 
 def plan_on(
-    scenario: Scenario, orbits: Orbits, assignment: IntArray, routes: Routes | None = None
+    scenario: Scenario,
+    orbits: Orbits,
+    assignment: IntArray,
+    routes: Routes | None = None,
+    draft: Draft = NO_DRAFT,
 ) -> Plan:
     """Add the uploads to some flights and, unless they are given, the routes. It is not verified.
 
@@ -50,7 +54,7 @@ def plan_on(
         nodes = orbits.with_sink(scenario.sink_m)
         if needs_flows(p):
             served = np.bincount(assignment, minlength=graph.n_uavs)
-            flows = find_flows(graph, nodes, p, served)
+            flows = find_flows(graph, nodes, p, served, draft=draft)
             routes, route_bytes = Routes.of(flows.planned), bytes_of(flows.planned)
             fallbacks = flows.fallbacks
         elif p.interference_range_m is None:

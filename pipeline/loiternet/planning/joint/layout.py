@@ -11,7 +11,7 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.parameters import Parameters
-from loiternet.model.plan import SINK, Objective
+from loiternet.model.plan import SINK, Fallbacks, Objective, Route
 from loiternet.model.power import PowerCurve
 from loiternet.planning.numerics.drift import Drift, allowance_m
 from loiternet.planning.numerics.margins import LEAST_RADIUS_M
@@ -129,6 +129,9 @@ class Mesh(NamedTuple):
 
     links: Links  # these must be in range
     rivals: Links  # on one channel, each of these senders must not be heard by that receiver
+    # The routes that it was made for, unless it is a tree.
+    routes: tuple[Route, ...] = ()
+    fallbacks: Fallbacks = ()
 
 
 class Layout(NamedTuple):

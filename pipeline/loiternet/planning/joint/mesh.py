@@ -71,7 +71,8 @@ def _mesh_of(flows: Flows, p: Parameters) -> Mesh:
     sender, receiver, slot = np.hstack(in_use)
     either_way = [np.maximum(sender, receiver), np.minimum(sender, receiver), slot]
     rivals = np.hstack([rivals_among(links, p.slots_per_period) for links in in_use])
-    return Mesh(_distinct(np.array(either_way)), _distinct(rivals))
+    links = _distinct(np.array(either_way))
+    return Mesh(links, _distinct(rivals), tuple(flows.planned), flows.fallbacks or ())
 
 
 def _distinct(links: IntArray) -> Links:

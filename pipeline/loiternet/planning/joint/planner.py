@@ -2,16 +2,16 @@
 
 import math
 from bisect import insort
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import rules_on
-from loiternet.model.plan import MAX_FLEET, SINK, Objective, Plan, Scenario
+from loiternet.model.plan import MAX_FLEET, SINK, Hop, Objective, Plan, Route, Scenario
 from loiternet.planning.completion import needs_flows, plan_on
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
@@ -25,7 +25,7 @@ from loiternet.planning.numerics.association import associate
 from loiternet.planning.numerics.power import by_need
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.ceilings import over_a_ceiling
-from loiternet.planning.traffic.flows import spacings
+from loiternet.planning.traffic.flows import Draft, spacings
 from loiternet.verifier.rules import verify
 
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
@@ -221,10 +221,21 @@ def _finish(
     # UAV i of the plan is the one with the scenario's battery i.
     uav = by_need(scenario.battery_j, p.curve.power_w(orbits.radius_m))
     circle = np.argsort(uav)
-    routes = None  # a mesh is routed afresh, on the contacts that the flights now have
+    orbits = Orbits._make(array[circle] for array in orbits)
     if layout.mesh is None:
         _, parent, slot = mesh.links
         parent = np.where(parent == SINK, SINK, uav[parent])[circle]
         routes = schedule.tree_routes(parent, slot[circle], p.slots_per_period)
-    orbits = Orbits._make(array[circle] for array in orbits)
-    return plan_on(scenario, orbits, uav[assignment], routes)
+        return plan_on(scenario, orbits, uav[assignment], routes)
+    fallbacks = [_renumbered(mesh.fallbacks[k], uav) for k in circle] if mesh.fallbacks else []
+    draft = Draft(_renumbered(mesh.routes, uav), fallbacks)
+    return plan_on(scenario, orbits, uav[assignment], draft=draft)
+
+
+def _renumbered(routes: Sequence[Route], uav: IntArray) -> list[Route]:
+    """Return routes between circles as routes between the UAVs that fly them."""
+    node = [*uav.tolist(), SINK]
+    return [
+        Route(node[source], size, tuple(Hop(node[to], slot) for to, slot in hops))
+        for source, size, hops in routes
+    ]

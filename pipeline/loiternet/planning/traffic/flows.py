@@ -7,7 +7,7 @@ integer programs does this.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, groupby
@@ -57,8 +57,18 @@ class Flows(NamedTuple):
         return tuple(tuple(chain.from_iterable(changed)) for changed in changes) or None
 
 
-def _by_source(routes: list[Route]) -> dict[int, list[Route]]:
+def _by_source(routes: Sequence[Route]) -> dict[int, list[Route]]:
     return {source: list(own) for source, own in groupby(routes, lambda route: route.source)}
+
+
+class Draft(NamedTuple):
+    """Routes to begin from, as a plan holds them. Those that no longer do are found afresh."""
+
+    routes: Sequence[Route] = ()
+    fallbacks: Sequence[Sequence[Route]] = ()
+
+
+NO_DRAFT = Draft()
 
 
 class _Path(NamedTuple):
@@ -76,15 +86,16 @@ def find_flows(
     p: Parameters,
     sensors_served: IntArray,
     price: FloatArray | None = None,
+    draft: Draft = NO_DRAFT,
 ) -> Flows:
     """Route every UAV's data under the rules, or raise Unplanned. `nodes` ends with the sink.
 
     `price` is paid once for each link that is used at all, whichever way and in whichever absence.
     """
     router = _Router(graph, nodes, p, sensors_served, price)
-    planned = router.planned()
-    absences = range(graph.n_uavs if p.lost_uavs else 0)
-    cases = [planned, *(router.without(uav, planned) for uav in absences)]
+    cases = [planned := router.planned(draft.routes)]
+    for uav in range(graph.n_uavs if p.lost_uavs else 0):
+        cases.append(router.without(uav, planned, draft.fallbacks[uav] if draft.fallbacks else ()))
     return Flows([_routes(paths) for paths in cases])
 
 
@@ -135,6 +146,10 @@ class _Router:
         self.jammers_under = cache(partial(_jammers, graph, nodes))
         self.jammers: list[IntArray] = []  # at the spacing that is being tried
         self.starts = np.searchsorted(graph.slot, np.arange(graph.slots_per_period + 1))
+        links = zip(
+            graph.sender.tolist(), graph.receiver.tolist(), graph.slot.tolist(), strict=True
+        )
+        self.edge_of = {link: edge for edge, link in enumerate(links)}
         self.price = _OPENING + (np.zeros(len(graph.slot)) if price is None else price)
         # An edge and its reverse are one contact, and have one number here.
         ends = np.sort([graph.sender, graph.receiver], axis=0) + 1
@@ -143,18 +158,46 @@ class _Router:
         # Of each edge: its bytes, its paths, and how many edges in use jam it.
         self.load, self.users, self.jammed = np.zeros((3, len(graph.slot)), np.int64)
 
-    def planned(self) -> _Paths:
-        paths, rules = self._widest({}, range(self.graph.n_uavs), None)
+    def planned(self, draft: Sequence[Route]) -> _Paths:
+        kept = self._adopted(draft)
+        sources = [source for source in range(self.graph.n_uavs) if source not in kept]
+        paths, rules = self._widest(kept, sources, None)
         # The absences keep most of these paths, so they cannot be spaced more widely.
         self.spacings = self.spacings[self.spacings.index(rules) :]
         return paths
 
-    def without(self, uav: int, planned: _Paths) -> _Paths:
+    def without(self, uav: int, planned: _Paths, draft: Sequence[Route]) -> _Paths:
         """Route round an absent UAV, keeping as many of the planned paths as can be."""
         cut_off = set(_users_of(self.graph.sender == uav, planned))
         kept = {source: own for source, own in planned.items() if source not in cut_off}
-        with_data = [source for source in sorted(cut_off - {uav}) if self.sensors_served[source]]
+        kept |= self._adopted(draft)
+        stranded = sorted(cut_off - {uav} - kept.keys())
+        with_data = [source for source in stranded if self.sensors_served[source]]
         return self._widest(kept, with_data, uav)[0]
+
+    def _adopted(self, draft: Sequence[Route]) -> _Paths:
+        """Return the paths of each source whose drafted routes hold, and can take all its data."""
+        paths: _Paths = {}
+        for source, routes in _by_source(draft).items():
+            own, left = list[_Path](), self._data_bytes(source)
+            for route in routes:
+                hops = zip(route.senders, route.hops, strict=True)
+                links = [(u, to, slot % self.graph.slots_per_period) for u, (to, slot) in hops]
+                if (left or not own) and all(link in self.edge_of for link in links):
+                    size = min(route.bytes or 0, left)
+                    edges = [self.edge_of[link] for link in links]
+                    own.append(self._path(source, size, route.hops, edges))
+                    left -= size
+            if own and not left:
+                paths[source] = own
+        return paths
+
+    def _data_bytes(self, source: int) -> int:
+        return int(self.sensors_served[source]) * int(self.p.reading_bytes or 0)
+
+    def _path(self, source: int, size: int, hops: Iterable[Hop], edges: Iterable[int]) -> _Path:
+        route = Route(source, size if self.p.reading_bytes else None, tuple(hops))
+        return _Path(route, size, tuple(edges))
 
     def _widest(
         self, kept: _Paths, sources: Sequence[int], absent: int | None
@@ -203,7 +246,7 @@ class _Router:
     def _send(self, source: int, toll: FloatArray, pressure: float) -> list[_Path]:
         """Take paths for all of a source's data. One that has no data still gets a path."""
         graph, paths = self.graph, list[_Path]()
-        left = int(self.sensors_served[source]) * int(self.p.reading_bytes or 0)
+        left = self._data_bytes(source)
         while left or not paths:
             trouble = self.jammed + (self.load >= self.capacity) * bool(left)
             cost = toll + self.price * (self.users == 0) + pressure * trouble
@@ -216,9 +259,8 @@ class _Router:
             edges, slots = zip(*hops, strict=True)
             room = self.capacity - self.load[list(edges)]
             size = int(room[room > 0].min(initial=left))  # a link that is full already overflows
-            stops = tuple(map(Hop, graph.receiver[list(edges)].tolist(), slots))
-            route = Route(source, size if self.p.reading_bytes else None, stops)
-            paths.append(_Path(route, size, edges))
+            stops = map(Hop, graph.receiver[list(edges)].tolist(), slots)
+            paths.append(self._path(source, size, stops, edges))
             self._count(paths[-1:], 1)
             left -= size
         return paths
