@@ -87,7 +87,8 @@ def stands(plan: Plan) -> str:
     what = "no error in timing or position, and no wind"
     if any(most.values()):
         what = "{:g} s of error in timing, or {:g} m in position, or a wind of {:g} m/s"
-    return f"The plan tolerates {what.format(*most.values())}. For real aircraft, add tolerance=flight."
+    tolerated = what.format(*most.values())
+    return f"The plan tolerates {tolerated}. For real aircraft, add tolerance=flight."
 
 
 def rules_applied(plan: Plan) -> list[str]:
