@@ -81,7 +81,7 @@ def _measure(fleet: xr.Dataset, name: str) -> dict[str, dict[str, float | None]]
 
 
 def _stressed(at: xr.Dataset) -> dict[str, Any]:
-    return {"clash": _number(at.clash)} | {
+    return {"clash": _number(at.clash), "others": _number(at.delivered_others)} | {
         routes: {one.disturbance.item(): _number(one) for one in at[f"delivered_{routes}"]}
         for routes in ("planned", "best")
     }

@@ -45,7 +45,8 @@ class Grid(NamedTuple):
         """
         given = [(axes, arrays) for axes, arrays in stores if name in arrays]
         shapes = [arrays[name].shape[1 + len(axes) :] for axes, arrays in given]
-        own = max(shapes, default=(len(LABELLED["disturbance"]),) * name.startswith("delivered_"))
+        dims = VARIABLES[name].dims if name in VARIABLES else ()
+        own = max(shapes, default=tuple(len(LABELLED[dim]) for dim in dims if dim in LABELLED))
         whole: Any = np.full((rows, *map(len, self.axes.values()), *own), np.nan)
         defaults: Axes = {
             "deadline": [self.deadline_s],

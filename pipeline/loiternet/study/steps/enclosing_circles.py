@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from loiternet.config.schemes import schemes_in
+from loiternet.config.schemes import PAPER, schemes_in
 from loiternet.planning.draws import Stream
 from loiternet.planning.paper.edge_cost import excess_cost
 from loiternet.planning.paper.enclosing import enclosing_centres_m
@@ -11,7 +11,7 @@ from loiternet.planning.paper.planner import Steps, plan_paper
 from loiternet.planning.paper.radius import Solver
 from loiternet.study.stage.cell import Cell
 from loiternet.study.stage.opened import Stage
-from loiternet.study.steps.records import PLANNED, map_schemes, planned_record
+from loiternet.study.steps.records import map_schemes, planned_record, planned_variables
 
 _CENTRES = "enclosing_centres"
 
@@ -29,7 +29,9 @@ def run(stage: Stage) -> None:
         ignoring=[section for section in vars(stage.config) if section != "study"],
     )
     inputs = ["sensors", "sink", _CENTRES]
-    map_schemes(stage, _plan, PLANNED, {}, f"{stage.name}_power", inputs=inputs)
+    map_schemes(
+        stage, _plan, planned_variables(stage, PAPER), {}, f"{stage.name}_power", inputs=inputs
+    )
 
 
 def _move_centres(cell: Cell) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from loiternet.study.engine.chunks import Axes
 from loiternet.study.stage.cell import MORE, Cell
 from loiternet.study.stage.opened import Stage, folder_of_stores
 from loiternet.study.stage.variables import VARIABLES
-from loiternet.study.steps.records import PLANNED, planned_record
+from loiternet.study.steps.records import planned_record, planned_variables
 
 _TAKEN = {*VARIABLES, *(dim for one in VARIABLES.values() for dim in one.dims)}
 _TAKEN |= {"status", "planned", "realization", "n_uavs", "scheme", "deadline", "sweep", "draws"}
@@ -79,7 +79,7 @@ def _fill(stage: Stage, store: str, entry: Entry) -> None:
     others = [PLANNERS.module(other) for other in files if other != entry.planner]
     stage.map(
         partial(_plan_with, entry.planner),
-        PLANNED,
+        planned_variables(stage, entry.problem),
         axes | {"scheme": schemes},
         store,
         where=lambda at: not sweeps_deadline or is_on_a_sweep(config, fleets, at),

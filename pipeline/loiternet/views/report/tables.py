@@ -98,6 +98,8 @@ def stress(data: Selection, names: Sequence[str]) -> Table:
         ]
         for i, label in enumerate(data.all.disturbance.values)
     ]
+    others = (f"{float(at.delivered_others):.1%}" for at in schemes)
+    rows.append(["the others' data in the worst absence, on the planned routes", *others])
     rows.append(["plans with a radio clash", *(f"{float(at.clash):.0%}" for at in schemes)])
     return Table(["Disturbance", *(style_of(at.scheme.item()).label for at in schemes)], rows)
 
