@@ -16,6 +16,10 @@ from multiprocessing import get_context
 import numpy as np
 
 from cases import BATTERY_J, JOINT
+from loiternet.config.compose import compose, validate
+from loiternet.config.convert import scheme_parameters
+from loiternet.config.schemes import Scheme
+from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Scenario
 from loiternet.planning.joint.planner import plan_joint
 from measure import fact, row, seconds, timed
@@ -77,24 +81,38 @@ def first_release() -> Iterator[str]:
 
 
 def tolerances() -> Iterator[str]:
-    errors = {"timing_tolerance_s": 1.0, "position_tolerance_m": 5.0}
-    kinds = {
-        "": JOINT,
-        "the study's tolerances": replace(JOINT, **errors, interference_range_m=440.0),
-        "those and a wind of 3 m/s": replace(
-            JOINT, **errors, interference_range_m=440.0, wind_tolerance_m_s=3.0
-        ),
-    }
-    times_s = {kind: [] for kind in kinds}
+    robust = _rules_of("robust")
+    yield from _against_a_plain_plan(
+        {
+            "with the study's tolerances": (robust, 3),
+            "with those and a wind of 3 m/s": (replace(robust, wind_tolerance_m_s=3.0), 3),
+        }
+    )
+
+
+def problems() -> Iterator[str]:
+    targets = {"traffic": 3, "resilient": 8}
+    yield from _against_a_plain_plan({f"for `{k}`": (_rules_of(k), v) for k, v in targets.items()})
+
+
+def _rules_of(problem: str) -> Parameters:
+    config = validate(compose(ROOT / "conf"))
+    return scheme_parameters(config, Scheme("joint", "power", problem=problem))
+
+
+def _against_a_plain_plan(kinds: dict[str, tuple[Parameters, float]]) -> Iterator[str]:
+    """Time the joint planner under each set of rules. Beside each is the ratio that it may take."""
+    rules = {"": JOINT} | {kind: p for kind, (p, _) in kinds.items()}
+    times_s = {kind: [] for kind in rules}
     for seed in range(11):
         rng = np.random.default_rng(seed)
         site = rng.uniform(0, 1500, (20_000, 2)), np.full(2, 750.0), np.full(18, BATTERY_J)
-        for kind, p in kinds.items():
+        for kind, p in rules.items():
             times_s[kind].append(timed(partial(plan_joint, Scenario(p, *site), "power", rng))[0])
-    bare_s = np.mean(times_s.pop("")[1:])  # the first warms up
-    for kind, (_, *taken_s) in times_s.items():
-        measured = f"{seconds(np.mean(taken_s))} against {seconds(bare_s)}"
-        yield row(f"Joint plan, N = 18, with {kind}", measured, np.mean(taken_s) / bare_s, most=3)
+    mean_s = {kind: np.mean(taken_s[1:]) for kind, taken_s in times_s.items()}  # the first warms up
+    for kind, (_, most) in kinds.items():
+        measured = f"{seconds(mean_s[kind])} against {seconds(mean_s[''])}"
+        yield row(f"Joint plan, N = 18, {kind}", measured, mean_s[kind] / mean_s[""], most=most)
 
 
 def _at_scale(scale: int) -> tuple[float, float, float]:

@@ -23,6 +23,7 @@ BENCHMARKS = {
     "routes": kernels.routes,
     "joint": joint.first_release,
     "tolerances": joint.tolerances,
+    "problems": joint.problems,
     "large": joint.large,
     "busy": sleeping.busy,
     "driver": partial(scaling.driver, share_files=True),
