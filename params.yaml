@@ -4,6 +4,14 @@ mission:
   period_s: 20.0
   deadline_s: 60.0
   max_period_s: null
+traffic:
+  reading_bytes: null
+  upload_s: null
+tolerance:
+  lost_uavs: 0
+  timing_s: 0.0
+  position_m: 0.0
+  wind_m_s: 0.0
 joint:
   min_separation_m: 20.0
   effort: 1.0
@@ -19,6 +27,33 @@ flight:
   height_step_m: 20.0
   ceiling_m: 120.0
 study:
+  cell_time_limit_s: 1800.0
+  published: false
+  problems:
+    paper:
+      n_uavs: null
+      objectives:
+      - power
+      - lifetime
+    robust:
+      n_uavs: null
+      objectives:
+      - power
+      - lifetime
+    traffic:
+      n_uavs:
+      - 16
+      - 18
+      - 20
+      objectives:
+      - power
+    resilient:
+      n_uavs:
+      - 16
+      - 18
+      - 20
+      objectives:
+      - power
   schemes:
   - fixed
   - eat_tpmin
@@ -32,6 +67,8 @@ study:
   - pe_ltmax_ranked_phases
   - excess_tpmin_phases
   - excess_ltmax_phases
+  - enclosing_circles_power
+  - enclosing_circles_lifetime
   - joint_power
   - joint_lifetime
   - joint_lifetime_unequal
@@ -58,7 +95,10 @@ study:
     - 100.0
     start_within_s: 30.0
 planners: {}
+measures: {}
+fields: {}
 report:
+  style: screen
   dpi: 110
   power_curve_periods_s:
   - 20.0
@@ -92,10 +132,38 @@ radio:
   link_margin_m: 0.0
   coverage_margin_m: 0.0
   interference_range_m: null
-tolerance:
-  timing_s: 0.0
-  position_m: 0.0
-  wind_m_s: 0.0
+  goodput_bit_s: null
+  sink_height_m: null
+problems:
+  paper: {}
+  robust:
+    tolerance:
+      timing_s: 1.0
+      position_m: 5.0
+      wind_m_s: 0.0
+    radio:
+      interference_range_m: 440.0
+  traffic:
+    traffic:
+      reading_bytes: 100
+      upload_s: 0.01
+    radio:
+      goodput_bit_s: 5000000.0
+      interference_range_m: 440.0
+      sink_height_m: 0.0
+  resilient:
+    tolerance:
+      timing_s: 1.0
+      position_m: 5.0
+      wind_m_s: 0.0
+      lost_uavs: 1
+    traffic:
+      reading_bytes: 16
+      upload_s: 0.01
+    radio:
+      goodput_bit_s: 5000000.0
+      interference_range_m: 440.0
+      sink_height_m: 0.0
 solver:
   backend: compiled
   ltmax: exact
