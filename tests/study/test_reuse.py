@@ -22,6 +22,7 @@ from studies import (
 # The cells of each store, for one field and one fleet size.
 PAPER = {"temporal_graph": 1, "routing": 3, "radius": 7, "phase_iteration": 7}
 OURS = {"enclosing_circles": 2, "joint": 3, "robust": 2}
+OURS |= {"problems/traffic": 1, "problems/resilient": 1}
 STRESS = {f"stress/{k}": n for k, n in (PAPER | OURS).items() if k not in list(PAPER)[:2]}
 MEASURED = {"measures/built_in": sum(STRESS.values())}
 FLEET = {"clustering": 1, "enclosing_centres": 1} | PAPER | OURS | STRESS | MEASURED
