@@ -36,7 +36,7 @@ def test_make_study_runs_a_grid_in_a_download_with_no_git(tmp_path):
         assert float(fixed.sel(period_s=period_s).mean()) == pytest.approx(expected_w)
     for dim in swept("metrics"):
         assert (study / f"reports/figures/sweep_{dim}.png").exists()
-    assert len(pd.read_csv(study / "reports/tables/sweep.csv")) == 8 * 13
+    assert len(pd.read_csv(study / "reports/tables/sweep.csv")) == 8 * 15
 
 
 def test_a_users_file_is_studied_even_if_the_paper_has_no_plan_and_an_edit_reruns_it(tmp_path):

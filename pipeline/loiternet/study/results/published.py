@@ -12,6 +12,7 @@ import numpy as np
 
 from loiternet import __version__, fingerprints
 from loiternet.config.compose import compose, template_folder
+from loiternet.config.schemes import PAPER, scheme_of
 from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
 from loiternet.study.engine.chunks import Arrays, Axes
@@ -62,16 +63,17 @@ class Published:
 
     def stores(self, grid: Axes, problems: Sequence[str]) -> dict[str, tuple[Axes, Arrays]]:
         """Return each store's labels and arrays, as far as they lie on `grid` and in `problems`."""
-        found = {}
+        schemes = {name for axes in self._axes.values() for name in axes.get("scheme", ())}
+        wanted = [name for name in schemes if scheme_of(name).problem in (PAPER, *problems)]
+        grid, found = grid | {"scheme": wanted}, {}
         for store, axes in self._axes.items():
-            problem = store.removeprefix("stress/").removeprefix("problems/")
-            if (problem == "robust" or "problems/" in store) and problem not in problems:
-                continue
-            names = [name for name in self._file.files if name.startswith(f"{store}:")]
-            arrays = {name.partition(":")[2]: self._file[name] for name in names}
             kept = {
                 dim: [one for one in axes[dim] if one in grid.get(dim, axes[dim])] for dim in axes
             }
+            if not all(kept.values()):
+                continue
+            names = [name for name in self._file.files if name.startswith(f"{store}:")]
+            arrays = {name.partition(":")[2]: self._file[name] for name in names}
             for axis, dim in enumerate(axes, 1):
                 places = [axes[dim].index(label) for label in kept[dim]]
                 arrays = {name: values.take(places, axis) for name, values in arrays.items()}

@@ -238,7 +238,7 @@ class Stage:
             {key: at[sweeps.dimension(key)] for key in swept_here}, ignoring
         )
         deciding = {}
-        for key, value in settings.items():
+        for key, value in sorted(settings.items()):
             if under(key, ["study"]):  # these say which cells there are, not what they hold
                 continue
             if isinstance(value, list):

@@ -128,13 +128,7 @@ def _published(stage: Stage, axes: Axes) -> tuple[Given, str]:
             "the fields in data/sensors.zarr are not the published ones. Restore "
             "stages/sensors.py, or leave out study=compare to compute the baselines too."
         )
-    problems = list(stage.config.study.problems or ())
-    of_plans = [
-        own for own, arrays in results.stores(axes, problems).values() if "power_w" in arrays
-    ]
-    # The measures have the schemes of every published problem, and this study may run fewer.
-    schemes = [name for own in of_plans for name in own["scheme"]]
-    return results.stores(axes | {"scheme": schemes}, problems), results.version
+    return results.stores(axes, list(stage.config.study.problems or ())), results.version
 
 
 def _cell_counts(
