@@ -33,7 +33,7 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
     assert {top for top in tops if not top.endswith(".dist-info")} == {"loiternet"}
 
     def install(what):
-        options = ["--python", venv, "--constraint", ROOT / "constraints.txt"]
+        options = ["--python", venv, "--compile-bytecode", "--constraint", ROOT / "constraints.txt"]
         run(work, "uv", "pip", "install", *options, "--reinstall-package", "loiternet", what)
         (package,) = venv.glob("lib/*/site-packages/loiternet")
         return {k: v for k, v in contents(package).items() if "__pycache__" not in k}
@@ -78,7 +78,7 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
     edit(source / "pipeline/loiternet/planning/paper/clustering.py", "n_init=1", "n_init=2")
     commit(source)
     install(f"git+{source.as_uri()}")
-    smoke = ["env", "LOITERNET_OVERRIDES=study=smoke"]
+    smoke = ["env", "LOITERNET_OVERRIDES=study=smoke field.kind=plot fields.plot.side_m=1400"]
     assert computed(user(study, *smoke, "dvc", "repro", "clustering")) == {"clustering"}
 
 

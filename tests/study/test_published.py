@@ -46,6 +46,10 @@ def test_a_comparison_runs_only_the_users_planner_and_pairs_it_with_the_publishe
     assert metrics["joint"]["18"]["power_w"] == pytest.approx(joint_w.mean(), abs=1e-3)
     assert metrics["headline"]["phase_saving_pct"] > 0
     assert {"joint_power", "lattice_power"} <= metrics["measures"]["hops"].keys()
+    hops = store(study, "measures/built_in").hops.sel(scheme="lattice_power", n_uavs=18)
+    assert metrics["measures"]["hops"]["lattice_power"] == {
+        "18": pytest.approx(hops.mean().item(), abs=1e-3)
+    }
     assert "joint_power" in metrics["published"]["schemes"]
     version = metrics["published"]["version"]
     assert f"published with loiternet {version}" in (study / "reports/README.md").read_text()

@@ -57,7 +57,10 @@ class Grid(NamedTuple):
             if (arrays["status"] != Status.NOT_RUN).any():
                 labels: Axes = defaults | axes
                 places = [[self.axes[dim].index(one) for one in labels[dim]] for dim in self.axes]
-                whole[:, *np.ix_(*places)] = arrays[name].reshape(rows, *map(len, places), *own)
+                # A store's dimensions need not be in the grid's order.
+                order = [1 + list(axes).index(dim) for dim in self.axes if dim in axes]
+                values = np.moveaxis(arrays[name], order, range(1, 1 + len(order)))
+                whole[:, *np.ix_(*places)] = values.reshape(rows, *map(len, places), *own)
         return whole
 
     def gather_each(self, names: list[str], stores: list[tuple[Axes, Arrays]], rows: int) -> Any:
