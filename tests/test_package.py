@@ -75,11 +75,12 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
     assert "figures/planner_lattice.png" in (study / "reports/README.md").read_text()
     assert (study / "plan/report.html").exists()
 
+    repro = ["env", "LOITERNET_OVERRIDES=study=smoke", "dvc", "repro", "clustering"]
+    user(study, *repro)  # back from the guide's own field, which any upgrade draws again
     edit(source / "pipeline/loiternet/planning/paper/clustering.py", "n_init=1", "n_init=2")
     commit(source)
     install(f"git+{source.as_uri()}")
-    smoke = ["env", "LOITERNET_OVERRIDES=study=smoke field.kind=plot fields.plot.side_m=1400"]
-    assert computed(user(study, *smoke, "dvc", "repro", "clustering")) == {"clustering"}
+    assert computed(user(study, *repro)) == {"clustering"}
 
 
 @pytest.mark.slow
