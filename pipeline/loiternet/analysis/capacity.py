@@ -42,11 +42,12 @@ def capacity(plan: Plan, goodput_bit_s: float | None = None) -> Capacity:
     p = plan.parameters
     goodput_bit_s = goodput_bit_s or p.goodput_bit_s or ASSUMED_GOODPUT_BIT_S
     load: dict[tuple[int, int, int, int | None], float] = defaultdict(float)
+    slots = p.slots_per_period
     for absent in (None, *range(plan.n_uavs if plan.fallbacks else 0)):
         routes = plan.route_list() if absent is None else plan.routes_without(absent)
         for route, readings in zip(routes, plan.readings_on(routes).tolist(), strict=True):
             for sender, (to, slot) in zip(route.senders, route.hops, strict=True):
-                load[sender, to, slot % p.slots_per_period, absent] += readings
+                load[sender, to, slot % slots, absent] += readings
     # Rounded, or a link that is exactly full could seem to hold a byte less.
     busiest = max(load, key=lambda link: round(load[link], 6))
     (sender, to, slot, absent), readings = busiest, round(load[busiest], 6)

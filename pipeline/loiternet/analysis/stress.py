@@ -7,7 +7,6 @@ is absent, the planned routes are the plan's fallbacks, if it has any.
 
 import cmath
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +15,12 @@ from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_comple
 from loiternet.model.disturbances import ERRORS, WINDS_M_S
 from loiternet.model.plan import SINK, Plan, Route, Routes
 from loiternet.planning.numerics.drift import Circles, lag_of, place, progress
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.encounter import length
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.traffic.contacts import climb_m
 
-_DRAWS = 6
+_DRAWS = 6  # of each size of error, and directions of each wind
+_NOBODY = -1  # is lost
 _LOOK_RAD = 0.16  # a link is looked at this often in its slot, and at both ends
 _ROUNDING_M = 1e-6
 
@@ -55,15 +56,42 @@ class _Network(NamedTuple):
     horizon: int
 
 
+class _Draws(NamedTuple):
+    """Some disturbances, with a row for each. Times are angles, 2πt/T."""
+
+    late: FloatArray  # (draw, uav)
+    off: ComplexArray  # (draw, uav): how far each circle is displaced
+    wind: FloatArray  # as the radius at which the speed in calm air would equal the wind's
+    toward: FloatArray
+
+
 def stress(plan: Plan, rng: np.random.Generator, interference_range_m: float) -> Stressed:
     """Disturb a plan. The same `rng` gives the same errors to any plan of that fleet size."""
-    p, n, rate = plan.parameters, plan.n_uavs, 2 * math.pi / plan.parameters.period_s
-    sensors, uav = as_complex(plan.sensors_m), plan.assignment
-    circles = Circles.of(plan.orbits.with_sink(plan.sink_m))
-    offset = sensors - circles.centre[uav]
-    miss_m = np.abs(np.sqrt(offset.real**2 + offset.imag**2) - circles.radius[uav])
-    at_edge = miss_m > p.coverage_radius_m - ERRORS[-1][1] - 1
-    network = _Network(
+    p, n, network = plan.parameters, plan.n_uavs, _network_of(plan)
+    disturbed = _delivered_in(network, _draws(rng, n, 2 * math.pi / p.period_s))
+    disturbed = disturbed.reshape(-1, _DRAWS, 2).mean(axis=1)
+
+    at = _positions(network, np.zeros(n), np.zeros(n, complex), 0.0, 0.0)
+    calm = _delivered(network, at, np.zeros(n, complex), np.arange(_NOBODY, n))
+    present, absent = calm[0], calm[1:]
+    for lost in range(n if plan.fallbacks else 0):
+        rerouted = network._replace(hops=_hops_of(plan, plan.routes_without(lost)))
+        absent[lost] = _delivered(rerouted, at, np.zeros(n, complex), np.array([lost]))[0]
+
+    counts = np.array([present, *disturbed, absent.mean(axis=0), absent.min(axis=0)])
+    planned, best = counts.T / len(plan.assignment)
+    clash = _clashes(network, at, *plan.routes.links(p.slots_per_period), interference_range_m)
+    of_others = len(plan.assignment) - network.served
+    others = (absent[of_others > 0, 0] / of_others[of_others > 0]).min(initial=1.0)
+    return Stressed(planned, best, clash, float(others))
+
+
+def _network_of(plan: Plan) -> _Network:
+    p, uav = plan.parameters, plan.assignment
+    sensors, circles = as_complex(plan.sensors_m), Circles.of(plan.orbits.with_sink(plan.sink_m))
+    largest_error_m = ERRORS[-1][1]
+    at_edge = _passed_beyond(circles, sensors, uav, p.coverage_radius_m - largest_error_m - 1.0)
+    return _Network(
         circles=circles,
         hops=_hops_of(plan, plan.route_list()),
         served=plan.sensors_served,
@@ -74,31 +102,23 @@ def stress(plan: Plan, rng: np.random.Generator, interference_range_m: float) ->
         coverage_m=float(p.coverage_radius_m),
         slots=p.slots_per_period,
         looks=math.ceil(p.slot_rad / _LOOK_RAD),
-        horizon=min(p.deadline_slots, (n + 1) * p.slots_per_period),
+        horizon=min(p.deadline_slots, (plan.n_uavs + 1) * p.slots_per_period),
     )
-    late, area, turn = rng.random((3, _DRAWS, n))
+
+
+def _draws(rng: np.random.Generator, n_uavs: int, rate: float) -> _Draws:
+    """Return _DRAWS rows for each of ERRORS, and then for each of WINDS_M_S."""
+    late, area, turn = rng.random((3, _DRAWS, n_uavs))
     late, off = 2 * late - 1, np.sqrt(area) * np.exp(2j * np.pi * turn)
-    towards = 2 * np.pi * (rng.random() + np.arange(_DRAWS) / _DRAWS)
-    on_time, on_course, nobody = np.zeros(n), np.zeros(n, complex), np.array([-1])
-
-    calm = _delivered(network, on_time, on_course, 0.0, 0.0, np.arange(-1, n))
-    for lost in range(n if plan.fallbacks else 0):
-        rerouted = network._replace(hops=_hops_of(plan, plan.routes_without(lost)))
-        calm[1 + lost] = _delivered(rerouted, on_time, on_course, 0.0, 0.0, np.array([lost]))[0]
-
-    def mean_of(draws: Iterable[tuple[FloatArray, ComplexArray, float, float]]) -> FloatArray:
-        return np.mean([_delivered(network, *draw, nobody)[0] for draw in draws], axis=0)
-
-    errors = [
-        mean_of((rate * timing_s * late[k], position_m * off[k], 0.0, 0.0) for k in range(_DRAWS))
-        for timing_s, position_m in ERRORS
-    ]
-    winds = [mean_of((on_time, on_course, w / rate, to) for to in towards) for w in WINDS_M_S]
-    counts = np.array([calm[0], *errors, *winds, calm[1:].mean(axis=0), calm[1:].min(axis=0)])
-    clash = _clashes(network, *plan.routes.links(p.slots_per_period), interference_range_m)
-    of_others = len(sensors) - network.served
-    others = (calm[1:, 0][of_others > 0] / of_others[of_others > 0]).min(initial=1.0)
-    return Stressed(counts[:, 0] / len(sensors), counts[:, 1] / len(sensors), clash, float(others))
+    toward = 2 * np.pi * (rng.random() + np.arange(_DRAWS) / _DRAWS)
+    levels = [(*error, 0.0) for error in ERRORS] + [(0.0, 0.0, wind) for wind in WINDS_M_S]
+    timing_s, position_m, wind_m_s = np.array(levels).T
+    return _Draws(
+        late=(rate * timing_s[:, None, None] * late).reshape(-1, n_uavs),
+        off=(position_m[:, None, None] * off).reshape(-1, n_uavs),
+        wind=np.repeat(wind_m_s / rate, _DRAWS),
+        toward=np.tile(toward, len(levels)),
+    )
 
 
 def _hops_of(plan: Plan, listed: list[Route]) -> _Hops:
@@ -107,6 +127,25 @@ def _hops_of(plan: Plan, listed: list[Route]) -> _Hops:
         plan.readings_on(listed)[routes.route] / np.maximum(plan.sensors_served, 1)[routes.source]
     )
     return _Hops(routes.source, routes.sender, routes.to, routes.slot, share)
+
+
+@kernel
+def _passed_beyond(c: Circles, sensors: ComplexArray, uav: IntArray, least_m: float) -> np.ndarray:
+    """Return whether each sensor's own circle passes farther from it than `least_m`."""
+    is_beyond = np.empty(len(sensors), np.bool_)
+    for m in range(len(sensors)):
+        is_beyond[m] = abs(length(sensors[m] - c.centre[uav[m]]) - c.radius[uav[m]]) > least_m
+    return is_beyond
+
+
+@kernel
+def _delivered_in(net: _Network, draws: _Draws) -> FloatArray:
+    """Count the sensors delivered in each draw, on the planned and on the best routes."""
+    counts, nobody = np.empty((len(draws.wind), 2)), np.full(1, _NOBODY)
+    for k in range(len(counts)):
+        at = _positions(net, draws.late[k], draws.off[k], draws.wind[k], draws.toward[k])
+        counts[k, 0], counts[k, 1] = _delivered(net, at, draws.off[k], nobody)[0]
+    return counts
 
 
 @kernel
@@ -131,21 +170,66 @@ def _positions(
     return at
 
 
-@kernel
-def _extent(net: _Network, at: ComplexArray, u: int, v: int, slot: int) -> tuple[float, float]:
+@inner_kernel
+def _extent(at: ComplexArray, looks: int, u: int, v: int, slot: int) -> tuple[float, float]:
     """Return the least and the greatest squared distance of two nodes within a slot."""
     least, most = np.inf, 0.0
-    for k in range(slot * net.looks, (slot + 1) * net.looks + 1):
+    for k in range(np.uint64(slot * looks), np.uint64((slot + 1) * looks + 1)):
         apart = at[u, k] - at[v, k]
         square = apart.real**2 + apart.imag**2
         least, most = min(least, square), max(most, square)
     return least, most
 
 
+@inner_kernel
+def _squared_range(net: _Network, receiver: int) -> float:
+    return ((net.sink_link_m if receiver == SINK else net.link_m) + _ROUNDING_M) ** 2
+
+
 @kernel
-def _holds(net: _Network, at: ComplexArray, u: int, v: int, slot: int) -> bool:
-    range_m = net.sink_link_m if v == SINK else net.link_m
-    return _extent(net, at, u, v, slot % net.slots)[1] <= (range_m + _ROUNDING_M) ** 2
+def _delivered(net: _Network, at: ComplexArray, off: ComplexArray, losses: IntArray) -> FloatArray:
+    """Count the sensors delivered on planned and on best routes, without each UAV of `losses`."""
+    heard, (links, starts) = _heard(net, off), _links_that_hold(net, at, off)
+    counts = np.zeros((len(losses), 2))
+    for case, lost in enumerate(losses):
+        planned_share = _share_arriving(net, at, lost)
+        last_slot = _last_chances(net, links, starts, lost)
+        for u in range(len(heard)):
+            counts[case, 0] += heard[u] * round(planned_share[u], 9)  # split routes add up to 1
+            counts[case, 1] += heard[u] * (last_slot[u] >= 0)
+    return counts
+
+
+@kernel
+def _heard(net: _Network, off: ComplexArray) -> IntArray:
+    """Count the sensors that each UAV still hears from its displaced circle."""
+    c, heard = net.circles, net.served.copy()
+    for m in range(len(net.edge)):
+        u = np.uint64(net.edge_uav[m])  # unsigned, so that no index is tested for being negative
+        miss = abs(length(net.edge[m] - c.centre[u] - off[u]) - c.radius[u])
+        heard[u] -= miss > net.coverage_m + _ROUNDING_M
+    return heard
+
+
+@kernel
+def _links_that_hold(
+    net: _Network, at: ComplexArray, off: ComplexArray
+) -> tuple[IntArray, IntArray]:
+    """Return the two ends of each link, slot by slot, and where each slot's links begin."""
+    c, near = net.circles, [(0, 0)][:0]  # empty, and of a type that numba can see
+    for u in range(len(off)):
+        for v in range(SINK, u):
+            apart = c.centre[u] + off[u] - c.centre[v] - (off[v] if v != SINK else 0j)
+            if length(apart) <= c.radius[u] + c.radius[v] + net.link_m + _ROUNDING_M:
+                near.append((u, v))
+    links = np.empty((net.slots * len(near), 2), np.int64)
+    starts, count = np.zeros(net.slots + 1, np.int64), 0
+    for slot in range(net.slots):
+        for u, v in near:
+            links[count, 0], links[count, 1] = u, v
+            count += _extent(at, net.looks, u, v, slot)[1] <= _squared_range(net, v)
+        starts[slot + 1] = count
+    return links, starts
 
 
 @kernel
@@ -153,70 +237,41 @@ def _share_arriving(net: _Network, at: ComplexArray, lost: int) -> FloatArray:
     """Return the share of each UAV's data whose route holds."""
     hops, share, is_whole = net.hops, np.zeros(len(net.served)), True
     for h in range(len(hops.to)):
-        sender = hops.sender[h]
-        is_whole = is_whole and sender != lost and _holds(net, at, sender, hops.to[h], hops.slot[h])
-        if hops.to[h] == SINK:
+        u, v = hops.sender[h], hops.to[h]
+        _, longest = _extent(at, net.looks, u, v, hops.slot[h] % net.slots)
+        is_whole = is_whole and u != lost and longest <= _squared_range(net, v)
+        if v == SINK:
             share[hops.source[h]] += hops.share[h] * is_whole
             is_whole = True
     return share
 
 
 @kernel
-def _delivered(
-    net: _Network, late: FloatArray, off: ComplexArray, wind: float, toward: float, losses: IntArray
-) -> FloatArray:
-    """Count the sensors delivered on planned and on best routes, without each UAV of `losses`."""
-    c, n, at = net.circles, len(late), _positions(net, late, off, wind, toward)
-    heard = np.empty(n)
-    for u in range(n):
-        heard[u] = net.served[u]
-    for m in range(len(net.edge)):
-        u = net.edge_uav[m]
-        offset = net.edge[m] - c.centre[u] - off[u]
-        miss = abs(math.sqrt(offset.real**2 + offset.imag**2) - c.radius[u])
-        heard[u] -= miss > net.coverage_m + _ROUNDING_M
-    near = [(0, 0)][:0]
-    for u in range(n):
-        for v in range(SINK, u):
-            apart = c.centre[u] + off[u] - c.centre[v] - (off[v] if v != SINK else 0j)
-            reach = c.radius[u] + c.radius[v] + net.link_m + _ROUNDING_M
-            if apart.real**2 + apart.imag**2 <= reach**2:
-                near.append((u, v))
-    links, starts = [(0, 0)][:0], np.zeros(net.slots + 1, np.int64)
-    for slot in range(net.slots):
-        for u, v in near:
-            if _holds(net, at, u, v, slot):
-                links.append((u, v))
-        starts[slot + 1] = len(links)
-
-    counts = np.zeros((len(losses), 2))
-    for case, lost in enumerate(losses):
-        arrives = _share_arriving(net, at, lost)
-        # Backward from the deadline: the last slot in which each node can still send in time.
-        last = np.full(n + 1, -1)
-        last[SINK] = net.horizon
-        for slot in range(net.horizon - 1, -1, -1):
-            for e in range(starts[slot % net.slots], starts[slot % net.slots + 1]):
-                for u, v in (links[e], links[e][::-1]):
-                    if last[u] < 0 and last[v] > slot and u != lost:
-                        last[u] = slot
-        for u in range(n):
-            counts[case, 0] += heard[u] * round(arrives[u], 9)  # split routes add up to just 1
-            counts[case, 1] += heard[u] * (last[u] >= 0)
-    return counts
+def _last_chances(net: _Network, links: IntArray, starts: IntArray, lost: int) -> IntArray:
+    """Scan back from the deadline for the last slot in which each node can send in time, or -1."""
+    last = np.full(len(net.served) + 1, -1)
+    last[SINK], last_gain = net.horizon, net.horizon
+    unreached = len(net.served) - (lost != _NOBODY)
+    for slot in range(net.horizon - 1, -1, -1):
+        for e in range(starts[slot % net.slots], starts[slot % net.slots + 1]):
+            for u, v in ((links[e, 0], links[e, 1]), (links[e, 1], links[e, 0])):
+                if last[u] < 0 and last[v] > slot and u != lost:
+                    last[u], last_gain, unreached = slot, slot, unreached - 1
+        if not unreached or last_gain - slot > net.slots:  # then no earlier slot can add a node
+            break
+    return last
 
 
 @kernel
 def _clashes(
-    net: _Network, sender: IntArray, to: IntArray, slot: IntArray, within_m: float
+    net: _Network, at: ComplexArray, sender: IntArray, to: IntArray, slot: IntArray, within_m: float
 ) -> bool:
     """Whether a node has two links in a slot, or another sender is this close to a receiver."""
-    n = len(net.served)
-    at = _positions(net, np.zeros(n), np.zeros(n, np.complex128), 0.0, 0.0)
     for own in range(len(slot)):
         for other in range(len(slot)):
             if own != other and slot[own] == slot[other]:
                 shared = sender[own] == sender[other] or to[own] == to[other]
-                if shared or _extent(net, at, sender[other], to[own], slot[own])[0] <= within_m**2:
+                closest, _ = _extent(at, net.looks, sender[other], to[own], slot[own])
+                if shared or closest <= within_m**2:
                     return True
     return False

@@ -69,7 +69,8 @@ class Routes(NamedTuple):
     @property
     def sender(self) -> IntArray:
         """The UAV that holds the data before each hop."""
-        return np.where(self.is_first, self.source, np.roll(self.to, 1))
+        previous_receiver = np.concatenate([self.to[:1], self.to[:-1]])
+        return np.where(self.is_first, self.source, previous_receiver)
 
     def listed(self, route_bytes: IntArray | None = None) -> list[Route]:
         """Return the routes one by one. `route_bytes` has an entry for each."""

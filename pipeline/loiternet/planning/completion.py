@@ -7,7 +7,6 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan, Routes, Scenario, bytes_of
 from loiternet.planning.numerics.association import associate
-from loiternet.planning.one_channel import routes_on_one_channel
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.routing import earliest_arrival_routes
 from loiternet.planning.traffic.ceilings import over_a_ceiling
@@ -51,16 +50,13 @@ def plan_on(
         assignment, upload_start_s = schedule_uploads(p, orbits, sensors, assignment)
     if routes is None:
         graph, _ = contacts(p, orbits, scenario.sink_m)
-        nodes = orbits.with_sink(scenario.sink_m)
-        if needs_flows(p):
+        if needs_flows(p) or p.interference_range_m is not None:
             served = np.bincount(assignment, minlength=graph.n_uavs)
-            flows = find_flows(graph, nodes, p, served, draft=draft)
-            routes, route_bytes = Routes.of(flows.planned), bytes_of(flows.planned)
-            fallbacks = flows.fallbacks
-        elif p.interference_range_m is None:
-            routes = earliest_arrival_routes(graph, p.deadline_slots)
+            flows = find_flows(graph, orbits.with_sink(scenario.sink_m), p, served, draft=draft)
+            planned, fallbacks = flows.planned, flows.fallbacks
+            routes, route_bytes = Routes.of(planned), bytes_of(planned)
         else:
-            routes = routes_on_one_channel(graph, nodes, p)
+            routes = earliest_arrival_routes(graph, p.deadline_slots)
     return scenario.plan(
         assignment,
         orbits,

@@ -41,7 +41,8 @@ def distance_range_m(
 
 def circle_gaps_m(orbits: Orbits) -> tuple[IntArray, IntArray, FloatArray]:
     """Return each pair of UAVs, and how close they could come at the worst of phases."""
-    u, v = np.triu_indices(len(orbits.radius_m), 1)
+    uavs = np.arange(len(orbits.radius_m))
+    u, v = np.nonzero(uavs[:, None] < uavs)
     centre, radius_m = as_complex(orbits.centre_m), orbits.radius_m
     apart_m = np.abs(centre[u] - centre[v])
     outside_m, inside_m = (

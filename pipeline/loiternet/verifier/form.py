@@ -90,7 +90,7 @@ def _values(plan: Plan) -> Iterator[str]:
         yield "a radius or a battery is not positive"
     if (np.abs(orbits.direction) != 1).any():
         yield "a direction is neither 1 nor -1"
-    if ((plan.assignment < 0) | (plan.assignment >= n)).any():
+    if plan.assignment.min() < 0 or plan.assignment.max() >= n:
         yield "a sensor is assigned to no UAV of the plan"
     if ((source < 0) | (source >= n) | (to < SINK) | (to >= n)).any():
         yield "a route names a UAV that is not in the plan"

@@ -1,13 +1,12 @@
 """Check the routes: those that are planned and, under that rule, those of each absence."""
 
 from collections.abc import Iterator
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.model.arrays import FloatArray, IntArray
-from loiternet.model.plan import SINK, Plan
+from loiternet.model.arrays import FloatArray, IntArray, distinct_rows
+from loiternet.model.plan import SINK, Plan, Routes, bytes_of
 from loiternet.verifier.violation import Violation, too_far_or_close, worst
 from loiternet.verifier.worst_case import CLOSEST, FARTHEST, Pairs, excess_m
 
@@ -23,7 +22,11 @@ class _Hops(NamedTuple):
     to: IntArray
     slot: IntArray
     size: IntArray  # the bytes of its route
-    place: IntArray  # in its route, from 0
+    is_first: np.ndarray  # whether it begins its route
+
+    @property
+    def is_last(self) -> np.ndarray:
+        return np.concatenate([self.is_first[1:], self.is_first[:1]])
 
 
 class _Links(NamedTuple):
@@ -37,9 +40,10 @@ class _Links(NamedTuple):
 
 
 def check_routes(plan: Plan) -> Iterator[Violation]:
-    hops = _all_hops(plan)
+    data_bytes = _data_bytes(plan, served := plan.sensors_served)
+    hops = _all_hops(plan, data_bytes)
     links = _links_of(hops, plan.parameters.slots_per_period)
-    yield from _arrival(plan, hops)
+    yield from _arrival(plan, hops, served > 0, data_bytes)
     yield from _timing(plan, hops)
     yield from _range(plan, links)
     yield from _capacity(plan, links)
@@ -51,23 +55,28 @@ def _has_absences(plan: Plan) -> bool:
     return bool(plan.parameters.lost_uavs or plan.fallbacks)
 
 
-def _all_hops(plan: Plan) -> _Hops:
-    cases = {_NOBODY: plan.route_list()}
-    if _has_absences(plan):
-        cases |= {uav: plan.routes_without(uav) for uav in range(plan.n_uavs)}
-    whole, rows = _data_bytes(plan).tolist(), []
-    for absent, routes in cases.items():
-        for source, size, hops in routes:
-            sender, size = source, whole[source] if size is None else size
-            for place, (to, slot) in enumerate(hops):
-                rows.append((absent, source, sender, to, slot, size, place))
-                sender = to
-    return _Hops(*np.array(rows, np.int64).reshape(-1, len(_Hops._fields)).T)
+def _all_hops(plan: Plan, data_bytes: IntArray) -> _Hops:
+    planned = _hops_of(_NOBODY, plan.routes, plan.route_bytes, data_bytes)
+    if not _has_absences(plan):
+        return planned
+    cases = [planned]
+    for uav in range(plan.n_uavs):
+        routes = plan.routes_without(uav)
+        cases.append(_hops_of(uav, Routes.of(routes), bytes_of(routes), data_bytes))
+    return _Hops(*map(np.concatenate, zip(*cases, strict=True)))
 
 
-def _data_bytes(plan: Plan) -> IntArray:
+def _hops_of(
+    absent: int, routes: Routes, route_bytes: IntArray | None, data_bytes: IntArray
+) -> _Hops:
+    """Return the hops of one case. A route that states no bytes carries all of its UAV's data."""
+    source, sender, to, slot = np.array([routes.source, routes.sender, *routes[1:]], np.int64)
+    size = data_bytes[source] if route_bytes is None else route_bytes[routes.route]
+    return _Hops(np.full(len(to), absent), source, sender, to, slot, size, routes.is_first)
+
+
+def _data_bytes(plan: Plan, sensors: IntArray) -> IntArray:
     """Return what each UAV gathers in a lap. With no reading size, that is what its routes say."""
-    sensors = np.bincount(plan.assignment, minlength=plan.n_uavs)
     if plan.parameters.reading_bytes is not None or plan.route_bytes is None:
         return sensors * int(plan.parameters.reading_bytes or 0)
     planned = np.zeros(plan.n_uavs, np.int64)
@@ -76,10 +85,10 @@ def _data_bytes(plan: Plan) -> IntArray:
 
 
 def _links_of(hops: _Hops, slots_per_period: int) -> _Links:
-    columns = np.array([hops.absent, hops.slot % slots_per_period, hops.sender, hops.to])
-    distinct, link = np.unique(columns, axis=1, return_inverse=True)
-    absent, slot, sender, to = distinct
-    load = np.bincount(link.ravel(), hops.size, len(slot)).astype(float)
+    columns = (hops.absent, hops.slot % slots_per_period, hops.sender, hops.to)
+    first, link = distinct_rows(*columns)
+    absent, slot, sender, to = (column[first] for column in columns)
+    load = np.bincount(link, hops.size, len(first)).astype(float)
     return _Links(absent, slot, sender, to, load)
 
 
@@ -96,7 +105,9 @@ def _hop_name(links: _Links, k: int) -> str:
     return f"{_when(links.absent[k])}the hop {ends} in slot {links.slot[k]}"
 
 
-def _arrival(plan: Plan, hops: _Hops) -> Iterator[Violation]:
+def _arrival(
+    plan: Plan, hops: _Hops, has_data: np.ndarray, data_bytes: IntArray
+) -> Iterator[Violation]:
     """Check that all of each UAV's data has a route to the sink, round any UAV that is absent."""
     n, arrives = plan.n_uavs, hops.to == SINK
     # Row 0 is for the planned routes, and row u + 1 for the absence of UAV u.
@@ -105,14 +116,14 @@ def _arrival(plan: Plan, hops: _Hops) -> Iterator[Violation]:
     np.add.at(routes, where, 1)
     np.add.at(routed_bytes, where, hops.size[arrives])
     is_lost = (routes == 0) if plan.route_bytes is not None else (routes != 1)
-    stranded = np.roll(hops.place == 0, -1) & ~arrives
+    stranded = hops.is_last & ~arrives
     is_lost[hops.absent[stranded] + 1, hops.source[stranded]] = True
     yield from worst(
         "sink", is_lost[0] * 1.0, "", "the route of UAV {} does not end at the sink".format
     )
 
     is_owed = np.ones(routes.shape, bool)
-    is_owed[1:] = np.isin(np.arange(n), plan.assignment)  # a pure relay has nothing to lose
+    is_owed[1:] = has_data  # a pure relay has nothing to lose
     is_owed[1:] &= bool(plan.parameters.lost_uavs)
     np.fill_diagonal(is_owed[1:], False)
     yield from worst(
@@ -129,7 +140,7 @@ def _arrival(plan: Plan, hops: _Hops) -> Iterator[Violation]:
     )
     yield from worst(
         "traffic",
-        np.where(is_owed & ~is_lost, _data_bytes(plan) - routed_bytes, 0).ravel(),
+        np.where(is_owed & ~is_lost, data_bytes - routed_bytes, 0).ravel(),
         "bytes",
         lambda k: f"{_when(k // n - 1)}the routes of UAV {k % n} fall short of its data",
     )
@@ -141,7 +152,8 @@ def _timing(plan: Plan, hops: _Hops) -> Iterator[Violation]:
     def data(h: int) -> str:
         return f"{_when(hops.absent[h])}the data of UAV {hops.source[h]}"
 
-    free_from = np.where(hops.place == 0, 0, np.roll(slot, 1) + 1)
+    previous_slot = np.concatenate([slot[:1], slot[:-1]])
+    free_from = np.where(hops.is_first, 0, previous_slot + 1)
     yield from worst(
         "causality",
         np.maximum(free_from - slot, 0) * p.slot_s,
@@ -149,14 +161,14 @@ def _timing(plan: Plan, hops: _Hops) -> Iterator[Violation]:
         lambda h: f"{data(h)} is sent in slot {slot[h]}, too early",
         0.0,
     )
-    is_late = np.roll(hops.place == 0, -1) & (slot >= p.deadline_slots)
+    is_late = hops.is_last & (slot >= p.deadline_slots)
     late_s = np.where(is_late, (slot + 1) * p.slot_s - p.deadline_s, 0)
     yield from worst("deadline", late_s, "s", lambda h: f"{data(h)} is late", 0.0)
 
 
 def _first_of_each(*columns: IntArray) -> IntArray:
     """Return the index of the first of each distinct row, so that no geometry is checked twice."""
-    return np.unique(np.array(columns), axis=1, return_index=True)[1]
+    return distinct_rows(*columns)[0]
 
 
 def _range(plan: Plan, links: _Links) -> Iterator[Violation]:
@@ -213,8 +225,15 @@ def _interference(plan: Plan, links: _Links) -> Iterator[Violation]:
 
 def _simultaneous(links: _Links) -> tuple[IntArray, IntArray]:
     """Return each pair of links that share a case and a slot, in both orders."""
-    starts_group = (np.diff(links.absent) != 0) | (np.diff(links.slot) != 0)
-    groups = np.split(np.arange(len(links.slot)), np.flatnonzero(starts_group) + 1)
-    pairs = [pair for group in groups for pair in permutations(group.tolist(), 2)]
-    own, other = np.array(pairs, np.int64).reshape(-1, 2).T
-    return own, other
+    # The links are sorted by case and slot, so those that share both stand side by side.
+    earlier, later = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
+    for step in range(1, len(links.slot)):
+        same_case = links.absent[step:] == links.absent[:-step]
+        first = np.flatnonzero(same_case & (links.slot[step:] == links.slot[:-step]))
+        if not first.size:
+            break
+        earlier.append(first)
+        later.append(first + step)
+    own, other = np.concatenate(earlier + later), np.concatenate(later + earlier)
+    order = np.lexsort((other, own))
+    return own[order], other[order]

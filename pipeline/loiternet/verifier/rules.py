@@ -31,9 +31,9 @@ def verify(plan: Plan) -> list[Violation]:
 
 def _coverage(plan: Plan) -> Iterator[Violation]:
     uav = plan.assignment
-    offset = plan.sensors_m - plan.orbits.centre_m.take(uav, axis=0)
-    offset *= offset
-    from_circle = np.abs(np.sqrt(offset[:, 0] + offset[:, 1]) - plan.orbits.radius_m.take(uav))
+    east = plan.sensors_m[:, 0] - plan.orbits.centre_m[:, 0].take(uav)
+    north = plan.sensors_m[:, 1] - plan.orbits.centre_m[:, 1].take(uav)
+    from_circle = np.abs(np.sqrt(east * east + north * north) - plan.orbits.radius_m.take(uav))
     yield from worst(
         "coverage",
         from_circle + plan.parameters.position_tolerance_m - plan.parameters.coverage_radius_m,

@@ -19,6 +19,8 @@ _CIRCLES, _STEPS, _FARTHEST = 2**_BITS, np.float32(2**20), np.float32(3.9)
 
 
 class Cloud(NamedTuple):
+    """Some points, and room for `match` to work in."""
+
     points: ComplexArray
     axis: int  # that the points are sorted along
     x: NDArray[np.float32]
@@ -58,7 +60,7 @@ def match(cloud: Cloud, centre: FloatArray, radius: FloatArray, reach: float) ->
         miss[m] = np.float32(owner[m] >> _BITS) / _STEPS
         owner[m] &= _CIRCLES - 1
         far += miss[m] > np.float32(reach)
-    for m in range(len(miss) if far else 0):
+    for m in range(len(miss) if far else 0):  # the few that are left try every circle
         if miss[m] > np.float32(reach):
             miss[m] = np.inf
             for u in range(len(radius)):
@@ -71,6 +73,7 @@ def match(cloud: Cloud, centre: FloatArray, radius: FloatArray, reach: float) ->
 
 @kernel
 def _first_from(values: Any, least: float) -> int:
+    """Return the first index at which sorted values reach `least`: a bisection with no branch."""
     low, count = 0, len(values)
     while count > 1:
         half = count // 2
@@ -84,6 +87,7 @@ def _offer(
     x: Any, y: Any, key: Any, first: int, last: int,
     u: int, centre_x: float, centre_y: float, radius: float,
 ) -> None:  # fmt: skip
+    """Let circle u take each of some points that it passes closer to than any circle so far."""
     # No branch and no signed index, or the compiler would not vectorize it.
     cx, cy, r = np.float32(centre_x), np.float32(centre_y), np.float32(radius)
     for m in range(np.uint64(first), np.uint64(last)):

@@ -1,7 +1,8 @@
 """What the joint search works on, in its own units.
 
 The sink is the origin. Lengths are in reaches, R* plus the best radius: the farthest that a UAV
-hears from its centre at no extra power. Power is in floors, and time is the angle 2πt/T.
+hears from its centre at no extra power. Power is divided by the least possible power,
+and time is the angle 2πt/T.
 """
 
 import math
@@ -11,21 +12,24 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.parameters import Parameters
-from loiternet.model.plan import SINK, Fallbacks, Objective, Route
+from loiternet.model.plan import SINK, Objective
 from loiternet.model.power import PowerCurve
 from loiternet.planning.numerics.drift import Drift, allowance_m
 from loiternet.planning.numerics.margins import LEAST_RADIUS_M
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.contacts import climb_m
+from loiternet.planning.traffic.flows import Flows
 from loiternet.planning.traffic.uploads import heard_ring
 
 # The columns of a layout's state. A UAV sends to its parent in the slot that starts at SEND,
 # and is at ANGLE on its circle in the middle of that slot.
-X, Y, RADIUS, ANGLE, SEND = range(5)
+COLUMNS = 5
+X, Y, RADIUS, ANGLE, SEND = range(COLUMNS)
 # One wind moves both ends of a link, which costs less range than errors of their own would.
 _WIND_SHARE = 0.6
 # The search reckons what uploads cost of the coverage at this multiple of the best radius.
 _TYPICAL_RADIUS = 1.25
+_WIDEST = 1e4  # for an aircraft that states no limit
 
 
 class ScaledRules(NamedTuple):
@@ -52,46 +56,55 @@ class ScaledRules(NamedTuple):
 
 
 def scaled_rules(p: Parameters, objective: Objective, disjoint: bool = False) -> ScaledRules:
+    """Return `p` in the search's units. Raises Unplanned if the tolerances leave no range."""
     coverage_m = p.coverage_radius_m - p.position_tolerance_m - _lost_to_uploads_m(p)
     receivers = np.array([0, SINK])
     between_m, to_sink_m = (allowance_m(p, receivers) + climb_m(p, receivers)).tolist()
-    unit = float(coverage_m + p.best_radius_m)
-    tightest_m, widest_m = p.flyable_radii_m
-    cubic, linear, inverse = (term / p.floor_w for term in p.curve)
-    link, best, drift = (
-        (p.link_range_m - between_m) / unit,
-        p.best_radius_m / unit,
-        Drift.of(p, unit),
-    )
-    if min(coverage_m, link) <= 0:
+    if min(coverage_m, p.link_range_m - between_m) <= 0:
         takers = "the tolerances, traffic.upload_s and the sink's height"
         raise Unplanned(Status.NOT_FOUND, f"no range is left after {takers}")
-    # A link must hold from before the closest points until after them.
+    unit = float(coverage_m + p.best_radius_m)
+    link, best = (p.link_range_m - between_m) / unit, p.best_radius_m / unit
+    drift = Drift.of(p, unit)
     sway = drift.timing + _WIND_SHARE * drift.wind / best
-    share = math.cos(min(0.75 * p.slot_rad + sway, math.pi / 2))
-    if sway:  # the two may then be apart sideways too
-        sideways = min(2 * best * math.sin(min(sway + p.slot_rad / 4, math.pi / 2)), link)
-        share -= (link - math.sqrt(link**2 - sideways**2)) / (2 * best)
+    tightest_m, widest_m = p.flyable_radii_m
+    cubic, linear, inverse = (term / p.floor_w for term in p.curve)
+    interference = -1.0
+    if p.interference_range_m is not None:
+        interference = (p.interference_range_m + between_m) / unit
     return ScaledRules(
-        unit,
-        coverage_m / unit,
-        link,
-        (p.link_range_m - to_sink_m) / unit,
-        (p.min_separation_m + between_m) / unit if p.min_separation_m else 0.0,
-        disjoint,
-        -1.0 if p.interference_range_m is None else (p.interference_range_m + between_m) / unit,
-        drift,
-        sway,
-        share,
-        max(tightest_m, LEAST_RADIUS_M) / unit,
-        best,
-        min(widest_m / unit, 1e4),
-        p.slot_rad,
-        p.slot_rad * (p.deadline_slots - 1),
-        PowerCurve(cubic * unit**3, linear * unit, inverse / unit),
-        objective == "lifetime",
-        p.lost_uavs > 0,
+        unit_m=unit,
+        coverage=coverage_m / unit,
+        link=link,
+        sink_link=(p.link_range_m - to_sink_m) / unit,
+        separation=(p.min_separation_m + between_m) / unit if p.min_separation_m else 0.0,
+        disjoint=disjoint,
+        interference=interference,
+        drift=drift,
+        sway=sway,
+        arm_share=_arm_share(p.slot_rad, sway, link, best),
+        tightest=max(tightest_m, LEAST_RADIUS_M) / unit,
+        best=best,
+        widest=min(widest_m / unit, _WIDEST),
+        slot=p.slot_rad,
+        last_send=p.slot_rad * (p.deadline_slots - 1),
+        curve=PowerCurve(cubic * unit**3, linear * unit, inverse / unit),
+        minimax=objective == "lifetime",
+        two_ways=p.lost_uavs > 0,
     )
+
+
+def _arm_share(slot: float, sway: float, link: float, radius: float) -> float:
+    """Return the share of its radius that a UAV adds to a link.
+
+    The link must hold from before the closest points until after them: for half a slot, a quarter
+    more since the meeting is not in the middle of a slot, and the sway.
+    """
+    share = math.cos(min(0.75 * slot + sway, math.pi / 2))
+    if sway:  # the two may then be apart sideways too
+        sideways = min(2 * radius * math.sin(min(sway + slot / 4, math.pi / 2)), link)
+        share -= (link - math.sqrt(link**2 - sideways**2)) / (2 * radius)
+    return share
 
 
 def _lost_to_uploads_m(p: Parameters) -> float:
@@ -129,15 +142,15 @@ class Mesh(NamedTuple):
 
     links: Links  # these must be in range
     rivals: Links  # on one channel, each of these senders must not be heard by that receiver
-    # The routes that it was made for, unless it is a tree.
-    routes: tuple[Route, ...] = ()
-    fallbacks: Fallbacks = ()
+    flows: Flows | None = None  # the routes that it was made for, unless it is a tree
 
 
 class Layout(NamedTuple):
-    state: FloatArray  # (uav, 5)
+    """Circles and a relay tree. It is no plan yet: it may break the rules by a little."""
+
+    state: FloatArray  # (uav, COLUMNS)
     tree: Tree
-    value: float  # objective plus penalties, per UAV: 1 at the floor
+    value: float  # objective plus penalties, per UAV: 1 at the least possible power
     mesh: Mesh | None = None  # if set, its links take the place of the tree's
 
     @property

@@ -9,22 +9,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, IntArray
+from loiternet.model.arrays import ComplexArray, IntArray, distinct_rows
 from loiternet.model.parameters import Parameters
-from loiternet.model.plan import Routes
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import RADIUS, Layout, Links, Mesh, ScaledRules
 from loiternet.planning.joint.penalty import SLOTTED
-from loiternet.planning.joint.schedule import orbits_in_metres, rivals_among
+from loiternet.planning.joint.schedule import orbits_in_metres
 from loiternet.planning.numerics.association import associate
+from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.planning.traffic.contacts import contacts
 from loiternet.planning.traffic.flows import Flows, find_flows
 
 # The links are chosen afresh before each of these descents.
 _ROUNDS = (
-    (Rung(FINE, 0, 10, 100, 0.7, SLOTTED),),
-    (Rung(FINE, 0, 50, 100, 0.7, SLOTTED),),
-    (Rung(FINE, 0, 200, 100, 0.8, SLOTTED), Rung(FINE, 0, 2000, 200, 0.8, SLOTTED)),
+    (Rung(cell=FINE, held_back=0.0, stiffness=10, steps=100, risk=0.7, timing=SLOTTED),),
+    (Rung(cell=FINE, held_back=0.0, stiffness=50, steps=100, risk=0.7, timing=SLOTTED),),
+    (
+        Rung(cell=FINE, held_back=0.0, stiffness=200, steps=100, risk=0.8, timing=SLOTTED),
+        Rung(cell=FINE, held_back=0.0, stiffness=2000, steps=200, risk=0.8, timing=SLOTTED),
+    ),
 )
 # Lengths are in the search's units. A contact that falls short by more than this is not offered.
 _NEARLY = 0.35
@@ -38,21 +41,23 @@ _RIVALS_MARGIN = 0.02
 _HEADROOM = 1.02
 
 
-def fit_mesh(layout: Layout, landscape: Landscape, p: Parameters, sensors: ComplexArray) -> Layout:
+def fit_mesh(layout: Layout, landscape: Landscape, p: Parameters) -> Layout:
     """Return a timed layout with a mesh that carries its data, or raise Unplanned."""
     for rungs in _ROUNDS:
-        layout = layout._replace(mesh=_mesh_for(layout, landscape.rules, p, sensors))
+        layout = layout._replace(mesh=_mesh_for(layout, landscape.rules, p, landscape.sensors))
         for rung in rungs:
             layout = landscape.relax(layout, rung)
     return layout
 
 
 def sensors_served(layout: Layout, sensors: ComplexArray) -> IntArray:
+    """Count the sensors that each circle passes closest to."""
     owner, _ = associate(sensors, layout.centre, layout.state[:, RADIUS].copy())
     return np.bincount(owner, minlength=len(layout.state))
 
 
 def _mesh_for(layout: Layout, rules: ScaledRules, p: Parameters, sensors: ComplexArray) -> Mesh:
+    """Route the data over the contacts that the layout has, or nearly has."""
     sink_m = np.zeros(2)
     orbits = orbits_in_metres(layout, rules, sink_m)
     orbits = orbits._replace(radius_m=np.maximum(orbits.radius_m, rules.tightest * rules.unit_m))
@@ -63,17 +68,21 @@ def _mesh_for(layout: Layout, rules: ScaledRules, p: Parameters, sensors: Comple
         served = (served * _HEADROOM).astype(np.int64)
     if p.interference_range_m is not None:
         p = replace(p, interference_range_m=p.interference_range_m + _RIVALS_MARGIN * rules.unit_m)
-    return _mesh_of(find_flows(graph, orbits.with_sink(sink_m), p, served, price), p)
+    return _mesh_of(find_flows(graph, orbits.with_sink(sink_m), p, served, price), graph)
 
 
-def _mesh_of(flows: Flows, p: Parameters) -> Mesh:
-    in_use = [Links(*Routes.of(routes).links(p.slots_per_period)) for routes in flows.in_each_case]
-    sender, receiver, slot = np.hstack(in_use)
-    either_way = [np.maximum(sender, receiver), np.minimum(sender, receiver), slot]
-    rivals = np.hstack([rivals_among(links, p.slots_per_period) for links in in_use])
-    links = _distinct(np.array(either_way))
-    return Mesh(links, _distinct(rivals), tuple(flows.planned), flows.fallbacks or ())
+def _mesh_of(flows: Flows, graph: TemporalGraph) -> Mesh:
+    """Return the links that are ever in use, and the rivals that are in use in one case."""
+    is_ever_used = flows.is_used.any(axis=0)
+    sender, receiver, slot = graph.only(is_ever_used)[:3]
+    links = _distinct(np.maximum(sender, receiver), np.minimum(sender, receiver), slot)
+    own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
+    is_used = flows.is_used[:, is_ever_used]
+    together = (is_used[:, own] & is_used[:, other]).any(axis=0)
+    own, other = own[together], other[together]
+    return Mesh(links, _distinct(sender[other], receiver[own], slot[own]), flows)
 
 
-def _distinct(links: IntArray) -> Links:
-    return Links(*np.ascontiguousarray(np.unique(links, axis=1)))
+def _distinct(sender: IntArray, receiver: IntArray, slot: IntArray) -> Links:
+    first, _ = distinct_rows(sender, receiver, slot)
+    return Links(sender[first], receiver[first], slot[first])

@@ -1,45 +1,64 @@
-"""Plan a fleet of given size: search, time, polish, verify."""
+"""Plan a fleet of given size: search, time, polish, verify.
+
+Every plan begins with the *survey*, a search for the least power. It depends on neither the
+objective nor the batteries, so the plans of one field for several of those can share it. A plan for
+the lifetime goes on from its layouts with a shorter search.
+"""
 
 import math
 from bisect import insort
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
+from loiternet.model.arrays import FloatArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import rules_on
-from loiternet.model.plan import MAX_FLEET, SINK, Hop, Objective, Plan, Route, Scenario
-from loiternet.planning.completion import needs_flows, plan_on
-from loiternet.planning.joint import schedule
-from loiternet.planning.joint.descent import FINE, Landscape, Rung
-from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, scaled_rules
-from loiternet.planning.joint.mesh import fit_mesh, sensors_served
-from loiternet.planning.joint.penalty import SLOTTED, TIMED
-from loiternet.planning.joint.phases import choose_phases
-from loiternet.planning.joint.polish import Polish
-from loiternet.planning.joint.search import STIFFEST, Search
-from loiternet.planning.numerics.association import associate
-from loiternet.planning.numerics.power import by_need
+from loiternet.model.plan import MAX_FLEET, Objective, Plan, Scenario
+from loiternet.planning.completion import needs_flows
+from loiternet.planning.joint.descent import Landscape
+from loiternet.planning.joint.finish import finished
+from loiternet.planning.joint.layout import COLUMNS, RADIUS, Layout, X, Y, scaled_rules
+from loiternet.planning.joint.search import STIFFEST, Budget, Search
+from loiternet.planning.joint.timing import LAST_STIFFNESS, timed
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.ceilings import over_a_ceiling
-from loiternet.planning.traffic.flows import Draft, spacings
+from loiternet.planning.traffic.flows import spacings
 from loiternet.verifier.rules import verify
 
+# The searches at effort 1. Each layout that is kept is timed, since good ones may time badly.
+_FROM_NOTHING = Budget(starts=16, hops=56, keep=4)
+_FROM_THE_SURVEY = Budget(starts=0, hops=16, keep=4)
+# Where any plan will do, fewer are kept, so that all hops go to the most promising.
+_KEPT_FOR_ANY_PLAN = 2
+_RESIZINGS = 4  # there, given circles of another number are resized in this many ways
+
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
-_CANDIDATES = 4  # at effort 1
-_SEEDS = 4
-_IDEAL = 1 + 1e-5  # times the least power that a circle can have
-_NEARLY = 0.05  # a layout that breaks each rule by about this much is worth timing
-_MENDABLE = 0.25  # the exact step will not mend one that then breaks them by more in all
 # The search knows nothing of the load, or of the timing of a second way. Where its layouts have no
 # mesh, it runs again with these shares of the link range, which leaves the mesh more room.
-_LINK_SHARES = (1.0, 0.95, 0.88, 0.75)
+_LINK_SHARES = (0.95, 0.88, 0.75)
+_IDEAL = 1 + 1e-5  # times the least power that a circle can have
 _SLOW_TO_MESH = 60  # past this many UAVs, the first layout that survives each absence is taken
-_TIMED = (Rung(FINE, 0, 10, 200, 0.7, TIMED), Rung(FINE, 0, 100, 200, 0.7, TIMED))
-_SLOTTED = (Rung(FINE, 0, 200, 100, 0.8, SLOTTED), Rung(FINE, 0, 2000, 200, 0.8, SLOTTED))
+
+# A layout that breaks each rule by about this length is worth timing. More wastes timings, and less
+# passes over layouts that have a plan.
+_NEARLY = 0.05
+# Where the deadline binds, the true timing does better than the search reckons. So _NEARLY grows by
+# this factor times the share of the waiting that has to be cut.
+_LENIENCE_IF_HURRIED = 6
+_MENDABLE = 0.25  # the exact step will not mend a timed layout that breaks its rules by more
+
+
+class Survey(NamedTuple):
+    """What the search for the least power has found."""
+
+    landscape: Landscape
+    layouts: list[Layout]  # in order of value
+    ideal: Plan | None  # a plan whose circles all have the best radius, which none can beat
+    seed: int  # of all that is drawn after it
 
 
 def plan_joint(
@@ -55,17 +74,41 @@ def plan_joint(
     Time grows in proportion to `effort`. With `disjoint`, the circles keep the separation at any
     phases. With `near`, circles of any number, the search begins from those.
     """
-    problem = _Problem(scenario, objective, disjoint, rng)
-    # The cheapest layouts push some circles to their limit, and the longest-lived share the load
-    # out. Where one kind has no plan in it, the other may. Under tolerances more good layouts
-    # turn out to have no timing, so there is a second round.
-    rounds = 2 if rules_on(scenario.parameters) else 1
-    aims = rounds * (objective, _OTHER[objective])
-    shares = _LINK_SHARES if needs_flows(scenario.parameters) else [1.0] * len(aims)
-    for search_for, link_share in zip(aims, shares, strict=True):
-        with suppress(Unplanned):
-            return problem.best(search_for, link_share, effort, near)
-    return problem.first(effort, near)
+    found = survey(scenario, rng, effort, disjoint, near)
+    return plan_from(found, scenario, objective, effort, near)
+
+
+def survey(
+    scenario: Scenario,
+    rng: np.random.Generator,
+    effort: float = 1.0,
+    disjoint: bool = False,
+    near: Orbits | None = None,
+) -> Survey:
+    """Search for the least power. Of the scenario's batteries, only their number counts."""
+    landscape = _landscape_of(scenario, disjoint)
+    alike = replace(scenario, battery_j=np.ones(landscape.n_uavs))
+    layouts, ideal = _Planner(alike, "power", landscape, rng, effort, near).search(landscape)
+    return Survey(landscape, layouts, ideal, int(rng.integers(2**63)))
+
+
+def plan_from(
+    found: Survey,
+    scenario: Scenario,
+    objective: Objective,
+    effort: float = 1.0,
+    near: Orbits | None = None,
+) -> Plan:
+    """Finish what `plan_joint` began with a survey. The survey is left as it is."""
+    if found.ideal is not None:
+        return replace(found.ideal, battery_j=scenario.battery_j)
+    landscape = found.landscape.with_batteries(scenario.battery_j).aimed_at(objective)
+    rng = np.random.default_rng(found.seed)
+    planner = _Planner(scenario, objective, landscape, rng, effort, near)
+    for layouts, ideal in planner.searches(found.layouts):
+        if plan := ideal or planner.best_of(layouts):
+            return plan
+    return planner.any_plan()
 
 
 def any_joint_plan(
@@ -77,112 +120,154 @@ def any_joint_plan(
     near: Orbits | None = None,
 ) -> Plan:
     """Like `plan_joint`, but search for a plan at any power, and return the first."""
-    return _Problem(scenario, objective, disjoint, rng).first(effort, near)
+    landscape = _landscape_of(scenario, disjoint).with_batteries(scenario.battery_j)
+    return _Planner(scenario, objective, landscape, rng, effort, near).any_plan()
 
 
-class _Problem:
+def _landscape_of(scenario: Scenario, disjoint: bool) -> Landscape:
+    """Return the landscape of least power. Raise Unplanned if arithmetic rules out any plan."""
+    p, n_sensors, n_uavs = scenario.parameters, len(scenario.sensors_m), len(scenario.battery_j)
+    tightest_m, widest_m = p.flyable_radii_m
+    if tightest_m > widest_m or not 1 <= n_uavs <= MAX_FLEET:
+        raise Unplanned(Status.NOT_FOUND, f"it needs a flyable circle and 1 to {MAX_FLEET} UAVs")
+    if why := over_a_ceiling(p, n_sensors, n_uavs):
+        raise Unplanned(Status.NOT_FOUND, why)
+    # The tree prefers the slots that the routes will: those far from other senders.
+    widely_spaced = spacings(p, n_sensors)[0]
+    rules = scaled_rules(widely_spaced, "power", disjoint)
+    sensors = (as_complex(scenario.sensors_m) - as_complex(scenario.sink_m)) / rules.unit_m
+    return Landscape(sensors, rules, n_uavs)
+
+
+class _Found(NamedTuple):
+    layouts: list[Layout]
+    ideal: Plan | None
+
+
+class _Planner:
+    """One request: a scenario, an objective, and the landscape on which layouts are judged."""
+
     def __init__(
-        self, scenario: Scenario, objective: Objective, disjoint: bool, rng: np.random.Generator
+        self,
+        scenario: Scenario,
+        objective: Objective,
+        landscape: Landscape,
+        rng: np.random.Generator,
+        effort: float,
+        near: Orbits | None,
     ) -> None:
-        tightest_m, widest_m = scenario.parameters.flyable_radii_m
-        if tightest_m > widest_m or not 1 <= len(scenario.battery_j) <= MAX_FLEET:
-            raise Unplanned(
-                Status.NOT_FOUND, f"it needs a flyable circle and 1 to {MAX_FLEET} UAVs"
-            )
-        sizes = len(scenario.sensors_m), len(scenario.battery_j)
-        if why := over_a_ceiling(scenario.parameters, *sizes):
-            raise Unplanned(Status.NOT_FOUND, why)
-        self.scenario, self.objective, self.rng = scenario, objective, rng
-        # The tree prefers the slots that the routes will: those far from other senders.
-        widely_spaced = spacings(scenario.parameters, len(scenario.sensors_m))[0]
-        self.rules = scaled_rules(widely_spaced, objective, disjoint)
-        self.sensors = as_complex(scenario.sensors_m - scenario.sink_m) / self.rules.unit_m
-        self.landscape = Landscape(self.sensors, self.rules, scenario.battery_j)
-        self.status = Status.NOT_FOUND
+        self.scenario, self.objective, self.landscape = scenario, objective, landscape
+        self.p, self.rng, self.effort, self.near = scenario.parameters, rng, effort, near
+        self.status = Status.NOT_FOUND  # the reason to give if no plan is found
 
-    def best(
-        self, search_for: Objective, link_share: float, effort: float, near: Orbits | None
-    ) -> Plan:
-        landscape = self.landscape.aimed_at(search_for).with_shorter_links(link_share)
-        search = Search(landscape, self.rng)
-        keep = math.ceil(_CANDIDATES * math.sqrt(effort))
-        for layout in search.run(effort, keep, self._seeds(search, near, 1)):
-            if plan := self._unbeatable(layout):
-                return plan
-        for layout in self._best_timed_first([kept.layout for kept in search.kept]):
+    def searches(self, surveyed: list[Layout]) -> Iterator[_Found]:
+        """Yield the layouts of one search after another. Most requests need only the first."""
+        if self.objective == "power":
+            yield _Found(surveyed, None)
+        else:
+            search = Search(self.landscape, self.rng, _FROM_THE_SURVEY.at_effort(self.effort))
+            yield self._run(search, [layout.state for layout in surveyed])
+
+        # The cheapest layouts push some circles to their limit, and the longest-lived share the
+        # load out. Where one kind has no plan in it, the other may.
+        aims = [_OTHER[self.objective]]
+        if rules_on(self.p):  # then more good layouts turn out to have no timing
+            aims += [self.objective, _OTHER[self.objective]]
+        for aim, link_share in zip(aims, _LINK_SHARES, strict=False):
+            landscape = self.landscape.aimed_at(aim)
+            if needs_flows(self.p):
+                landscape = landscape.with_shorter_links(link_share)
+            yield self.search(landscape)
+
+    def search(self, landscape: Landscape) -> _Found:
+        """Search from the request's circles or, if it has none, from nothing."""
+        search = Search(landscape, self.rng, self._budget())
+        return self._run(search, self._seeds(search, resizings=1))
+
+    def best_of(self, layouts: list[Layout]) -> Plan | None:
+        """Return the plan of the best layout that has one."""
+        for layout in self._best_timed_first(layouts):
             if plan := self._verified(layout):
                 return plan
-        raise Unplanned(self.status)
-
-    def first(self, effort: float, near: Orbits | None) -> Plan:
-        landscape = self.landscape.for_any_plan()
-        search = Search(landscape, self.rng)
-        seeds = self._seeds(search, near, math.ceil(_SEEDS * min(effort, 1)))
-        n = len(self.scenario.battery_j)
-        for layout in search.run(effort, 2, seeds):
-            # Where the deadline binds, the true timing does better than the search reckons.
-            hurried = float(np.mean(1 - layout.tree.wait_share))
-            if landscape.breach(layout, STIFFEST) < _NEARLY * math.sqrt(n) * (1 + 6 * hurried):
-                with suppress(Unplanned):
-                    layout = self._timed(layout, landscape)
-                    if landscape.breach(layout, _SLOTTED[-1].stiffness) < _MENDABLE and (
-                        plan := self._verified(layout)
-                    ):
-                        return plan
-        raise Unplanned(self.status)
-
-    def _unbeatable(self, layout: Layout) -> Plan | None:
-        """Return a plan if every circle can have the best radius: no search could do better."""
-        with suppress(Unplanned):
-            if (
-                layout.value < _IDEAL
-                and (layout := self._timed(layout, self.landscape)).value < _IDEAL
-                and (plan := self._verified(layout))
-            ):
-                power = self.rules.curve.power_w(plan.orbits.radius_m / self.rules.unit_m)
-                return plan if power.max() < _IDEAL else None
         return None
+
+    def any_plan(self) -> Plan:
+        """Search with power hardly counting, and return the first plan. Or raise Unplanned."""
+        landscape = self.landscape.for_any_plan()
+        search = Search(landscape, self.rng, self._budget()._replace(keep=_KEPT_FOR_ANY_PLAN))
+        resizings = math.ceil(_RESIZINGS * min(self.effort, 1))
+        for layout in search.run(self._seeds(search, resizings)):
+            if not _is_worth_timing(layout, landscape):
+                continue
+            with_timing = self._timed(layout, landscape)
+            if with_timing is None or landscape.breach(with_timing, LAST_STIFFNESS) >= _MENDABLE:
+                continue
+            if plan := self._verified(with_timing):
+                return plan
+        raise Unplanned(self.status)
+
+    def _budget(self) -> Budget:
+        budget = _FROM_NOTHING.at_effort(self.effort)
+        return budget if self.near is None else budget._replace(starts=0)
+
+    def _seeds(self, search: Search, resizings: int) -> list[FloatArray]:
+        """Return the request's circles as states of the right number of UAVs."""
+        if self.near is None:
+            return []
+        unit_m, n = self.landscape.rules.unit_m, self.landscape.n_uavs
+        state = np.zeros((len(self.near.radius_m), COLUMNS))
+        state[:, [X, Y]] = (self.near.centre_m - self.scenario.sink_m) / unit_m
+        state[:, RADIUS] = self.near.radius_m / unit_m
+        if len(state) == n:
+            return [state]
+        return [search.moves.resized(state, n) for _ in range(resizings)]
+
+    def _run(self, search: Search, seeds: list[FloatArray]) -> _Found:
+        """Run a search to its end, or until it meets an ideal plan."""
+        for layout in search.run(seeds):
+            if ideal := self._ideal_plan(layout):
+                return _Found([], ideal)
+        return _Found(search.layouts, None)
+
+    def _ideal_plan(self, layout: Layout) -> Plan | None:
+        """Return a plan if every circle can have the best radius."""
+        if layout.value >= _IDEAL:
+            return None
+        with_timing = self._timed(layout, self.landscape)
+        if with_timing is None or with_timing.value >= _IDEAL:
+            return None
+        plan = self._verified(with_timing)
+        if plan is None or plan.power_w.max() >= _IDEAL * self.p.floor_w:
+            return None
+        return plan
 
     def _best_timed_first(self, layouts: list[Layout]) -> Iterator[Layout]:
         """Time the layouts, which are in order of value, and yield those that have a timing."""
-        p, timed = self.scenario.parameters, list[Layout]()
-        # Fitting a mesh is slow, and a mesh for the load only adds to a layout's value. So a timed
-        # layout need not wait for those whose value is higher already.
-        is_lazy = p.reading_bytes is not None and not p.lost_uavs
-        is_hurried = p.lost_uavs and len(self.scenario.battery_j) > _SLOW_TO_MESH
+        waiting = list[Layout]()
         for layout in layouts:
-            while timed and (is_hurried or (is_lazy and timed[0].value <= layout.value)):
-                yield timed.pop(0)
-            with suppress(Unplanned):
-                insort(timed, self._timed(layout, self.landscape), key=lambda one: one.value)
-        yield from timed
+            while waiting and self._need_not_wait(waiting[0], layout):
+                yield waiting.pop(0)
+            if with_timing := self._timed(layout, self.landscape):
+                insort(waiting, with_timing, key=lambda one: one.value)
+        yield from waiting
 
-    def _timed(self, layout: Layout, landscape: Landscape) -> Layout:
-        """Give a layout its phases, and a slot for each link that the rules call for."""
-        p, layout = self.scenario.parameters, schedule.first_timing(layout, landscape.rules)
-        if p.lost_uavs:
-            has_data = sensors_served(layout, self.sensors) > 0
-            layout = choose_phases(layout, landscape.rules, has_data, self.rng)
-        else:
-            layout = _time_the_tree(layout, landscape)
-        return fit_mesh(layout, landscape, p, self.sensors) if needs_flows(p) else layout
+    def _need_not_wait(self, best_timed: Layout, untimed: Layout) -> bool:
+        """Whether to try the best timed layout before the next one is timed."""
+        if self.p.lost_uavs and self.landscape.n_uavs > _SLOW_TO_MESH:
+            return True
+        return best_timed.value <= untimed.value  # a timing seldom lowers a value
 
-    def _seeds(self, search: Search, near: Orbits | None, count: int) -> list[FloatArray]:
-        if near is None:
-            return []
-        columns = (
-            near.centre_m - self.scenario.sink_m,
-            near.radius_m,
-            np.zeros_like(near.centre_m),
-        )
-        state, n = np.column_stack(columns) / self.rules.unit_m, len(self.scenario.battery_j)
-        return [search.resized(state, n) for _ in range(1 if len(state) == n else count)]
+    def _timed(self, layout: Layout, landscape: Landscape) -> Layout | None:
+        with suppress(Unplanned):
+            return timed(layout, landscape, self.p, self.rng)
+        return None
 
     def _verified(self, layout: Layout) -> Plan | None:
         try:
-            plan = _finish(layout, self.sensors, self.rules, self.scenario, self.objective)
+            plan = finished(layout, self.landscape, self.scenario, self.objective)
         except Unplanned as failure:
-            self.status = failure.status if failure.status == Status.SOLVER_FAILED else self.status
+            if failure.status == Status.SOLVER_FAILED:
+                self.status = failure.status
             return None
         if verify(plan):
             self.status = Status.REJECTED
@@ -190,52 +275,7 @@ class _Problem:
         return plan
 
 
-def _time_the_tree(layout: Layout, landscape: Landscape) -> Layout:
-    for rung in _TIMED:
-        layout = landscape.relax(layout, rung)
-    layout = schedule.snap_to_slots(layout, landscape.rules)
-    for rung in _SLOTTED:
-        layout = landscape.relax(layout, rung)
-    return layout
-
-
-def _finish(
-    layout: Layout,
-    sensors: ComplexArray,
-    rules: ScaledRules,
-    scenario: Scenario,
-    objective: Objective,
-) -> Plan:
-    p, mesh = scenario.parameters, layout.mesh or schedule.tree_mesh(layout, rules)
-    assignment, _ = associate(sensors, layout.centre, layout.state[:, RADIUS].copy())
-    orbits = schedule.orbits_in_metres(layout, rules, np.zeros(2))
-    battery = by_need(scenario.battery_j, p.curve.power_w(orbits.radius_m))
-    centred = replace(
-        scenario,
-        sensors_m=scenario.sensors_m - scenario.sink_m,
-        battery_j=scenario.battery_j[battery],
-    )
-    orbits = Polish(centred, orbits, assignment, mesh, rules.disjoint).run(objective)
-    orbits = orbits._replace(centre_m=orbits.centre_m + scenario.sink_m)
-
-    # UAV i of the plan is the one with the scenario's battery i.
-    uav = by_need(scenario.battery_j, p.curve.power_w(orbits.radius_m))
-    circle = np.argsort(uav)
-    orbits = Orbits._make(array[circle] for array in orbits)
-    if layout.mesh is None:
-        _, parent, slot = mesh.links
-        parent = np.where(parent == SINK, SINK, uav[parent])[circle]
-        routes = schedule.tree_routes(parent, slot[circle], p.slots_per_period)
-        return plan_on(scenario, orbits, uav[assignment], routes)
-    fallbacks = [_renumbered(mesh.fallbacks[k], uav) for k in circle] if mesh.fallbacks else []
-    draft = Draft(_renumbered(mesh.routes, uav), fallbacks)
-    return plan_on(scenario, orbits, uav[assignment], draft=draft)
-
-
-def _renumbered(routes: Sequence[Route], uav: IntArray) -> list[Route]:
-    """Return routes between circles as routes between the UAVs that fly them."""
-    node = [*uav.tolist(), SINK]
-    return [
-        Route(node[source], size, tuple(Hop(node[to], slot) for to, slot in hops))
-        for source, size, hops in routes
-    ]
+def _is_worth_timing(layout: Layout, landscape: Landscape) -> bool:
+    waiting_cut = float(np.mean(1 - layout.tree.wait_share))
+    allowed = _NEARLY * math.sqrt(landscape.n_uavs) * (1 + _LENIENCE_IF_HURRIED * waiting_cut)
+    return landscape.breach(layout, STIFFEST) < allowed

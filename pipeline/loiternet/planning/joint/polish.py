@@ -24,8 +24,13 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.contacts import climb_m
 from loiternet.planning.traffic.uploads import heard_ring
 
+# In each round, one sensor enters from each of so many sectors of a circle. More sectors need fewer
+# rounds, and make each problem larger.
 _SECTORS = 24
-_TRUST = 0.15  # how far a centre may move, in coverage radii
+# How far a centre may move, in coverage radii. More finds more, and brings more constraints in.
+_TRUST = 0.15
+_RADIUS_TRUST = 4  # a radius may grow by this many times as much
+_FEW_UAVS = 40  # these are ordered well enough by their places along the field
 _MAX_ROUNDS = 25
 # The closest instant shifts as the circles move, so a tangent aims this much wider.
 _SEPARATION_GUARD_M = 0.02
@@ -56,7 +61,7 @@ class Polish:
         self.centres = Interval(orbits.centre_m - trust_m, orbits.centre_m + trust_m)
         self.radii = Interval(
             np.full(n, max(tightest_m, LEAST_RADIUS_M)),
-            np.minimum(np.maximum(orbits.radius_m, tightest_m) + 4 * trust_m, widest_m),
+            np.minimum(np.maximum(orbits.radius_m, tightest_m) + _RADIUS_TRUST * trust_m, widest_m),
         )
         every = np.arange(len(self.start))
         self.cones = [
@@ -65,6 +70,7 @@ class Polish:
         ]
 
     def run(self, objective: Objective) -> Orbits:
+        """Return the best circles, or raise Unplanned. Total power breaks a tie in the lifetime."""
         if objective == "lifetime":
             self._solve(self.battery_j.mean() / self.battery_j)
             lifetime_s = (self.battery_j / self.p.curve.power_w(self.orbits.radius_m)).min()
@@ -73,6 +79,8 @@ class Polish:
         return self.orbits
 
     def _solve(self, weight: FloatArray) -> None:
+        """Solve and add what is broken, until nothing is. `weight` is as in `ConeProgram`."""
+
         def pack(centre_m: FloatArray, radius_m: FloatArray) -> FloatArray:
             z = np.empty(self.variables.size)
             z[self.variables] = np.column_stack([centre_m, radius_m])
@@ -92,43 +100,70 @@ class Polish:
 
     def _cuts(self, slack_m: float) -> list[Cones]:
         """Return constraints for whatever has less than `slack_m` to spare."""
-        p, nodes, links = self.p, self.orbits.with_sink(np.zeros(2)), self.mesh.links
-        length, *when = worst_cases(
+        return [
+            self._long_links(slack_m),
+            *self._coverage(slack_m),
+            *self._separation(slack_m),
+            *self._interference(slack_m),
+        ]
+
+    def _long_links(self, slack_m: float) -> Cones:
+        p, links = self.p, self.mesh.links
+        nodes = self.orbits.with_sink(np.zeros(2))
+        length_m, at_u, at_v = worst_cases(
             nodes, links.sender, links.receiver, self.start, p.slot_rad, FARTHEST, p
         )
-        length += climb_m(p, links.receiver)
-        # In calm air and on time, both ends of the slot are in the problem already.
-        new = any(Drift.of(p)) | (when[0] > self.start) & (when[0] < self.start + p.slot_rad)
-        long = np.flatnonzero(new & (length > p.link_range_m - slack_m))
-        cuts = [self._links(long, when[0][long], when[1][long]), *self._coverage(slack_m)]
+        is_long = length_m + climb_m(p, links.receiver) > p.link_range_m - slack_m
+        if not any(Drift.of(p)):  # then both ends of each slot are in the problem already
+            is_long &= (self.start < at_u) & (at_u < self.start + p.slot_rad)
+        return self._links(np.flatnonzero(is_long), at_u[is_long], at_v[is_long])
 
-        def keep_apart(
-            u: IntArray, v: IntArray, start: FloatArray, span: float, least_m: float
-        ) -> None:
-            closest, at_u, at_v = worst_cases(nodes, u, v, start, span, CLOSEST, p)
-            close = closest < least_m + slack_m
-            cuts.append(self._apart(u[close], v[close], at_u[close], at_v[close], least_m))
-
-        centre, radius = as_complex(self.orbits.centre_m), self.orbits.radius_m
-        everyone = np.arange(len(radius))
-        apart = np.abs(centre[:, None] - centre) - allowance_m(p, everyone) - p.min_separation_m
-        arms = (WIDENING if self.disjoint else 1) * (radius[:, None] + radius)
-        u, v = (side.copy() for side in np.nonzero(np.triu(apart - arms < slack_m, 1)))
+    def _separation(self, slack_m: float) -> list[Cones]:
+        p, centre, radius_m = self.p, as_complex(self.orbits.centre_m), self.orbits.radius_m
+        arms_m = (WIDENING if self.disjoint else 1) * (radius_m[:, None] + radius_m)
+        needed_m = allowance_m(p, np.arange(len(radius_m))) + p.min_separation_m
+        spare_m = np.abs(centre[:, None] - centre) - needed_m - arms_m
+        u, v = (side.copy() for side in np.nonzero(np.triu(spare_m < slack_m, 1)))
         if self.disjoint:
-            line = np.exp(1j * np.angle(centre[u] - centre[v]))
-            cut = self._blank(u, v, -p.min_separation_m - _SEPARATION_GUARD_M)
-            cut.b[:, 0], cut.b[:, 1], cut.b[:, [2, 5]] = line.real, line.imag, -WIDENING
-            cut.b[:, 3:5] = -cut.b[:, :2]
-            cut.b0[:] -= allowance_m(p, v)
-            cuts.append(cut)
-        elif p.min_separation_m > 0:
-            keep_apart(u, v, np.zeros(len(u)), 2 * np.pi, p.min_separation_m)
-        if p.interference_range_m is not None:
-            jammer, hearer, slot = self.mesh.rivals
-            keep_apart(jammer, hearer, slot * p.slot_rad, p.slot_rad, p.interference_range_m)
-        return cuts
+            return [self._disjoint(u, v)]
+        if not p.min_separation_m:
+            return []
+        return [self._close_pairs(u, v, np.zeros(len(u)), 2 * np.pi, p.min_separation_m, slack_m)]
+
+    def _disjoint(self, u: IntArray, v: IntArray) -> Cones:
+        """Keep two circles apart along the present line of their centres."""
+        centre = as_complex(self.orbits.centre_m)
+        line = np.exp(1j * np.angle(centre[u] - centre[v]))
+        cut = self._blank(u, v, -self.p.min_separation_m - _SEPARATION_GUARD_M)
+        cut.b[:, 0], cut.b[:, 1], cut.b[:, [2, 5]] = line.real, line.imag, -WIDENING
+        cut.b[:, 3:5] = -cut.b[:, :2]
+        cut.b0[:] -= allowance_m(self.p, v)
+        return cut
+
+    def _interference(self, slack_m: float) -> list[Cones]:
+        span, range_m = self.p.slot_rad, self.p.interference_range_m
+        if range_m is None:
+            return []
+        jammer, hearer, slot = self.mesh.rivals
+        return [self._close_pairs(jammer, hearer, slot * span, span, range_m, slack_m)]
+
+    def _close_pairs(
+        self,
+        u: IntArray,
+        v: IntArray,
+        start: FloatArray,
+        span: float,
+        least_m: float,
+        slack_m: float,
+    ) -> Cones:
+        """Keep apart the pairs that come near `least_m`, at the instant when they are closest."""
+        nodes = self.orbits.with_sink(np.zeros(2))
+        closest_m, at_u, at_v = worst_cases(nodes, u, v, start, span, CLOSEST, self.p)
+        close = closest_m < least_m + slack_m
+        return self._apart(u[close], v[close], at_u[close], at_v[close], least_m)
 
     def _coverage(self, slack_m: float) -> list[Cones]:
+        """Hold the worst sensor of each sector: at the ring's outer edge, and at its inner one."""
         radius_m, ring = self.orbits.radius_m, heard_ring(self.p, self.orbits.radius_m)
         guard = GUARD_M if self.p.upload_s is None else _RING_GUARD_M
         offset = self.sensors - as_complex(self.orbits.centre_m)[self.assignment]
@@ -153,6 +188,7 @@ class Polish:
         return cuts
 
     def _links(self, link: IntArray, at_u: FloatArray, at_v: FloatArray) -> Cones:
+        """Hold some links in range, with their two ends at the progress `at_u` and `at_v`."""
         u, v = self.mesh.links.sender[link], self.mesh.links.receiver[link]
         cut = self._blank(u, v, self.p.link_range_m - guard_m(self.p))
         cut.a[:] = self._between(u, v, at_u, at_v)
@@ -162,6 +198,7 @@ class Polish:
     def _apart(
         self, u: IntArray, v: IntArray, at_u: FloatArray, at_v: FloatArray, least_m: float
     ) -> Cones:
+        """Keep pairs `least_m` apart along the present line between them."""
         terms = self._between(u, v, at_u, at_v)
         z = np.vstack([np.column_stack([self.orbits.centre_m, self.orbits.radius_m]), np.zeros(3)])
         line = np.exp(1j * np.angle((terms * np.hstack([z[u], z[v]])).sum(axis=1)))
@@ -179,6 +216,7 @@ class Polish:
         return terms
 
     def _blank(self, u: IntArray, v: IntArray, constant: float) -> Cones:
+        """Return 0 ≤ `constant` for each pair, with six terms to fill: x, y and r of u and of v."""
         index = np.hstack([self.variables[u], np.where(v[:, None] == SINK, -1, self.variables[v])])
         return Cones(
             index,
@@ -191,7 +229,7 @@ class Polish:
 
 def _banded_order(orbits: Orbits, links: Links, p: Parameters) -> IntArray:
     """Order the UAVs so that those in one constraint are close, and the Hessian a band."""
-    if len(orbits.radius_m) <= 40:
+    if len(orbits.radius_m) <= _FEW_UAVS:
         return np.argsort(orbits.centre_m[:, np.ptp(orbits.centre_m, axis=0).argmax()])
     from scipy.sparse import csgraph, csr_matrix
 

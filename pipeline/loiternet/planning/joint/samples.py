@@ -9,13 +9,17 @@ from loiternet.model.plan import SINK
 from loiternet.planning.numerics.association import best_of_each
 from loiternet.planning.numerics.jit import kernel
 
+# Up to this many grid cells for each point, counting the points is far quicker than sorting them.
+_CELLS_WORTH_COUNTING = 16
+_LONGEST_DIRECT_LINK = 2.0  # in the search's units: a longer gap needs a relay
+
 
 def thin(points: ComplexArray, cell: float) -> ComplexArray:
     """Keep one point per grid cell: the outermost at the field's edge, else the most central."""
     grid = (points - complex(points.real.min(), points.imag.min())) / cell
     stride = int(grid.imag.max()) + 3
     number = grid.real.astype(np.int64) * stride + grid.imag.astype(np.int64)
-    if number.max() < 16 * len(points):  # counting is then far quicker than sorting
+    if number.max() < _CELLS_WORTH_COUNTING * len(points):
         filled = np.bincount(number) > 0
         cells, member = np.flatnonzero(filled), filled.cumsum()[number] - 1
     else:
@@ -25,13 +29,11 @@ def thin(points: ComplexArray, cell: float) -> ComplexArray:
 
 @kernel
 def _merit(grid: ComplexArray, member: IntArray, outward: ComplexArray) -> FloatArray:
+    """Rate each point of a cell: by how far out it is or, with no empty side, by how central."""
     merit = np.empty(len(grid))
     for m, at in enumerate(grid):
-        x, y, out = (
-            at.real - (int(at.real) + 0.5),
-            at.imag - (int(at.imag) + 0.5),
-            outward[member[m]],
-        )
+        x, y = at.real - (int(at.real) + 0.5), at.imag - (int(at.imag) + 0.5)
+        out = outward[member[m]]
         merit[m] = -(x * x + y * y) if out == 0 else x * out.real + y * out.imag
     return merit
 
@@ -41,14 +43,15 @@ def _outward(cells: IntArray, stride: int) -> ComplexArray:
     """Sum the directions from each of the sorted cells to its empty neighbours."""
     outward = np.zeros(len(cells), np.complex128)
     for east in range(-1, 2):
-        for north in range(-1, 2):
-            k = 0
-            for i in range(len(cells)):
-                beside = cells[i] + east * stride + north
-                while k < len(cells) - 1 and cells[k] < beside:
-                    k += 1
-                if cells[k] != beside:
-                    outward[i] += complex(east, north)
+        k = 0  # the first cell that is not before the three neighbours on that side
+        for i in range(len(cells)):
+            middle = cells[i] + east * stride
+            while k < len(cells) and cells[k] < middle - 1:
+                k += 1
+            outward[i] += 3 * east  # as if all three were empty
+            for j in range(k, min(k + 3, len(cells))):
+                north = cells[j] - middle
+                outward[i] -= complex(east, north) * (north <= 1)
     return outward
 
 
@@ -82,7 +85,7 @@ def bridges(points: ComplexArray, directness: float, spacing: float) -> ComplexA
     """Return points along the long edges of that tree: the gaps that relays must span."""
     anchor = np.append(points, 0)[grow_tree(points, directness)[0]]
     found = [np.zeros(1, complex)]
-    for m in np.flatnonzero(np.abs(points - anchor) > 2):
+    for m in np.flatnonzero(np.abs(points - anchor) > _LONGEST_DIRECT_LINK):
         steps = int(abs(points[m] - anchor[m]) / spacing) + 1
         found.append(np.linspace(anchor[m], points[m], steps + 1)[1:-1])
     return np.concatenate(found)

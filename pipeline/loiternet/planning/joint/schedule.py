@@ -61,9 +61,11 @@ class _Channel:
 
     def take(self, u: int, nearest: int, allowed: range, wanted: float) -> int:
         """Return the nearest clear slot; or else the clearest, which the exact step may mend."""
-        choices = [k for k in range(nearest - self.slots, nearest + self.slots) if k in allowed]
+        choices = np.arange(
+            max(nearest - self.slots, allowed.start), min(nearest + self.slots, allowed.stop)
+        )
         best, most = nearest, -np.inf
-        for k in sorted(choices, key=lambda k: abs(k - wanted)):
+        for k in choices[np.argsort(np.abs(choices - wanted), kind="stable")]:
             spare = self.spare[u, self.taken[k % self.slots]].min(initial=np.inf)
             if spare > most:
                 best, most = k, spare
@@ -84,17 +86,14 @@ def _longest_chain(layout: Layout, wait: FloatArray) -> FloatArray:
     return ahead[:-1]
 
 
-def send_slots(layout: Layout, rules: ScaledRules) -> IntArray:
-    return np.rint(layout.state[:, SEND] / rules.slot).astype(np.int64)
-
-
 def tree_mesh(layout: Layout, rules: ScaledRules) -> Mesh:
     """Return the links of a tree whose send times are slots."""
-    links = Links(np.arange(len(layout.state)), layout.tree.parent, send_slots(layout, rules))
-    return Mesh(links, rivals_among(links, round(2 * np.pi / rules.slot)))
+    slot = np.rint(layout.state[:, SEND] / rules.slot).astype(np.int64)
+    links = Links(np.arange(len(slot)), layout.tree.parent, slot)
+    return Mesh(links, _rivals_among(links, round(2 * np.pi / rules.slot)))
 
 
-def rivals_among(links: Links, slots_per_period: int) -> Links:
+def _rivals_among(links: Links, slots_per_period: int) -> Links:
     """Pair each link's receiver with the sender of every other link in the same slot."""
     slot = links.slot % slots_per_period
     own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
@@ -102,6 +101,7 @@ def rivals_among(links: Links, slots_per_period: int) -> Links:
 
 
 def orbits_in_metres(layout: Layout, rules: ScaledRules, sink_m: FloatArray) -> Orbits:
+    """Return the flights of a timed layout."""
     state, direction = layout.state, layout.tree.direction
     return Orbits(
         as_points(layout.centre) * rules.unit_m + sink_m,

@@ -5,8 +5,8 @@
 
 The problems are tiny and come by the thousand, so a general solver spends its time on set-up.
 Here P stays a smooth function and Newton's method runs on the problem as it stands (Boyd and
-Vandenberghe, Convex Optimization, 11.3). One heavily priced variable loosens all the cones,
-which gives a feasible start and, if it stays positive, shows that there is no solution.
+Vandenberghe, Convex Optimization, 11.3). One heavily penalized slack variable loosens all the
+cones, which gives a feasible start and, if it stays positive, shows that there is no solution.
 """
 
 import math
@@ -16,13 +16,17 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, Interval
 from loiternet.model.power import PowerCurve
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.numerics.margins import GUARD_M
 from loiternet.planning.numerics.power import power_w
 from loiternet.planning.outcome import Status, Unplanned
 
-_RELATIVE_GAP = 1e-8
+_RELATIVE_GAP = 1e-8  # of the objective, at which a solution is good enough
+# The weight t of the objective grows by this. More needs fewer rounds, and more steps in each.
 _GROWTH = 50.0
+_CENTRED = 0.05  # a squared Newton decrement below this ends a round
+# A step is shortened by _BACKTRACK until it gains this share of what the gradient promises.
+_ENOUGH_GAIN, _BACKTRACK, _SHORTEST_STEP = 0.1, 0.4, 1e-10
 _PRICE_PER_M = 10.0  # of loosening the cones, as a multiple of the objective
 _MAX_STEPS = 2000
 
@@ -61,8 +65,9 @@ def solve(program: ConeProgram, start: FloatArray) -> FloatArray:
 # In the kernels, z[-2] is the level that bounds each weight·P, and z[-1] is the looseness.
 
 
-@kernel
+@inner_kernel
 def _sides(cones: Cones, k: int, z: FloatArray) -> tuple[complex, float]:
+    """Return a(z) and b(z) of cone k."""
     a, b = cones.a0[k], cones.b0[k] + z[-1]
     for term in range(cones.variable.shape[1]):
         i = cones.variable[k, term]
@@ -72,24 +77,33 @@ def _sides(cones: Cones, k: int, z: FloatArray) -> tuple[complex, float]:
     return a, b
 
 
+@inner_kernel
+def _with_room(barrier: float, product: float, room: float) -> tuple[float, float]:
+    """Add −log(room) to barrier − log(product). Logarithms are slow, so few are taken."""
+    product *= room
+    if 1e-100 < product < 1e100:
+        return barrier, product
+    return barrier - math.log(product), 1.0
+
+
 @kernel
 def _evaluate(p: ConeProgram, z: FloatArray, price: float) -> tuple[float, float]:
     """Return the objective and the barrier, which is inf outside the feasible set."""
     if z[-1] <= 0:
         return 0.0, np.inf
-    objective, barrier = price * z[-1], -math.log(z[-1])
+    objective, barrier, product = price * z[-1], 0.0, z[-1]
     for i in range(len(z) - 2):
         room = (z[i] - p.bounds.low[i]) * (p.bounds.high[i] - z[i])
         if room <= 0:
             return 0.0, np.inf
-        barrier -= math.log(room)
+        barrier, product = _with_room(barrier, product, room)
     for u in range(len(p.radii)):
         power = power_w(p.curve, z[p.radii[u]])
         if len(p.weight) == 0:
             objective += power
         elif z[-2] > p.weight[u] * power:
             objective += z[-2]
-            barrier -= math.log(z[-2] - p.weight[u] * power)
+            barrier, product = _with_room(barrier, product, z[-2] - p.weight[u] * power)
         else:
             return 0.0, np.inf
     for k in range(len(p.cones.b0)):
@@ -97,8 +111,8 @@ def _evaluate(p: ConeProgram, z: FloatArray, price: float) -> tuple[float, float
         room = b * b - a.real**2 - a.imag**2
         if b <= 0 or room <= 0:
             return 0.0, np.inf
-        barrier -= math.log(room)
-    return objective, barrier
+        barrier, product = _with_room(barrier, product, room)
+    return objective, barrier - math.log(product)
 
 
 @kernel
@@ -182,6 +196,7 @@ def _newton_step(h: FloatArray, first: IntArray, g: FloatArray, step: FloatArray
 
 @kernel
 def _minimize(p: ConeProgram, z: FloatArray) -> bool:
+    """Follow the central path from z, in place. Return whether that converged."""
     n = len(z)
     first = np.arange(n)
     first[-2] = first[-1] = 0
@@ -205,6 +220,7 @@ def _minimize(p: ConeProgram, z: FloatArray) -> bool:
     objective, barrier = _evaluate(p, z, price)
     t = terms / objective
     g, step, trial, h = np.empty(n), np.empty(n), np.empty(n), np.empty((n, n))
+    first_length = 1.0
     for _ in range(_MAX_STEPS):
         for i in range(n):
             g[i] = 0.0
@@ -214,19 +230,22 @@ def _minimize(p: ConeProgram, z: FloatArray) -> bool:
         decrement = _newton_step(h, first, g, step)
         if not math.isfinite(decrement):
             return False
-        length = 1.0
-        while decrement > 0.05 and length > 1e-10:
+        length, first_length = first_length, 1.0
+        while decrement > _CENTRED and length > _SHORTEST_STEP:
             for i in range(n):
                 trial[i] = z[i] + length * step[i]
             new_objective, new_barrier = _evaluate(p, trial, price)
-            if t * (new_objective - objective) + new_barrier - barrier < -0.1 * length * decrement:
+            change = t * (new_objective - objective) + new_barrier - barrier
+            if change < -_ENOUGH_GAIN * length * decrement:
                 objective, barrier = new_objective, new_barrier
                 for i in range(n):
                     z[i] = trial[i]
                 break
-            length *= 0.4
+            length *= _BACKTRACK
         else:  # centred, or as nearly so as rounding allows
             if terms / t < _RELATIVE_GAP * objective:
                 return decrement < terms
             t *= _GROWTH
+            # The path nears the optimum as 1/t, so a full step would now be too long by this.
+            first_length = 1 / _GROWTH
     return False

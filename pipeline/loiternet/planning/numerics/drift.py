@@ -15,12 +15,14 @@ from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_comple
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import SINK
-from loiternet.planning.numerics.encounter import extremes, motion
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.encounter import extremes, length, motion
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.numerics.margins import GUARD_M
 
-_SCAN_RAD = 0.1
-_WIND_DIRECTIONS = 24
+# Instants are tried this far apart, and the step around the worst is then halved so often.
+_SCAN_RAD, _HALVINGS = 0.1, 5
+# The winds that are tried: a share of the strongest, and from how many directions.
+_WINDS = ((0.0, 1), (1.0, 24), (0.5, 6))
 # For the error of the search, and for the caution of the verifier's bound.
 _MARGIN_CALM_M, _MARGIN_WIND_M = 0.07, 0.35
 
@@ -89,7 +91,7 @@ def harmonics(wind_ratio: float) -> tuple[float, float, float]:
     return -wind_ratio / (airspeed * mean), q / 2 - 3 * q**3 / 16, -(q**2) / 16
 
 
-@kernel
+@inner_kernel
 def progress(c: Circles, u: int, x: float, toward: float, lag: tuple[float, float, float]) -> float:
     """Return UAV u's progress at time x, in a wind that blows `toward` and has these harmonics."""
     if lag[0] == 0:
@@ -106,8 +108,9 @@ def progress(c: Circles, u: int, x: float, toward: float, lag: tuple[float, floa
     return x + track - uniform
 
 
-@kernel
+@inner_kernel
 def place(c: Circles, u: int, at: float) -> complex:
+    """Return where UAV u is at the progress `at`."""
     angle = c.phase[u] + c.direction[u] * at
     return complex(c.centre[u] + c.radius[u] * complex(math.cos(angle), math.sin(angle)))
 
@@ -117,8 +120,10 @@ def lag_of(c: Circles, u: int, wind: float) -> tuple[float, float, float]:
     return harmonics(wind / c.radius[u] if c.radius[u] > 0 else 0.0)
 
 
-@kernel
-def _reply(c: Circles, u: int, first: float, last: float, point: complex, sign: float) -> float:
+@inner_kernel
+def _worst_against(
+    c: Circles, u: int, first: float, last: float, point: complex, sign: float
+) -> float:
     """Return the progress between `first` and `last` that is worst against a fixed point."""
     middle = (first + last) / 2
     turn = c.direction[u] * (cmath.phase(sign * (c.centre[u] - point)) - c.phase[u]) - middle
@@ -130,17 +135,17 @@ def _worst_at(
     c: Circles, u: int, v: int, x: float, sign: float, timing: float, toward: float,
     lag_u: tuple[float, float, float], lag_v: tuple[float, float, float],
 ) -> tuple[float, float, float]:  # fmt: skip
-    """From both ends and the middle of u's arc, let each reply to the other."""
+    """From both ends and the middle of u's arc, move each UAV in turn to its worst position."""
     u0, u1 = progress(c, u, x - timing, toward, lag_u), progress(c, u, x + timing, toward, lag_u)
     v0, v1 = progress(c, v, x - timing, toward, lag_v), progress(c, v, x + timing, toward, lag_v)
     best = (-math.inf, u0, v0)
-    for at_u in (u0, u1, _reply(c, u, u0, u1, c.centre[v], sign)):
-        at_v = _reply(c, v, v0, v1, place(c, u, at_u), sign)
+    for at_u in (u0, u1, _worst_against(c, u, u0, u1, c.centre[v], sign)):
+        at_v = _worst_against(c, v, v0, v1, place(c, u, at_u), sign)
         there = place(c, v, at_v)
-        reply = _reply(c, u, u0, u1, there, sign)
-        badness = sign * abs(place(c, u, reply) - there)
+        moved_u = _worst_against(c, u, u0, u1, there, sign)
+        badness = sign * length(place(c, u, moved_u) - there)
         if badness > best[0]:
-            best = (badness, reply, at_v)
+            best = (badness, moved_u, at_v)
     return best
 
 
@@ -149,28 +154,37 @@ def _worst_of_pairs(
     c: Circles, u: IntArray, v: IntArray, start: FloatArray, span: float, sign: float, drift: Drift
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     distance, at_u, at_v = np.empty(len(u)), np.empty(len(u)), np.empty(len(u))
-    steps = int(span / _SCAN_RAD) + 1
     for k in range(len(u)):
-        i, j, worst = u[k], v[k], (-math.inf, 0.0, 0.0)
-        for share, directions in ((0.0, 1), (1.0, _WIND_DIRECTIONS), (0.5, 6)):
-            lags = lag_of(c, i, share * drift.wind), lag_of(c, j, share * drift.wind)
-            for turn in range(directions if drift.wind or not share else 0):
-                case = (sign, drift.timing, math.tau * turn / directions, *lags)
-                best, when = (-math.inf, 0.0, 0.0), 0.0
-                for step in range(steps + 1):
-                    x = start[k] + span * step / steps
-                    found = _worst_at(c, i, j, x, *case)
+        distance[k], at_u[k], at_v[k] = worst_of_pair(c, u[k], v[k], start[k], span, sign, drift)
+    return distance, at_u, at_v
+
+
+@kernel
+def worst_of_pair(
+    c: Circles, u: int, v: int, start: float, span: float, sign: float, drift: Drift
+) -> tuple[float, float, float]:
+    """Search the winds and the instants. Return the worst distance, and the progress of both."""
+    steps, worst = int(span / _SCAN_RAD) + 1, (-math.inf, 0.0, 0.0)
+    for share, directions in _WINDS:
+        if share and not drift.wind:
+            break
+        lags = lag_of(c, u, share * drift.wind), lag_of(c, v, share * drift.wind)
+        for turn in range(directions):
+            case = (sign, drift.timing, math.tau * turn / directions, *lags)
+            best, when = (-math.inf, 0.0, 0.0), 0.0
+            for step in range(steps + 1):
+                x = start + span * step / steps
+                found = _worst_at(c, u, v, x, *case)
+                if found[0] > best[0]:
+                    best, when = found, x
+            is_at_an_end_of_a_slot = span <= 1 and not start < when < start + span
+            width = span / steps
+            for _ in range(0 if is_at_an_end_of_a_slot else _HALVINGS):
+                width /= 2
+                for x in (max(when - width, start), min(when + width, start + span)):
+                    found = _worst_at(c, u, v, x, *case)
                     if found[0] > best[0]:
                         best, when = found, x
-                width = span / steps
-                # Close in on the instant, unless it is an end of a slot.
-                for _ in range(5 if span > 1 or start[k] < when < start[k] + span else 0):
-                    width /= 2
-                    for x in (max(when - width, start[k]), min(when + width, start[k] + span)):
-                        found = _worst_at(c, i, j, x, *case)
-                        if found[0] > best[0]:
-                            best, when = found, x
-                if best[0] > worst[0]:
-                    worst = best
-        distance[k], at_u[k], at_v[k] = abs(worst[0]), worst[1], worst[2]
-    return distance, at_u, at_v
+            if best[0] > worst[0]:
+                worst = best
+    return abs(worst[0]), worst[1], worst[2]

@@ -11,7 +11,7 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 
 FARTHEST, CLOSEST = 1.0, -1.0
 _SCAN_RAD = 0.1
@@ -36,6 +36,12 @@ def motion(orbits: Orbits) -> Motion:
 def heading(orbits: Orbits, uav: IntArray, x: FloatArray) -> ComplexArray:
     """Return the unit vector from each UAV's centre to the UAV, eqs. (2)-(3)."""
     return np.exp(1j * (orbits.phase_rad[uav] + orbits.direction[uav] * x))
+
+
+@inner_kernel
+def length(vector: complex) -> float:
+    """Like `abs`, which guards against overflow and is several times slower."""
+    return math.sqrt(vector.real**2 + vector.imag**2)
 
 
 @kernel
@@ -77,7 +83,7 @@ def extreme(
 @kernel
 def stays_beyond(offset: complex, left: complex, right: complex, least: float) -> bool:
     """Whether a few instants show already that the distance never falls to `least`."""
-    enough = (least + (abs(left) + abs(right)) * math.pi / _GLANCES) ** 2
+    enough = (least + (length(left) + length(right)) * math.pi / _GLANCES) ** 2
     for _ in range(_GLANCES):
         at = offset + left + right
         if at.real**2 + at.imag**2 < enough:

@@ -11,6 +11,14 @@ import numba
 from loiternet import fingerprints
 
 F = TypeVar("F", bound=Callable[..., Any])
+# An option that is left out would be taken over from whichever kernel first calls this one.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": False,
+    "forceinline": False,
+    "no_cfunc_wrapper": True,  # nothing calls a kernel from C, and this spares compiling for that
+}
 
 
 @cache
@@ -48,9 +56,7 @@ def _compiled(function: F, **options: Any) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, folder
     try:
-        compiled: Any = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(
-            function
-        )
+        compiled: Any = numba.njit(cache=bool(folder), **(_OPTIONS | options))(function)
     finally:
         config.CACHE_DIR = before
     return compiled

@@ -1,16 +1,14 @@
 """Associate sensors with UAVs by k-means."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.cluster import KMeans
 from threadpoolctl import ThreadpoolController
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.outcome import Status, Unplanned
-
-_POOLS = ThreadpoolController()
 
 
 class Clusters(NamedTuple):
@@ -22,13 +20,21 @@ class Clusters(NamedTuple):
 
 def cluster(sensors_m: FloatArray, n_uavs: int, rng: np.random.Generator) -> Clusters:
     """Run k-means once, from a k-means++ start."""
+    from sklearn.cluster import KMeans  # a second to import, so only on demand
+
     points = as_complex(sensors_m)
     if len(np.unique(points[: 10 * n_uavs])) < n_uavs and len(np.unique(points)) < n_uavs:
         raise Unplanned(Status.TOO_FEW_SENSORS)
     # On one thread, since the order of a parallel sum would show in the last digits.
-    with _POOLS.limit(limits=1):
+    with _thread_pools().limit(limits=1):
         means = KMeans(n_uavs, n_init=1, random_state=int(rng.integers(2**32))).fit(sensors_m)
     return _clusters(points, means.cluster_centers_, means.labels_.astype(np.int64))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Return the pools of the libraries that are loaded by now, scikit-learn's among them."""
+    return ThreadpoolController()
 
 
 def around(sensors_m: FloatArray, centre_m: FloatArray) -> Clusters:

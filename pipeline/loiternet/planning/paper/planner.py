@@ -11,6 +11,7 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Objective, Plan, Routes, Scenario
 from loiternet.planning.numerics.power import by_need
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.planning.paper import clustering
 from loiternet.planning.paper.edge_cost import EdgeCost, power_cost, priced_edges
 from loiternet.planning.paper.network import Network, radius_bounds, uniform_network
 from loiternet.planning.paper.phase import readjust_phases
@@ -116,8 +117,6 @@ def plan_paper(
     max_draws: int = 5000,
 ) -> Plan:
     """Run the whole method: clusters, a random start, and the iteration. Or raise Unplanned."""
-    from loiternet.planning.paper import clustering  # scikit-learn takes a second to import
-
     p = scenario.parameters
     if centres_m is None:
         clusters = clustering.cluster(scenario.sensors_m, len(scenario.battery_j), rng)

@@ -27,7 +27,7 @@ def power_efficient_routes(graph: TemporalGraph, cost_w: FloatArray, deadline_sl
     finds the same optima for all sources at once. Of equal costs, the earlier arrival wins, then
     the earlier departure, then the lower index.
     """
-    return _routes(_least_cost(graph, cost_w, _horizon(graph, deadline_slots)))
+    return _routes(_least_cost(graph, cost_w, deadline_slots))
 
 
 def least_cost_routes(
@@ -42,16 +42,18 @@ def least_cost_routes(
 
 def earliest_arrival_routes(graph: TemporalGraph, deadline_slots: int) -> Routes:
     """Return every UAV's fastest route: Algorithm 1 with the arrival time as the cost."""
-    return _routes(_earliest(graph, _horizon(graph, deadline_slots)))
+    return _routes(earliest_hops(graph, deadline_slots))
 
 
+@kernel
 def _horizon(graph: TemporalGraph, deadline_slots: int) -> int:
     # A best route visits no UAV twice, and never waits longer than a period for a hop.
     return min(deadline_slots, graph.n_uavs * graph.slots_per_period)
 
 
 @kernel
-def _slot_starts(graph: TemporalGraph) -> IntArray:
+def slot_starts(graph: TemporalGraph) -> IntArray:
+    """Return the first edge of each slot, and then the number of edges."""
     starts, edge = np.empty(graph.slots_per_period + 1, np.int64), 0
     for slot in range(len(starts)):
         while edge < len(graph.slot) and graph.slot[edge] < slot:
@@ -75,10 +77,10 @@ def _table(hops: list[tuple[int, int, int]]) -> IntArray:
 
 
 @kernel
-def _least_cost(graph: TemporalGraph, cost_w: FloatArray, horizon: int) -> IntArray:
+def _least_cost(graph: TemporalGraph, cost_w: FloatArray, deadline_slots: int) -> IntArray:
     # A label is a route from one UAV onward: its first hop, and the label that continues it.
     # The last entry of each array is the sink's, and label 0 ends a route.
-    n, count, starts, cost = graph.n_uavs, 1, _slot_starts(graph), np.empty(len(cost_w))
+    n, count, starts, cost = graph.n_uavs, 1, slot_starts(graph), np.empty(len(cost_w))
     labels = np.empty((16 * n + 1, 3), np.int32)
     total = np.full(n + 1, np.inf)
     arrival, label = np.zeros(n + 1, np.int32), np.zeros(n + 1, np.int32)
@@ -93,7 +95,7 @@ def _least_cost(graph: TemporalGraph, cost_w: FloatArray, horizon: int) -> IntAr
     offer_to, offer_arrival = np.empty(n, np.uint32), np.empty(n, np.int32)
     offer_total = np.empty(n)
     lap_total, lap_delay, start = np.full(n, -1.0), np.zeros(n, np.int64), 0
-    for slot in range(horizon - 1, -1, -1):
+    for slot in range(_horizon(graph, deadline_slots) - 1, -1, -1):
         if count + n > len(labels):
             labels = np.concatenate((labels, np.empty((3 * len(labels), 3), np.int32)))
         k, offers, last = slot % graph.slots_per_period, np.uint64(0), np.uint32(n)
@@ -135,8 +137,9 @@ def _least_cost(graph: TemporalGraph, cost_w: FloatArray, horizon: int) -> IntAr
 
 
 @kernel
-def _earliest(graph: TemporalGraph, horizon: int) -> IntArray:
-    starts = _slot_starts(graph)
+def earliest_hops(graph: TemporalGraph, deadline_slots: int) -> IntArray:
+    """Return the table of the fastest routes. It is empty if any UAV has none."""
+    starts, horizon = slot_starts(graph), _horizon(graph, deadline_slots)
     hops = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
     came_from = np.empty(graph.n_uavs + 1, np.int64)
     for source in range(graph.n_uavs):

@@ -1,16 +1,19 @@
 """The paper's random start: every radius R*, with random phases and directions."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from loiternet.model.arrays import FloatArray, as_complex
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import whole_slots
+from loiternet.planning.numerics.encounter import Motion
+from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.network import Network
-from loiternet.planning.paper.routing import earliest_arrival_routes
-from loiternet.planning.paper.temporal_graph import build_graph
+from loiternet.planning.paper.routing import earliest_hops
+from loiternet.planning.paper.temporal_graph import build_graph, slot_turns, undisturbed_graph
+
+# Starts are drawn in batches that double up to this size, since most fields need only a few.
+_LARGEST_BATCH = 256
 
 
 def draw_start(
@@ -30,13 +33,40 @@ def draw_start(
     )
     if not _could_connect(network, centre_m, radius_m[0]):
         raise Unplanned(Status.NO_ROUTE)
-    for draws in range(1, max_draws + 1):
-        turn, coin = rng.random((2, n))
-        orbits = Orbits(centre_m, radius_m, 2 * np.pi * turn, np.where(coin < 0.5, 1, -1))
-        with suppress(Unplanned):
-            earliest_arrival_routes(build_graph(network, orbits), whole_slots(within_s, p.slot_s))
-            return orbits, draws
+    centre = as_complex(np.vstack([centre_m, network.sink_m]))
+    deadline = whole_slots(within_s, p.slot_s)
+    draws = 0
+    while draws < max_draws:
+        batch = min(draws + 1, _LARGEST_BATCH, max_draws - draws)
+        turn, coin = rng.random((batch, 2, n)).transpose(1, 0, 2)
+        phase_rad, direction = 2 * np.pi * turn, np.where(coin < 0.5, 1, -1)
+        arms = radius_m * np.exp(1j * phase_rad)
+        is_routed = _routed_if_undisturbed(
+            centre, arms, direction, network.link_range_m, slot_turns(p), p.slot_rad, deadline
+        )
+        for k in np.flatnonzero(is_routed).tolist():
+            orbits = Orbits(centre_m, radius_m, phase_rad[k], direction[k])
+            if earliest_hops(build_graph(network, orbits), deadline).size:  # with tolerances too
+                return orbits, draws + k + 1
+        draws += batch
     raise Unplanned(Status.NO_ROUTE)
+
+
+@kernel
+def _routed_if_undisturbed(
+    centre: ComplexArray, arms: ComplexArray, direction: IntArray,
+    range_m: FloatArray, turns: ComplexArray, span: float, deadline_slots: int,
+) -> np.ndarray:  # fmt: skip
+    """Return whether each start has routes. `arms` is (start, uav), from each centre to its UAV."""
+    is_routed = np.empty(len(arms), np.bool_)
+    m = Motion(centre, np.zeros(len(centre), np.complex128), np.zeros(len(centre), np.complex128))
+    for k in range(len(arms)):
+        for u in range(len(range_m)):
+            m.left[u] = arms[k, u] if direction[k, u] > 0 else 0j
+            m.right[u] = arms[k, u] - m.left[u]
+        graph = undisturbed_graph(m, range_m, turns, span)
+        is_routed[k] = earliest_hops(graph, deadline_slots).size > 0
+    return is_routed
 
 
 def _could_connect(network: Network, centre_m: FloatArray, radius_m: float) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.orbits import Orbits
+from loiternet.model.parameters import Parameters
 from loiternet.model.plan import SINK
 from loiternet.planning.numerics.drift import worst_cases
-from loiternet.planning.numerics.encounter import FARTHEST, Motion, extreme, motion
+from loiternet.planning.numerics.encounter import FARTHEST, Motion, extreme, length, motion
 from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.paper.network import Network
 
@@ -22,32 +23,44 @@ class TemporalGraph(NamedTuple):
     n_uavs: int
     slots_per_period: int
 
+    def only(self, is_kept: np.ndarray) -> "TemporalGraph":
+        sender, receiver, slot = (column[is_kept] for column in self[:3])
+        return self._replace(sender=sender, receiver=receiver, slot=slot)
+
 
 def build_graph(network: Network, orbits: Orbits) -> TemporalGraph:
     """Return the edges that stay within the sender's range through their whole slot."""
-    slots = network.parameters.slots_per_period
-    span = network.parameters.slot_rad
-    turns = np.exp(1j * span * np.arange(slots + 1))
     nodes, p = orbits.with_sink(network.sink_m), network.parameters
-    edges = _edges(motion(nodes), network.link_range_m, turns, span)
-    if p.timing_tolerance_s or p.position_tolerance_m or p.wind_tolerance_m_s:
-        length_m, _, _ = worst_cases(nodes, edges[0], edges[1], edges[2] * span, span, FARTHEST, p)
-        edges = edges[:, length_m <= network.link_range_m[edges[0]]]
-    sender, receiver, slot = edges[:, np.argsort(edges[2], kind="stable")].copy()
-    return TemporalGraph(sender, receiver, slot, len(orbits.radius_m), slots)
+    graph = undisturbed_graph(motion(nodes), network.link_range_m, slot_turns(p), p.slot_rad)
+    if not (p.timing_tolerance_s or p.position_tolerance_m or p.wind_tolerance_m_s):
+        return graph
+    start = graph.slot * p.slot_rad
+    length_m, _, _ = worst_cases(
+        nodes, graph.sender, graph.receiver, start, p.slot_rad, FARTHEST, p
+    )
+    return graph.only(length_m <= network.link_range_m[graph.sender])
+
+
+def slot_turns(p: Parameters) -> ComplexArray:
+    """Return e^(2πit/T) at the start of each slot, and at the end of the last."""
+    return np.exp(1j * p.slot_rad * np.arange(p.slots_per_period + 1))
 
 
 @kernel
-def _edges(m: Motion, range_m: FloatArray, turns: ComplexArray, span: float) -> IntArray:
+def undisturbed_graph(
+    m: Motion, range_m: FloatArray, turns: ComplexArray, span: float
+) -> TemporalGraph:
+    """Return the graph of aircraft that keep the schedule exactly."""
     found = []
     for u in range(len(range_m)):
         for v in range(SINK, len(range_m)):
             offset = m.centre[u] - m.centre[v]
             left, right = m.left[u] - m.left[v], m.right[u] - m.right[v]
-            if u == v or abs(offset) - abs(left) - abs(right) > range_m[u]:
+            arms = length(left) + length(right)
+            if u == v or length(offset) - arms > range_m[u]:
                 continue
             # Within a slot the path strays at most this far from its chord.
-            safe = max(range_m[u] - (abs(left) + abs(right)) * span**2 / 8, 0.0)
+            safe = max(range_m[u] - arms * span**2 / 8, 0.0)
             before = 0.0
             for k in range(len(turns)):
                 at = offset + left * turns[k] + right * turns[k].conjugate()
@@ -59,7 +72,15 @@ def _edges(m: Motion, range_m: FloatArray, turns: ComplexArray, span: float) -> 
                     extreme(offset, left, right, (k - 1) * span, span, FARTHEST)[0] <= range_m[u]
                 ):
                     found.append((u, v, k - 1))
+
+    # A counting sort by slot, which keeps the order of senders and receivers.
+    place = np.zeros(len(turns), np.int64)
+    for _, _, slot in found:
+        place[slot + 1] += 1
+    for slot in range(1, len(place)):
+        place[slot] += place[slot - 1]
     edges = np.empty((3, len(found)), np.int64)
-    for e in range(len(found)):
-        edges[0, e], edges[1, e], edges[2, e] = found[e]
-    return edges
+    for u, v, slot in found:
+        edges[0, place[slot]], edges[1, place[slot]], edges[2, place[slot]] = u, v, slot
+        place[slot] += 1
+    return TemporalGraph(edges[0], edges[1], edges[2], len(range_m), len(turns) - 1)

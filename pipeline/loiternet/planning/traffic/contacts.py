@@ -44,5 +44,4 @@ def contacts(
     )
     shortfall_m = length_m + climb_m(p, receiver) - p.link_range_m
     near = shortfall_m <= beyond_m
-    graph = graph._replace(sender=sender[near], receiver=receiver[near], slot=slot[near])
-    return graph, shortfall_m[near]
+    return graph.only(near), shortfall_m[near]

@@ -9,8 +9,8 @@ integer programs does this.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from itertools import chain, groupby
+from functools import cache, cached_property, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -18,47 +18,75 @@ import numpy as np
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
-from loiternet.model.plan import Fallbacks, Hop, Route
-from loiternet.planning.one_channel import jamming_pairs
+from loiternet.model.plan import SINK, Fallbacks, Hop, Route
 from loiternet.planning.outcome import Status, Unplanned
+from loiternet.planning.paper.routing import slot_starts
 from loiternet.planning.paper.temporal_graph import TemporalGraph
-from loiternet.planning.traffic.paths import cheapest_path
+from loiternet.planning.traffic.jamming import jammers_of
+from loiternet.planning.traffic.paths import Costs, Usage, count, take_cheapest_path
 
 # Costs are in hops. Taking a link into use costs this much more, so that routes share links.
 _OPENING = 0.5
 # The cost of a link that is full or jammed begins at _PRESSURE and grows in each round. A link
 # that ends a round in trouble keeps a share of that cost, so that its users look elsewhere.
 _PRESSURE, _GROWTH, _REMEMBERED = 4.0, 1.25, 0.3
-_MOST_ROUNDS = 60
+_MOST_ROUNDS = 60  # more solve harder cases, and take longer to give up on impossible ones
 # Where a slot holds this many readings, splitting none of them costs under 1% of its capacity.
 _MANY_READINGS = 100
 # The rule of one channel takes senders one at a time, but their signals add up, and a busy link has
 # no time to repeat frames. So senders are kept this many link ranges away, where they can be.
 _SPACINGS = (4.0, 3.0)
 
+# A path is a table with a column for each hop, and these rows.
+_EDGE, _SLOT, _BYTES = range(3)
+_NO_HOPS = np.empty((3, 0), np.int64)
+_NO_EDGE = -1
+_Paths = dict[int, list[IntArray]]  # by source
 
-class Flows(NamedTuple):
-    """All the routes that are in use: first as planned, then in each absence if the rules ask."""
 
-    in_each_case: list[list[Route]]
+class Flows:
+    """The paths of each case: first as planned, then in each absence if the rules ask."""
+
+    def __init__(self, graph: TemporalGraph, cases: list[_Paths], states_bytes: bool) -> None:
+        self._graph, self._cases, self._states_bytes = graph, cases, states_bytes
+
+    @cached_property
+    def is_used(self) -> np.ndarray:
+        """(case, edge): whether any path takes the edge."""
+        is_used = np.zeros((len(self._cases), len(self._graph.slot)), bool)
+        for case, paths in enumerate(self._cases):
+            is_used[case, _hops_of(paths.values())[_EDGE]] = True
+        return is_used
 
     @property
     def planned(self) -> list[Route]:
-        return self.in_each_case[0]
+        return self._routes(self._cases[0])
 
     @property
     def fallbacks(self) -> Fallbacks | None:
         """For each absence, the routes of the sources whose routes change."""
-        planned = _by_source(self.planned)
-        changes = (
-            [own for source, own in _by_source(routes).items() if own != planned[source]]
-            for routes in self.in_each_case[1:]
-        )
-        return tuple(tuple(chain.from_iterable(changed)) for changed in changes) or None
+        planned, *absences = self._cases
+        changes = [
+            {source: own for source, own in paths.items() if not _same(own, planned[source])}
+            for paths in absences
+        ]
+        return tuple(tuple(self._routes(changed)) for changed in changes) or None
+
+    def _routes(self, paths: _Paths) -> list[Route]:
+        return [self._route(source, path) for source in sorted(paths) for path in paths[source]]
+
+    def _route(self, source: int, path: IntArray) -> Route:
+        hops = map(Hop, self._graph.receiver[path[_EDGE]].tolist(), path[_SLOT].tolist())
+        return Route(source, int(path[_BYTES, 0]) if self._states_bytes else None, tuple(hops))
 
 
-def _by_source(routes: Sequence[Route]) -> dict[int, list[Route]]:
-    return {source: list(own) for source, own in groupby(routes, lambda route: route.source)}
+def _same(ours: list[IntArray], theirs: list[IntArray]) -> bool:
+    return ours is theirs or [one.tolist() for one in ours] == [one.tolist() for one in theirs]
+
+
+def _hops_of(groups: Iterable[list[IntArray]]) -> IntArray:
+    """Join the tables of some sources' paths into one."""
+    return np.concatenate([_NO_HOPS, *(path for own in groups for path in own)], axis=1)
 
 
 class Draft(NamedTuple):
@@ -69,15 +97,6 @@ class Draft(NamedTuple):
 
 
 NO_DRAFT = Draft()
-
-
-class _Path(NamedTuple):
-    route: Route
-    size: int  # in bytes, and 0 if there is no rule on traffic
-    edges: tuple[int, ...]
-
-
-_Paths = dict[int, list[_Path]]  # by source
 
 
 def find_flows(
@@ -96,7 +115,7 @@ def find_flows(
     cases = [planned := router.planned(draft.routes)]
     for uav in range(graph.n_uavs if p.lost_uavs else 0):
         cases.append(router.without(uav, planned, draft.fallbacks[uav] if draft.fallbacks else ()))
-    return Flows([_routes(paths) for paths in cases])
+    return Flows(graph, cases, states_bytes=p.reading_bytes is not None)
 
 
 def spacings(p: Parameters, n_sensors: int) -> list[Parameters]:
@@ -111,28 +130,16 @@ def spacings(p: Parameters, n_sensors: int) -> list[Parameters]:
     return [*(replace(p, interference_range_m=range_m) for range_m in wider_m), p]
 
 
-def _routes(paths: _Paths) -> list[Route]:
-    return [path.route for source in sorted(paths) for path in paths[source]]
-
-
 def _capacity_bytes(p: Parameters) -> float:
     if p.reading_bytes is None:
         return math.inf
     unit = p.reading_bytes if p.slot_bytes >= _MANY_READINGS * p.reading_bytes else 1
-    return p.slot_bytes // unit * unit
-
-
-def _jammers(graph: TemporalGraph, nodes: Orbits, p: Parameters) -> list[IntArray]:
-    """Return, for each edge, the edges that cannot be used with it."""
-    first = second = np.empty(0, np.int64)
-    if p.interference_range_m is not None:
-        first, second = jamming_pairs(graph, nodes, p)
-    edge, other = np.concatenate([first, second]), np.concatenate([second, first])
-    ends = np.bincount(edge, minlength=len(graph.slot)).cumsum()
-    return np.split(other[np.argsort(edge)], ends[:-1])
+    return float(p.slot_bytes // unit * unit)
 
 
 class _Router:
+    """Routes one case after another. A link that one case has opened is free in the next."""
+
     def __init__(
         self,
         graph: TemporalGraph,
@@ -142,23 +149,17 @@ class _Router:
         price: FloatArray | None,
     ) -> None:
         self.graph, self.p, self.sensors_served = graph, p, sensors_served
-        self.capacity, self.spacings = _capacity_bytes(p), spacings(p, int(sensors_served.sum()))
-        self.jammers_under = cache(partial(_jammers, graph, nodes))
-        self.jammers: list[IntArray] = []  # at the spacing that is being tried
-        self.starts = np.searchsorted(graph.slot, np.arange(graph.slots_per_period + 1))
-        links = zip(
-            graph.sender.tolist(), graph.receiver.tolist(), graph.slot.tolist(), strict=True
-        )
-        self.edge_of = {link: edge for edge, link in enumerate(links)}
-        self.price = _OPENING + (np.zeros(len(graph.slot)) if price is None else price)
-        # An edge and its reverse are one contact, and have one number here.
-        ends = np.sort([graph.sender, graph.receiver], axis=0) + 1
-        shape = (graph.n_uavs + 1, graph.n_uavs + 1, graph.slots_per_period)
-        self.contact = np.ravel_multi_index((*ends, graph.slot), shape)
-        # Of each edge: its bytes, its paths, and how many edges in use jam it.
-        self.load, self.users, self.jammed = np.zeros((3, len(graph.slot)), np.int64)
+        self.spacings = spacings(p, int(sensors_served.sum()))
+        self.jammers_under = cache(partial(jammers_of, graph, nodes))
+        self.starts, self.deadline_slots = slot_starts(graph), p.deadline_slots
+        self.opening = _OPENING + (np.zeros(len(graph.slot)) if price is None else price)
+        self.keys = self._key(graph.sender, graph.receiver, graph.slot)  # they are in order
+        # An edge and its reverse are one contact, which is opened only once.
+        reverse = self._edges(graph.receiver, graph.sender, graph.slot)
+        self.reverse = np.where(reverse == _NO_EDGE, np.arange(len(reverse)), reverse)
 
     def planned(self, draft: Sequence[Route]) -> _Paths:
+        """Route every UAV, with all of them present."""
         kept = self._adopted(draft)
         sources = [source for source in range(self.graph.n_uavs) if source not in kept]
         paths, rules = self._widest(kept, sources, None)
@@ -175,18 +176,29 @@ class _Router:
         with_data = [source for source in stranded if self.sensors_served[source]]
         return self._widest(kept, with_data, uav)[0]
 
+    def _key(self, sender: IntArray, receiver: IntArray, slot: IntArray) -> IntArray:
+        nodes = self.graph.n_uavs + 1
+        within_period = slot % self.graph.slots_per_period
+        return (within_period * nodes + sender - SINK) * nodes + receiver - SINK
+
+    def _edges(self, sender: IntArray, receiver: IntArray, slot: IntArray) -> IntArray:
+        """Return the edge of each hop, or _NO_EDGE."""
+        key = self._key(sender, receiver, slot)
+        first, end = self.keys.searchsorted(key, "left"), self.keys.searchsorted(key, "right")
+        return np.where(end > first, first, _NO_EDGE)
+
     def _adopted(self, draft: Sequence[Route]) -> _Paths:
         """Return the paths of each source whose drafted routes hold, and can take all its data."""
         paths: _Paths = {}
-        for source, routes in _by_source(draft).items():
-            own, left = list[_Path](), self._data_bytes(source)
+        for source, routes in groupby(draft, lambda route: route.source):
+            own, left = list[IntArray](), self._data_bytes(source)
             for route in routes:
-                hops = zip(route.senders, route.hops, strict=True)
-                links = [(u, to, slot % self.graph.slots_per_period) for u, (to, slot) in hops]
-                if (left or not own) and all(link in self.edge_of for link in links):
+                receiver, slot = np.array(route.hops).T
+                edges = self._edges(np.array(route.senders), receiver, slot)
+                is_needed = left > 0 or not own
+                if is_needed and _NO_EDGE not in edges:
                     size = min(route.bytes or 0, left)
-                    edges = [self.edge_of[link] for link in links]
-                    own.append(self._path(source, size, route.hops, edges))
+                    own.append(np.array([edges, slot, np.full(len(slot), size)]))
                     left -= size
             if own and not left:
                 paths[source] = own
@@ -195,95 +207,71 @@ class _Router:
     def _data_bytes(self, source: int) -> int:
         return int(self.sensors_served[source]) * int(self.p.reading_bytes or 0)
 
-    def _path(self, source: int, size: int, hops: Iterable[Hop], edges: Iterable[int]) -> _Path:
-        route = Route(source, size if self.p.reading_bytes else None, tuple(hops))
-        return _Path(route, size, tuple(edges))
-
     def _widest(
         self, kept: _Paths, sources: Sequence[int], absent: int | None
     ) -> tuple[_Paths, Parameters]:
         """Return paths at the widest spacing that has any, and the rules of that spacing."""
         for rules in self.spacings:
-            self._reset(kept, rules)
-            if (paths := self._negotiate(dict(kept), sources, absent)) is not None:
-                self.price[np.isin(self.contact, self.contact[self.users > 0])] = 0
+            load, users, jammed = np.zeros((3, len(self.keys)), np.int64)
+            usage = Usage(load, users, jammed, self.jammers_under(rules), _capacity_bytes(self.p))
+            hops = _hops_of(kept.values())
+            count(usage, hops[_EDGE], hops[_BYTES], 1)
+            if (paths := self._negotiate(usage, dict(kept), sources, absent)) is not None:
+                opened = np.flatnonzero(users)
+                self.opening[opened] = self.opening[self.reverse[opened]] = 0
                 return paths, rules
-        if (self.load > self.capacity).any():
+        if (usage.load > usage.capacity).any():
             raise _no_route("no routes were found on which every slot's data fits", absent)
         raise _no_route("no slots were found in which no link jams another", absent)
 
-    def _reset(self, kept: _Paths, rules: Parameters) -> None:
-        """Count the paths `kept`, and no others."""
-        self.jammers, count = self.jammers_under(rules), len(self.load)
-        hops = [(edge, path.size) for own in kept.values() for path in own for edge in path.edges]
-        edges, sizes = np.array(hops, np.int64).reshape(-1, 2).T
-        self.users[:] = np.bincount(edges, minlength=count)
-        self.load[:] = np.bincount(edges, sizes, count)
-        self.jammed[:] = 0
-        for edge in np.flatnonzero(self.users):
-            self.jammed[self.jammers[edge]] += 1
-
     def _negotiate(
-        self, paths: _Paths, sources: Sequence[int], absent: int | None
+        self, usage: Usage, paths: _Paths, sources: Sequence[int], absent: int | None
     ) -> _Paths | None:
         """Route `sources` beside `paths`, which move only if they are in the way."""
-        toll, pressure = np.where(self.graph.receiver == absent, np.inf, 1.0), _PRESSURE
+        toll = np.ones(len(self.keys))
+        if absent is not None:
+            toll[self.graph.receiver == absent] = np.inf
+        costs = Costs(toll, self.opening, _PRESSURE)
         for _ in range(_MOST_ROUNDS):
             for source in sources:
-                self._count(paths.get(source, []), -1)
-                paths[source] = self._send(source, toll, pressure)
+                for path in paths.get(source, ()):
+                    count(usage, path[_EDGE], path[_BYTES], -1)
+                paths[source] = self._send(usage, costs, source)
                 if not paths[source]:
                     raise _no_route(f"UAV {source} has no path", absent)
-            in_trouble = (self.users > 0) & ((self.load > self.capacity) | (self.jammed > 0))
+            in_trouble = (usage.users > 0) & ((usage.load > usage.capacity) | (usage.jammed > 0))
             if not in_trouble.any():
                 return paths
-            toll[in_trouble] += _REMEMBERED * pressure
-            pressure *= _GROWTH
+            toll[in_trouble] += _REMEMBERED * costs.pressure
+            costs = costs._replace(pressure=_GROWTH * costs.pressure)
             paths = dict(reversed(paths.items()))  # so that the same one does not always yield
             sources = _users_of(in_trouble, paths)
         return None
 
-    def _send(self, source: int, toll: FloatArray, pressure: float) -> list[_Path]:
+    def _send(self, usage: Usage, costs: Costs, source: int) -> list[IntArray]:
         """Take paths for all of a source's data. One that has no data still gets a path."""
-        graph, paths = self.graph, list[_Path]()
-        left = self._data_bytes(source)
+        paths, left = list[IntArray](), self._data_bytes(source)
         while left or not paths:
-            trouble = self.jammed + (self.load >= self.capacity) * bool(left)
-            cost = toll + self.price * (self.users == 0) + pressure * trouble
-            hops = cheapest_path(
-                graph.sender, graph.receiver, self.starts, cost,
-                graph.n_uavs, source, self.p.deadline_slots,
-            )  # fmt: skip
-            if not hops:
+            path = take_cheapest_path(
+                self.graph, self.starts, usage, costs, source, left, self.deadline_slots
+            )
+            if not path.size:
                 return []
-            edges, slots = zip(*hops, strict=True)
-            room = self.capacity - self.load[list(edges)]
-            size = int(room[room > 0].min(initial=left))  # a link that is full already overflows
-            stops = map(Hop, graph.receiver[list(edges)].tolist(), slots)
-            paths.append(self._path(source, size, stops, edges))
-            self._count(paths[-1:], 1)
-            left -= size
+            paths.append(path)
+            left -= int(path[_BYTES, 0])
         return paths
-
-    def _count(self, paths: list[_Path], sign: int) -> None:
-        """Add paths to the counts of their edges, or with a `sign` of -1 take them off."""
-        for path in paths:
-            for edge in path.edges:
-                was_used = self.users[edge] > 0
-                self.users[edge] += sign
-                self.load[edge] += sign * path.size
-                if was_used != (self.users[edge] > 0):
-                    self.jammed[self.jammers[edge]] += sign
 
 
 def _users_of(is_chosen: np.ndarray, paths: _Paths) -> list[int]:
     """Return the sources that have a path over any of the chosen edges."""
     chosen = set(np.flatnonzero(is_chosen).tolist())
-    return [
+    users = (
         source
         for source, own in paths.items()
-        if any(chosen.intersection(path.edges) for path in own)
-    ]
+        for path in own
+        if not chosen.isdisjoint(path[_EDGE].tolist())
+    )
+    return list(dict.fromkeys(users))
 
 
 def _no_route(why: str, absent: int | None) -> Unplanned:

@@ -10,15 +10,17 @@ import hashlib
 import json
 import math
 import pickle
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from loiternet import fingerprints
 from loiternet.study.engine.chunks import CODEC, NOT_RUN, OK, Arrays, Axes, Files, unpadded, widened
 
+T = TypeVar("T")
 Labels = tuple[Any, ...]
 CellId = tuple[int, Labels]  # a realization, and the labels of the inner dimensions
 Trace = dict[tuple[str, Labels], str]  # the hash of each record read, by its store and labels
@@ -43,6 +45,8 @@ class Inputs:
         self.dims = {store: tuple(axes) for store, (axes, _) in stores.items()}
         self._records: dict[tuple[str, Labels], Arrays] = {}
         self._digests: Trace = {}
+        # What the last cell worked out for others to share: see `Reads.shared`.
+        self.worked_out: dict[Hashable, tuple[Any, float]] = {}
         for store, (axes, arrays) in stores.items():
             status = arrays["status"][row, ...]
             for index in map(tuple, np.argwhere(status != NOT_RUN)):
@@ -77,11 +81,26 @@ class Reads:
     def __init__(self, inputs: Inputs, watched: Mapping[str, str]) -> None:
         self._inputs, self._watched = inputs, watched
         self.trace: Trace = {}
+        self.borrowed_s = 0.0  # the processor time of work that it took over from another cell
 
     def record(self, store: str, at: Mapping[str, Any]) -> Arrays:
         key = self._inputs.key(store, at)
         self.trace[key] = self._inputs.digest(key)
         return self._inputs.record(key)
+
+    def shared(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Return `work()`, which the cell before this one may have done already.
+
+        Within one realization, `key` must decide the result, and no cell may change that result.
+        A cell's result and its recorded time are then the same whichever other cells are run.
+        """
+        if key in self._inputs.worked_out:
+            self.borrowed_s += self._inputs.worked_out[key][1]
+        else:
+            began = time.thread_time()
+            self._inputs.worked_out = {key: (work(), time.thread_time() - began)}
+        result: T = self._inputs.worked_out[key][0]
+        return result
 
     def note(self, name: str) -> None:
         """Say that the result depends on the watched value `name`."""

@@ -201,7 +201,7 @@ def _time_with_children() -> float:
 def _result(call: Call, inputs: records.Inputs, clock: Any) -> Result:
     reads, began = Reads(inputs, call.watched), clock()
     record = _load(call.function)(_load(call.settings), call.at, reads)
-    processor_s = clock() - began
+    processor_s = clock() - began + reads.borrowed_s
     arrays: Arrays = {name: np.asarray(value, "f8") for name, value in record.get(MORE, {}).items()}
     for name in sorted(record.keys() & call.dtypes.keys()):
         arrays[name] = np.asarray(record[name], call.dtypes[name])

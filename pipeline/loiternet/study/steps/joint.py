@@ -3,10 +3,13 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from loiternet.config import problems
 from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of, schemes_in
+from loiternet.model.plan import Objective, Plan, Scenario
 from loiternet.planning.draws import Stream
-from loiternet.planning.joint.planner import plan_joint
+from loiternet.planning.joint.planner import plan_from, survey
 from loiternet.study.results.published import Published
 from loiternet.study.stage.cell import Cell
 from loiternet.study.stage.opened import Stage, folder_of_stores
@@ -48,9 +51,12 @@ def _solve(stage: Stage, problem: str, schemes: list[str]) -> None:
 
 
 def plan_jointly(cell: Cell) -> dict[str, Any]:
-    joint = cell.config.joint
-    return planned_record(
-        cell,
-        partial(plan_joint, effort=joint.effort, disjoint=bool(joint.disjoint_circles)),
-        Stream.JOINT,
-    )
+    """Do as `plan_joint` does. The schemes of one problem and fleet size share their survey."""
+    effort, disjoint = cell.config.joint.effort, bool(cell.config.joint.disjoint_circles)
+
+    def planner(scenario: Scenario, objective: Objective, rng: np.random.Generator) -> Plan:
+        key = (scenario.parameters, len(scenario.battery_j), cell.config.seed, effort, disjoint)
+        found = cell.reads.shared(key, partial(survey, scenario, rng, effort, disjoint))
+        return plan_from(found, scenario, objective, effort)
+
+    return planned_record(cell, planner, Stream.JOINT)

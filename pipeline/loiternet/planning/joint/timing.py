@@ -1,0 +1,43 @@
+"""Give a layout its phases, and a slot for each link that the rules call for."""
+
+import numpy as np
+
+from loiternet.model.parameters import Parameters
+from loiternet.planning.completion import needs_flows
+from loiternet.planning.joint import schedule
+from loiternet.planning.joint.descent import FINE, Landscape, Rung
+from loiternet.planning.joint.layout import Layout
+from loiternet.planning.joint.mesh import fit_mesh, sensors_served
+from loiternet.planning.joint.penalty import SLOTTED, TIMED
+from loiternet.planning.joint.phases import choose_phases
+
+# The send times are free in the first two descents, and are slots in the last two.
+_WITH_FREE_TIMES = (
+    Rung(cell=FINE, held_back=0.0, stiffness=10, steps=200, risk=0.7, timing=TIMED),
+    Rung(cell=FINE, held_back=0.0, stiffness=100, steps=200, risk=0.7, timing=TIMED),
+)
+_WITH_SLOTS = (
+    Rung(cell=FINE, held_back=0.0, stiffness=200, steps=100, risk=0.8, timing=SLOTTED),
+    Rung(cell=FINE, held_back=0.0, stiffness=2000, steps=200, risk=0.8, timing=SLOTTED),
+)
+LAST_STIFFNESS = _WITH_SLOTS[-1].stiffness
+
+
+def timed(layout: Layout, landscape: Landscape, p: Parameters, rng: np.random.Generator) -> Layout:
+    """Return the layout with a timing, and with its circles moved to suit. Or raise Unplanned."""
+    layout = schedule.first_timing(layout, landscape.rules)
+    if p.lost_uavs:
+        has_data = sensors_served(layout, landscape.sensors) > 0
+        layout = choose_phases(layout, landscape.rules, has_data, rng)
+    else:
+        layout = _time_the_tree(layout, landscape)
+    return fit_mesh(layout, landscape, p) if needs_flows(p) else layout
+
+
+def _time_the_tree(layout: Layout, landscape: Landscape) -> Layout:
+    for rung in _WITH_FREE_TIMES:
+        layout = landscape.relax(layout, rung)
+    layout = schedule.snap_to_slots(layout, landscape.rules)
+    for rung in _WITH_SLOTS:
+        layout = landscape.relax(layout, rung)
+    return layout
