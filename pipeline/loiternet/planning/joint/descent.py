@@ -111,10 +111,10 @@ class Landscape:
         if not self.power_counts:
             steps = max(steps, steps * len(state) // _UAVS_OF_A_RUNG)
             risk = 0.0  # circles move far there, so every point counts
-        links = _NO_LINKS if rung.timing == UNTIMED else link_corners(layout, self.rules)
+        ends, corners = _NO_LINKS if rung.timing == UNTIMED else link_corners(layout, self.rules)
         rung = Rung(rung.cell, rung.held_back, float(rung.stiffness), steps, risk, rung.timing)
         cloud = self.cloud(rung.cell)
-        value = _relax(state, self.rules, layout.tree, cloud, *links, self._drains, rung)
+        value = _relax(state, self.rules, layout.tree, cloud, ends, corners, self._drains, rung)
         return Layout(state, layout.tree, value / len(state), layout.mesh)
 
 

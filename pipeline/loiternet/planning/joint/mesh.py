@@ -73,7 +73,7 @@ def _mesh_for(layout: Layout, rules: ScaledRules, p: Parameters, sensors: Comple
 
 def _mesh_of(flows: Flows, graph: TemporalGraph) -> Mesh:
     """Return the links that are ever in use, and the rivals that are in use in one case."""
-    is_ever_used = flows.is_used.any(axis=0)
+    is_ever_used = np.asarray(flows.is_used.any(axis=0))
     sender, receiver, slot = graph.only(is_ever_used)[:3]
     links = _distinct(np.maximum(sender, receiver), np.minimum(sender, receiver), slot)
     own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))

@@ -20,13 +20,13 @@ from loiternet.planning.numerics.jit import kernel
 
 # Starts take turns among these trees over the field's gaps: from the shortest to the most direct.
 _DIRECTNESS = (0.0, 0.3, 0.6)
-_LLOYD_STEPS = 2  # they bring a start's centres in from the edges. More make all starts alike
+_LLOYD_STEPS = 6  # they even out a start's centres. Many more would make all starts alike
 _COVERED_AT_FIRST = 0.9  # a start's common radius reaches this share of the points
 # A new centre is off its place by about this much, so that no two are on one spot.
 _START_JITTER, _HOP_JITTER = 0.02, 0.05
 # A UAV is chosen to move with odds of 1 / its use². These are the use of one that does nothing, and
 # that of relaying, against 1 for serving an even share of the field. More makes the odds flatter.
-_USE_OF_NONE, _USE_OF_RELAYING = 0.2, 0.5
+_USE_OF_NONE, _USE_OF_RELAYING = 0.4, 0.5
 # Where only the rules count, a UAV's use is the length that would be missed without it, plus this.
 _LEAST_MISS = 0.05
 _MOST_MISS = 10.0  # for a point that has no second circle

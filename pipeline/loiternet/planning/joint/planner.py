@@ -30,8 +30,11 @@ from loiternet.planning.traffic.flows import spacings
 from loiternet.verifier.rules import verify
 
 # The searches at effort 1. Each layout that is kept is timed, since good ones may time badly.
-_FROM_NOTHING = Budget(starts=16, hops=56, keep=4)
-_FROM_THE_SURVEY = Budget(starts=0, hops=16, keep=4)
+_FROM_NOTHING = Budget(starts=22, hops=54, keep=4)
+_FROM_THE_SURVEY = Budget(starts=36, hops=20, keep=4)
+# The nearer the survey comes to the least power, the more its layouts are like the longest-lived
+# ones. Those starts are all made only where it stays this share above, and else in proportion.
+_FAR_ABOVE = 0.4
 # Where any plan will do, fewer are kept, so that all hops go to the most promising.
 _KEPT_FOR_ANY_PLAN = 2
 _RESIZINGS = 4  # there, given circles of another number are resized in this many ways
@@ -165,7 +168,9 @@ class _Planner:
         if self.objective == "power":
             yield _Found(surveyed, None)
         else:
-            search = Search(self.landscape, self.rng, _FROM_THE_SURVEY.at_effort(self.effort))
+            share = min(max(surveyed[0].value - 1, 0) / _FAR_ABOVE, 1)
+            usual = _FROM_THE_SURVEY._replace(starts=round(share * _FROM_THE_SURVEY.starts))
+            search = Search(self.landscape, self.rng, self._budget(usual))
             yield self._run(search, [layout.state for layout in surveyed])
 
         # The cheapest layouts push some circles to their limit, and the longest-lived share the
@@ -181,7 +186,7 @@ class _Planner:
 
     def search(self, landscape: Landscape) -> _Found:
         """Search from the request's circles or, if it has none, from nothing."""
-        search = Search(landscape, self.rng, self._budget())
+        search = Search(landscape, self.rng, self._budget(_FROM_NOTHING))
         return self._run(search, self._seeds(search, resizings=1))
 
     def best_of(self, layouts: list[Layout]) -> Plan | None:
@@ -194,7 +199,8 @@ class _Planner:
     def any_plan(self) -> Plan:
         """Search with power hardly counting, and return the first plan. Or raise Unplanned."""
         landscape = self.landscape.for_any_plan()
-        search = Search(landscape, self.rng, self._budget()._replace(keep=_KEPT_FOR_ANY_PLAN))
+        budget = self._budget(_FROM_NOTHING)._replace(keep=_KEPT_FOR_ANY_PLAN)
+        search = Search(landscape, self.rng, budget)
         resizings = math.ceil(_RESIZINGS * min(self.effort, 1))
         for layout in search.run(self._seeds(search, resizings)):
             if not _is_worth_timing(layout, landscape):
@@ -206,8 +212,9 @@ class _Planner:
                 return plan
         raise Unplanned(self.status)
 
-    def _budget(self) -> Budget:
-        budget = _FROM_NOTHING.at_effort(self.effort)
+    def _budget(self, usual: Budget) -> Budget:
+        """A request that has circles to begin from makes no random start."""
+        budget = usual.at_effort(self.effort)
         return budget if self.near is None else budget._replace(starts=0)
 
     def _seeds(self, search: Search, resizings: int) -> list[FloatArray]:

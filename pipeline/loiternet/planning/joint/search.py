@@ -17,18 +17,32 @@ from loiternet.planning.joint.layout import Layout
 from loiternet.planning.joint.moves import Moves
 from loiternet.planning.joint.tree import choose_tree
 
-_LADDER = (
-    Rung(cell=0.25, held_back=0.35, stiffness=0.1, steps=40, risk=0.0),
-    Rung(cell=0.1, held_back=0.12, stiffness=0.7, steps=35, risk=0.75),
-    Rung(cell=FINE, held_back=0.0, stiffness=10, steps=30, risk=0.75),
-    Rung(cell=FINE, held_back=0.0, stiffness=300, steps=30, risk=0.85),
+# The lifetime pulls harder on a circle than the mean power does, so its ladder is stiffer.
+STIFFEST = 300.0
+_FOR_POWER = (
+    Rung(cell=0.25, held_back=0.38, stiffness=0.05, steps=28, risk=0.0),
+    Rung(cell=0.1, held_back=0.2, stiffness=0.35, steps=25, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=4, steps=24, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=12, risk=0.85),
 )
-STIFFEST = _LADDER[-1].stiffness
+_FOR_LIFETIME = (
+    Rung(cell=0.25, held_back=0.33, stiffness=0.25, steps=26, risk=0.0),
+    Rung(cell=0.1, held_back=0.23, stiffness=1.5, steps=34, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=22, steps=22, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=12, risk=0.85),
+)
+# With radii at their limit, less reach can be held back, and slack takes more steps to spread.
+_FOR_ANY_PLAN = (
+    Rung(cell=0.25, held_back=0.35, stiffness=0.1, steps=40, risk=0.0),
+    Rung(cell=0.1, held_back=0.12, stiffness=0.7, steps=35, risk=0.0),
+    Rung(cell=FINE, held_back=0.0, stiffness=10, steps=30, risk=0.0),
+    Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=30, risk=0.0),
+)
 # Two layouts count as one if each centre of one is this close to a centre of the other.
-_SAME_PLACE = 0.15
+_SAME_PLACE = 0.1
 # An attempt ends on a rung where it trails all the kept layouts by this share of their excess over
 # the least value. More finds late bloomers, and wastes more descents.
-_BEHIND = 0.02
+_BEHIND = 0.03
 # A hop begins from the kept layout at the rank u^this, for a uniform u. More favours the best one.
 _GREED = 3
 _AT_THE_LEAST_VALUE = 1e-6
@@ -54,7 +68,8 @@ class _Kept(NamedTuple):
 class Search:
     def __init__(self, landscape: Landscape, rng: np.random.Generator, budget: Budget) -> None:
         self.landscape, self.rng, self.budget = landscape, rng, budget
-        self.moves = Moves(landscape, _LADDER[0].cell, rng)
+        self.ladder = _ladder_for(landscape)
+        self.moves = Moves(landscape, self.ladder[0].cell, rng)
         self._kept: list[_Kept] = []
 
     @property
@@ -91,7 +106,7 @@ class Search:
         """Climb the ladder, with a new tree after each rung. Return None if it falls behind."""
         rules = self.landscape.rules
         layout, trail = Layout(state, choose_tree(state, rules), math.inf), list[float]()
-        for rung in _LADDER:
+        for rung in self.ladder:
             layout = self.landscape.relax(layout, rung)
             if self._is_full and self._is_behind(layout, len(trail)):
                 return None
@@ -110,6 +125,12 @@ class Search:
             return
         worse = [one for one in self._kept[len(better) :] if not _alike(one.layout, new.layout)]
         self._kept = [*better, new, *worse][: self.budget.keep]
+
+
+def _ladder_for(landscape: Landscape) -> Sequence[Rung]:
+    if not landscape.power_counts:
+        return _FOR_ANY_PLAN
+    return _FOR_LIFETIME if landscape.rules.minimax else _FOR_POWER
 
 
 def _alike(a: Layout, b: Layout) -> bool:

@@ -12,7 +12,7 @@ from loiternet import fingerprints
 
 F = TypeVar("F", bound=Callable[..., Any])
 # An option that is left out would be taken over from whichever kernel first calls this one.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": False,

@@ -16,6 +16,7 @@ from loiternet.study.engine import records
 from loiternet.study.engine.chunks import CODEC, INDEX, LOADED
 from loiternet.study.engine.records import CellId, Result
 from loiternet.study.engine.store import PROCESSOR_S, Store
+from loiternet.study.engine.worker import write_files
 
 
 def remember(store: Path, cells: Path) -> None:
@@ -39,8 +40,7 @@ def adopt(store: Store, times: Store | None, cells: Path) -> None:
                 file, content = records.listing_file(folder.as_posix(), listing)
                 fingerprints.write_whole(Path(file), content)
                 results = {k: v._replace(loaded=Path(file).stem) for k, v in results.items()}
-            file, content = records.pack_file((folder / records.ADOPTED).as_posix(), results)
-            fingerprints.write_whole(Path(file), content)
+            write_files(records.pack_of((folder / records.ADOPTED).as_posix(), results))
     fingerprints.write_whole(_receipt(store, cells), b"")
 
 
@@ -62,7 +62,7 @@ def _results(store: Store, times: Store | None, index: Mapping[str, Any]) -> dic
         results[row, tuple(labels)] = Result(
             status=int(record["status"]),
             trace={(name, tuple(at)): seen for name, at, seen in trace},
-            record=records.dumps(record),
+            record=records.bytes_of(record),
             processor_s=float(processor_s[place]),
             reason=reason,
             time_limit_s=time_limit_s,

@@ -121,10 +121,10 @@ def unpadded(values: Any) -> Any:
     """Return one cell's values without the padding of their first dimension."""
     if values.ndim == 0:
         return values
-    leading = values.reshape(len(values), -1)[:, 0]
+    leading = values[:, *(0,) * (values.ndim - 1)]
     is_value = ~np.isnan(leading) if values.dtype.kind == "f" else leading != MISSING
-    length = len(values) - np.argmax(is_value[::-1]) if is_value.any() else 0
-    return values[:length]
+    (places,) = is_value.nonzero()
+    return values[: places[-1] + 1 if len(places) else 0]
 
 
 def widened(values: Any) -> Any:

@@ -1,6 +1,7 @@
-"""Fill a store: cut its grid into blocks, and the cells that are not known yet into tasks.
+"""Fill a store: cut its grid into blocks, and send out the tasks of each.
 
-Dask decides where and when a task runs. All that is decided here is how large the next one is.
+While there are more blocks than threads, one task takes a whole block. The last blocks are cut into
+smaller tasks, so that all threads end together. Dask decides where and when a task runs.
 """
 
 import itertools
@@ -18,25 +19,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from loiternet import fingerprints
-from loiternet.extensions.loaded import Loaded, changed, merged
-from loiternet.study.engine.blocks import Assembled, Block, Computed, Failure, Function, Prepared
+from loiternet.extensions.loaded import Loaded, merged
+from loiternet.study.engine import reuse, tasks
+from loiternet.study.engine.assembly import Assembled, Failure
+from loiternet.study.engine.blocks import Block, Function
 from loiternet.study.engine.chunks import LOADED, NOT_RUN
+from loiternet.study.engine.computing import Computed
+from loiternet.study.engine.pace import ROUNDS_READY, TASKS_PER_THREAD, Pace
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.program import program_for_study, program_of
 from loiternet.study.engine.records import CellId, Labels, listings_in, packs_in
 from loiternet.study.engine.runners import end_runners
 from loiternet.study.engine.store import Store, StoreLayout
-
-# No task is planned to run longer: that bounds what a job that ends can lose.
-_LONGEST_TASK_S = 15.0
-# Nor so short that the cluster would finish more than this many in a second.
-_MOST_TASKS_PER_S = 150
-_SHORTEST_TASK_S = 0.2  # below this, the scheduler's work on a task shows beside the task's own
-# One runs and one waits, so that a thread is never idle while its next task travels.
-_TASKS_PER_THREAD = 2
-# More blocks open would cost disk space, and fewer would leave workers waiting for one.
-_ROUNDS_READY = 2
 
 
 class SweepPoint(NamedTuple):
@@ -48,12 +42,14 @@ class SweepPoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Work:
+    """A store to fill, and how."""
+
     name: str
     layout: StoreLayout
     function: Function
-    point: Callable[[dict[str, Any]], SweepPoint]
+    point: Callable[[dict[str, Any]], SweepPoint]  # takes the label in each swept dimension
     inputs: Mapping[str, Store] = field(default_factory=dict)
-    where: Callable[[dict[str, Any]], bool] = lambda labels: True
+    where: Callable[[dict[str, Any]], bool] = lambda labels: True  # whether a cell is to be run
     # The hash of each value that is given to all cells, but counts only for those that read it.
     watched: dict[str, str] = field(default_factory=dict)
     # The user's files to import first, by module name. Unless this is None, a function that has
@@ -68,6 +64,16 @@ class Work:
         every = itertools.product(*inner.values())
         return [at for at in every if self.where(dict(zip(inner, at, strict=True)))]
 
+    @cached_property
+    def followed(self) -> list[str]:
+        """The input stores whose grid is a part of this one's, with the same labels."""
+        axes = self.layout.swept | self.layout.inner
+        return [
+            name
+            for name, store in self.inputs.items()
+            if all(axes.get(dim) == labels for dim, labels in store.axes.items())
+        ]
+
 
 @dataclass
 class Filled:
@@ -81,7 +87,7 @@ class Filled:
     failures: dict[int, Failure] = field(default_factory=dict)  # the first of each status
     loaded: Loaded = field(default_factory=dict)  # by a user's code
     lengths: dict[str, int] = field(default_factory=dict)  # of the ragged dimensions
-    more: dict[str, int] = field(default_factory=dict)  # the rank of each undeclared variable
+    undeclared: dict[str, int] = field(default_factory=dict)  # the rank of each such variable
 
     @classmethod
     def empty(cls, layout: StoreLayout) -> "Filled":
@@ -112,8 +118,8 @@ def fill_with_nothing(work: Work, draft: Path, attrs: Mapping[str, Any]) -> Fill
 
 def _describe(layout: StoreLayout, filled: Filled, draft: Path, attrs: Mapping[str, Any]) -> None:
     failures = {layout.statuses[code]: one._asdict() for code, one in filled.failures.items()}
-    about = {**attrs, "undeclared": sorted(filled.more), "failures": json.dumps(failures)}
-    layout.with_more(filled.more).describe(draft, filled.lengths, about)
+    about = {**attrs, "undeclared": sorted(filled.undeclared), "failures": json.dumps(failures)}
+    layout.with_more(filled.undeclared).describe(draft, filled.lengths, about)
     if filled.loaded:
         (draft / LOADED).write_bytes(json.dumps(filled.loaded, indent=0).encode())
 
@@ -124,25 +130,23 @@ class _Kept(NamedTuple):
     labels: dict[str, Any]
     settings: bytes
     folder: str
-    packs: list[tuple[range, str]]
-    unchanged: frozenset[str]
+    packs: list[tuple[range, str]]  # each with its realizations
+    unchanged: frozenset[str]  # the names of the listings that still hold
 
 
 @dataclass
 class _Open:
-    """A block that has been prepared."""
+    """A block that has been begun, and is not complete."""
 
     block: Block
-    corner: tuple[int, ...]
-    settings: bytes
-    missing: list[CellId] = field(default_factory=list)
-    packs: list[str] = field(default_factory=list)
-    cells: int = 0  # that were missing at first
-    running: int = 0
+    packs: list[str]  # of the cells that it has
+    missing_at_first: int
+    unsent: list[CellId] = field(default_factory=list)
+    running: int = 0  # tasks
 
 
 class _Filling:
-    """Takes each block through its three tasks: prepare, compute what is missing, and assemble."""
+    """The driver's side of `tasks`: it sends each task, and takes in the answer."""
 
     def __init__(self, work: Work, pool: Pool, cache_folder: Path, draft: Path) -> None:
         self.work, self.pool, self.draft, layout = work, pool, draft, work.layout
@@ -153,37 +157,31 @@ class _Filling:
             program = program_for_study(work.function, work.modules, pool.witness, is_local)
         self.cache, self.code = cache_folder.absolute() / work.name, program.identity
         self.program, self.runs_apart = draft.with_name("program").as_posix(), bool(program.own)
-        specs = layout.specs({})
-        dtypes = {name: spec.dtype for name, spec in specs.items()}
+        dtypes = {name: spec.dtype for name, spec in layout.specs({}).items()}
         Path(self.program).write_bytes(pickle.dumps((program, dtypes)))
 
-        self.follows = [
-            name
-            for name, store in work.inputs.items()
-            if all((layout.swept | layout.inner).get(k) == v for k, v in store.axes.items())
-        ]
-        starts = range(0, layout.realizations, layout.block)
+        first_rows = range(0, layout.realizations, layout.block)
         sweep = [range(len(values)) for values in layout.swept.values()]
-        self.unopened = deque(itertools.product(starts, *sweep))
-        self.ready = deque[_Open]()
-        self.blocks, self.preparing, self.prepared, self.found_missing = len(self.unopened), 0, 0, 0
-        self.timed_cells, self.timed_s = 0, 0.0
+        self.unbegun = deque(itertools.product(first_rows, *sweep))  # the corner of each block
+        self.beginning = self.beginning_whole = 0  # tasks under way, and those of them that go on
+        self.ready = deque[_Open]()  # the blocks that have cells to send
+        self.pace = Pace(len(work.live) * min(layout.block, layout.realizations))
         self.filled = Filled.empty(layout)
         self._failures: dict[tuple[int, ...], dict[int, Failure]] = {}  # by the block's corner
         self._listings: dict[str, set[str]] = {}  # the names of those in use, by folder
-        self._at_point = cache(self._point)
+        self._kept_at = cache(self._find_kept)
 
     def run(self) -> None:
         with tqdm(
             desc=self.work.name,
-            total=self.blocks,
+            total=len(self.unbegun),
             bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
             delay=2,
             disable=None,  # in a log
             leave=False,
         ) as self.bar:
-            while self.unopened or self.ready or len(self.pool):
-                self._top_up()
+            while self.unbegun or self.ready or len(self.pool):
+                self._send_tasks()
                 self.pool.wait()
 
     def finish(self) -> Filled:
@@ -199,127 +197,140 @@ class _Filling:
         )
         return self.filled
 
-    def _top_up(self) -> None:
-        """Open enough blocks to have two rounds of tasks ready, and fill the cluster with tasks."""
-        room = _TASKS_PER_THREAD * self.pool.threads
-        layout = self.work.layout
-        # How many cells a block will turn out to lack: all at first, and then as many as so far.
-        per_block: float = len(self.work.live) * min(layout.block, layout.realizations)
-        if self.prepared:
-            per_block = self.found_missing / self.prepared
-        ready = sum(len(one.missing) for one in self.ready)
-        size = self._task_size(ready + per_block * (self.preparing + len(self.unopened)))
-        while self.unopened and self.preparing < room:
-            if ready + per_block * self.preparing >= _ROUNDS_READY * room * size:
-                break
-            self._prepare(self.unopened.popleft())
-        while self.ready and len(self.pool) < room:
+    def _send_tasks(self) -> None:
+        """Fill the cluster: with cells that are ready, whole blocks, and then the last blocks."""
+        threads = self.pool.threads
+        room = TASKS_PER_THREAD * threads
+        unsorted = self.pace.missing_per_block * (self.beginning + len(self.unbegun))
+        size = self.pace.task_size(self._cells_ready() + unsorted, threads)
+        while self.ready and len(self.pool) < room and self.beginning_whole < threads:
             self._compute(self.ready[0], size)
+        while self._has_blocks_to_spare() and len(self.pool) < threads:
+            self._begin(self.unbegun.popleft(), goes_on=True)
+        if self._has_blocks_to_spare() or self.beginning_whole >= threads:
+            return
+        while self.unbegun and self.beginning < room:
+            coming = self.pace.missing_per_block * (self.beginning - self.beginning_whole)
+            if self._cells_ready() + coming >= ROUNDS_READY * room * size:
+                break
+            self._begin(self.unbegun.popleft(), goes_on=False)
 
-    def _task_size(self, cells_left: float) -> int:
-        """Take a share of what is left, so that tasks are large at first and all end together."""
-        if not self.timed_cells:
-            return 1
-        cell_s, threads = max(self.timed_s / self.timed_cells, 1e-6), self.pool.threads
-        share_s = cells_left * cell_s / (_ROUNDS_READY * _TASKS_PER_THREAD * threads)
-        shortest_s = max(threads / _MOST_TASKS_PER_S, _SHORTEST_TASK_S)
-        task_s = min(max(share_s, shortest_s), _LONGEST_TASK_S)
-        # The first cells may be far quicker than the rest, so a task at most doubles the sample.
-        return max(1, min(round(task_s / cell_s), 2 * self.timed_cells))
+    def _has_blocks_to_spare(self) -> bool:
+        """Whether a block can go whole to one thread, and leave as much for each of the others."""
+        return self.pool.has_workers and len(self.unbegun) > self.pool.threads
 
-    def _point(self, index: tuple[int, ...]) -> _Kept:
-        """Find the folder of packs for this code and these settings, and what holds there."""
+    def _cells_ready(self) -> int:
+        return sum(len(one.unsent) for one in self.ready)
+
+    def _find_kept(self, index: tuple[int, ...]) -> _Kept:
+        """Look up one point of the sweep, given by its index in each swept dimension."""
         swept = self.work.layout.swept
         labels = {dim: swept[dim][i] for dim, i in zip(swept, index, strict=True)}
         settings, identity = self.work.point(labels)
-        shape = (list(self.work.layout.inner), self.work.layout.variables)
-        folder = self.cache / fingerprints.digest(repr((self.code, identity, shape)))
-        listings = listings_in(folder).items()
-        unchanged = frozenset(name for name, one in listings if not changed(one, Path.cwd()))
+        folder = reuse.folder_for(self.cache, self.code, identity, self.work.layout)
+        unchanged = reuse.unchanged_listings(folder)
         return _Kept(labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder), unchanged)
 
-    def _prepare(self, corner: tuple[int, ...]) -> None:
-        layout = self.work.layout
-        rows = range(layout.realizations)[corner[0] : corner[0] + layout.block]
-        point, settings, folder, held_packs, unchanged = self._at_point(corner[1:])
-        scratch = self.draft.with_name("-".join(map(str, corner))).as_posix()
-        watched, limit_s = self.work.watched, self.work.time_limit_s
-        block = Block(rows, point, layout.inner, watched, folder, scratch, unchanged, limit_s)
-        slabs = {name: store.slab(rows, point) for name, store in self.work.inputs.items()}
-        packs = [path for held, path in held_packs if set(held).intersection(rows)]
-        self.preparing += 1
+    def _begin(self, corner: tuple[int, ...], goes_on: bool) -> None:
+        work, kept = self.work, self._kept_at(corner[1:])
+        block = Block(
+            layout=work.layout,
+            corner=corner,
+            point=kept.labels,
+            settings=kept.settings,
+            watched=work.watched,
+            time_limit_s=work.time_limit_s,
+            program=self.program,
+            cache=kept.folder,
+            scratch=self.draft.with_name("-".join(map(str, corner))).as_posix(),
+            draft=self.draft.as_posix(),
+        )
+        rows = block.rows
+        slabs = {name: store.slab(rows, block.point) for name, store in work.inputs.items()}
+        packs = [path for held, path in kept.packs if set(held).intersection(rows)]
+        sources = reuse.Sources(slabs, work.live, work.followed, packs, kept.unchanged)
+        self.beginning += 1
+        self.beginning_whole += goes_on
         self.pool.submit(
-            f"{self.work.name}_prepare",
-            partial(block.prepare, slabs, packs, self.work.live, self.follows),
-            [*packs, *(path for slab in slabs.values() for path in slab.paths)],
-            partial(self._was_prepared, _Open(block, corner, settings)),
-            urgent=True,
+            f"{work.name}_{'block' if goes_on else 'begin'}",
+            partial(tasks.begin, block, sources, goes_on),
+            [*sources.paths, self.program] if goes_on else sources.paths,
+            partial(self._was_begun, block, goes_on),
+            urgent=not goes_on,
+            about=f"realizations {rows[0]} to {rows[-1]} {_named(block.point)}" if goes_on else "",
         )
 
-    def _was_prepared(self, one: _Open, answer: Prepared) -> None:
-        self.preparing, self.prepared = self.preparing - 1, self.prepared + 1
-        self.filled.reused += answer.reused
-        self.found_missing += len(answer.missing)
-        one.missing, one.packs, one.cells = answer.missing, answer.kept, len(answer.missing)
-        if one.missing:
-            self.ready.append(one)
-        else:
+    def _was_begun(self, block: Block, went_on: bool, answer: tasks.Begun) -> None:
+        found, computed, assembled = answer
+        self.beginning -= 1
+        self.beginning_whole -= went_on
+        self.pace.begun_blocks += 1
+        self.pace.missing_cells += len(found.missing)
+        self.filled.reused += found.reused
+        if not found.missing:
             self.bar.update(1)
-            self._assemble(one)
+        self._take_in(_Open(block, found.packs, len(found.missing)), computed)
+        if assembled is not None:
+            self._was_assembled(block, assembled)
 
     def _compute(self, one: _Open, size: int) -> None:
         # Equal parts of what the block has left, so that no task is a sliver.
-        parts = max(round(len(one.missing) / size), 1)
-        size = math.ceil(len(one.missing) / parts)
-        cells, one.missing = one.missing[:size], one.missing[size:]
-        if not one.missing:
+        parts = max(round(len(one.unsent) / size), 1)
+        size = math.ceil(len(one.unsent) / parts)
+        cells, one.unsent = one.unsent[:size], one.unsent[size:]
+        if not one.unsent:
             self.ready.popleft()
         one.running += 1
-        about = " ".join(f"{dim}={label}" for dim, label in one.block.at(cells[0]).items())
+        about = _named(one.block.at(cells[0]))
         if len(cells) > 1:
             about += f" and the {len(cells) - 1} after it"
+        rows = {row for row, _ in cells}
         self.pool.submit(
             self.work.name,
-            partial(one.block.compute, self.program, one.settings, cells),
-            [self.program, *map(one.block.parcel, dict(cells))],
-            partial(self._was_computed, one, len(cells)),
+            partial(tasks.compute, one.block, cells),
+            [self.program, *map(one.block.inputs_file, rows)],
+            partial(self._was_computed, one),
             about=about,
         )
 
-    def _was_computed(self, one: _Open, cells: int, answer: Computed) -> None:
+    def _was_computed(self, one: _Open, answer: Computed) -> None:
+        self._take_in(one, answer)
+        one.running -= 1
+        if not one.running and not one.unsent:
+            self.pool.submit(
+                f"{self.work.name}_assemble",
+                partial(tasks.assemble, one.block, one.packs),
+                one.packs,
+                partial(self._was_assembled, one.block),
+                urgent=True,
+            )
+
+    def _take_in(self, one: _Open, answer: Computed) -> None:
+        """Count the cells that a task has finished, and queue those that it has left."""
         if answer.error:
             raise answer.error
-        self.filled.computed += answer.cells
-        if answer.left and not one.missing:
-            self.ready.append(one)
-        one.missing += answer.left
-        cells -= len(answer.left)
-        self.timed_cells, self.timed_s = self.timed_cells + cells, self.timed_s + answer.seconds
-        self.bar.update(0.999 * cells / one.cells)
         one.packs += answer.packs
-        one.running -= 1
-        if not one.running and not one.missing:
-            self._assemble(one)
+        if answer.left and not one.unsent:
+            self.ready.append(one)
+        one.unsent += answer.left
+        self.filled.computed += answer.ran
+        self.pace.timed_cells += answer.finished
+        self.pace.timed_s += answer.seconds
+        if answer.finished:  # a little less than its share, or rounding could pass the bar's end
+            self.bar.update(0.999 * answer.finished / one.missing_at_first)
 
-    def _assemble(self, one: _Open) -> None:
-        self.pool.submit(
-            f"{self.work.name}_assemble",
-            partial(
-                one.block.assemble, one.packs, self.work.layout, one.corner, self.draft.as_posix()
-            ),
-            one.packs,
-            partial(self._was_assembled, one.block, one.corner),
-            urgent=True,
-        )
-
-    def _was_assembled(self, block: Block, corner: tuple[int, ...], answer: Assembled) -> None:
-        spans = zip(corner, answer.status.shape, strict=False)
+    def _was_assembled(self, block: Block, answer: Assembled) -> None:
+        spans = zip(block.corner, block.shape, strict=False)
         part = tuple(slice(start, start + length) for start, length in spans)
         self.filled.status[part], self.filled.processor_s[part] = answer.status, answer.processor_s
         self.filled.checksums |= answer.checksums
-        self.filled.more |= answer.more
-        self._failures[corner] = answer.failures
+        self.filled.undeclared |= answer.undeclared
+        self._failures[block.corner] = answer.failures
         self._listings.setdefault(block.cache, set()).update(answer.listings)
         for dim, length in answer.lengths.items():
             self.filled.lengths[dim] = max(self.filled.lengths.get(dim, 0), length)
         shutil.rmtree(block.scratch, ignore_errors=True)
+
+
+def _named(labels: Mapping[str, Any]) -> str:
+    return " ".join(f"{dim}={label}" for dim, label in labels.items())

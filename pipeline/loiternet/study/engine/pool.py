@@ -60,6 +60,11 @@ class Pool:
     def __len__(self) -> int:
         return len(self._unsent) + len(self._flying)
 
+    @property
+    def has_workers(self) -> bool:
+        """Until the first has come, nobody knows how large the cluster will be."""
+        return bool(self._workers)
+
     def submit(
         self,
         name: str,

@@ -83,7 +83,7 @@ def _identity(function: Callable[..., Any]) -> tuple[str, bool]:
     """Return the hash of a function, and whether any of it is a user's code."""
     pickler = _IdentityPickler(stream := io.BytesIO())
     pickler.dump(function)
-    library, is_users = {Path(__file__).resolve().with_name("blocks.py")}, False
+    library, is_users = {Path(__file__).resolve().with_name("tasks.py")}, False
     for module in sorted(pickler.modules):
         name = getattr(sys.modules.get(module), "__file__", None)
         file = Path(name or "").resolve()

@@ -1,9 +1,6 @@
 """The results of single cells: what a cell read, and the packs in which results are kept.
 
-A pack is what one task computed. It lies in a folder named for the code and the settings, and
-each result in it lists the hash of every input record that it read. So a result is reused only
-where computing it again would be the same call on the same values. The result of a user's code
-also names a listing of all that the code had loaded, and is reused only while none of that changes.
+A pack is what one task computed. `reuse` says when a result in it is used again.
 """
 
 import hashlib
@@ -24,6 +21,7 @@ T = TypeVar("T")
 Labels = tuple[Any, ...]
 CellId = tuple[int, Labels]  # a realization, and the labels of the inner dimensions
 Trace = dict[tuple[str, Labels], str]  # the hash of each record read, by its store and labels
+_WATCHED = ""  # in a trace, the store of a watched value. Its only label is its name
 # The folder, within one of packs, for those that were taken from a published store.
 ADOPTED = "adopted"
 # The key of a record under which a cell returns variables that were not declared.
@@ -38,41 +36,68 @@ def loads(data: bytes) -> Any:
     return pickle.loads(CODEC.decode(data))
 
 
+def bytes_of(record: Arrays) -> bytes:
+    """Serialize a cell's record. Plain bytes load several times as fast as pickled arrays."""
+    return dumps({name: (one.dtype.str, one.shape, one.tobytes()) for name, one in record.items()})
+
+
+def arrays_of(data: bytes) -> Arrays:
+    parts = loads(data).items()
+    return {name: np.ndarray(shape, dtype, raw) for name, (dtype, shape, raw) in parts}
+
+
 class Inputs:
     """One realization of a stage's input stores, record by record."""
 
     def __init__(self, stores: Mapping[str, tuple[Axes, Arrays]], row: int) -> None:
         self.dims = {store: tuple(axes) for store, (axes, _) in stores.items()}
+        self._arrays = {
+            store: {name: values[row, ...] for name, values in arrays.items()}
+            for store, (_, arrays) in stores.items()
+        }
+        self._places: dict[tuple[str, Labels], tuple[int, ...]] = {}  # of the cells that ran
+        for store, (axes, _) in stores.items():
+            for index in np.argwhere(self._arrays[store]["status"] != NOT_RUN).tolist():
+                labels = tuple(values[i] for values, i in zip(axes.values(), index, strict=True))
+                self._places[store, labels] = tuple(index)
         self._records: dict[tuple[str, Labels], Arrays] = {}
         self._digests: Trace = {}
         # What the last cell worked out for others to share: see `Reads.shared`.
         self.worked_out: dict[Hashable, tuple[Any, float]] = {}
-        for store, (axes, arrays) in stores.items():
-            status = arrays["status"][row, ...]
-            for index in map(tuple, np.argwhere(status != NOT_RUN)):
-                labels = tuple(values[i] for values, i in zip(axes.values(), index, strict=True))
-                names = arrays if status[index] == OK else ["status"]
-                self._records[store, labels] = {n: unpadded(arrays[n][row, *index]) for n in names}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_records": {}}  # they are only views of the arrays
 
     def key(self, store: str, at: Mapping[str, Any]) -> tuple[str, Labels]:
-        return store, tuple(at[dim] for dim in self.dims[store])
+        """Return the key of the record of a store that lies at a cell's labels."""
+        return store, tuple(map(at.__getitem__, self.dims[store]))
 
     def record(self, key: tuple[str, Labels]) -> Arrays:
         """Return a copy, so that no cell can change what the next one reads."""
-        found = self._records.get(key, {"status": np.array(NOT_RUN)})
+        found = self._record(key) or {"status": np.array(NOT_RUN)}
         return {name: widened(values) for name, values in found.items()}
 
     def digest(self, key: tuple[str, Labels]) -> str:
+        """Return the hash of a record. It does not depend on the rest of the store."""
         if key not in self._digests:
             total = hashlib.sha256()
-            for name, values in sorted(self._records.get(key, {}).items()):
-                total.update(repr((name, values.dtype.str, values.shape)).encode())
+            for name, values in sorted(self._record(key).items()):
+                total.update(f"{name} {values.dtype.str} {values.shape}".encode())
                 total.update(values.tobytes())
             self._digests[key] = total.hexdigest()[:16]
         return self._digests[key]
 
     def has(self, store: str, at: Mapping[str, Any]) -> bool:
-        return self.key(store, at) in self._records
+        """Whether a store ran the cell at these labels."""
+        return self.key(store, at) in self._places
+
+    def _record(self, key: tuple[str, Labels]) -> Arrays:
+        """Return a cell's variables: only its status if it failed, and none if it was not run."""
+        if key in self._places and key not in self._records:
+            arrays, place = self._arrays[key[0]], self._places[key]
+            names = arrays if arrays["status"][place] == OK else ["status"]
+            self._records[key] = {name: unpadded(arrays[name][place]) for name in names}
+        return self._records.get(key, {})
 
 
 class Reads:
@@ -104,7 +129,7 @@ class Reads:
 
     def note(self, name: str) -> None:
         """Say that the result depends on the watched value `name`."""
-        self.trace["", (name,)] = self._watched[name]
+        self.trace[_WATCHED, (name,)] = self._watched[name]
 
     def note_everything(self, at: Mapping[str, Any]) -> None:
         """Say that the result depends on each input's record at the labels `at`."""
@@ -113,16 +138,20 @@ class Reads:
                 self.record(store, at)
 
     def would_repeat(self, trace: Trace) -> bool:
-        return all(
-            seen == (self._inputs.digest((store, at)) if store else self._watched.get(at[0]))
-            for (store, at), seen in trace.items()
-        )
+        """Whether a cell that left this trace would read the same values now."""
+        return all(self._present(key) == seen for key, seen in trace.items())
+
+    def _present(self, key: tuple[str, Labels]) -> str | None:
+        store, labels = key
+        return self._watched.get(labels[0]) if store == _WATCHED else self._inputs.digest(key)
 
 
 class Result(NamedTuple):
+    """How one cell ended."""
+
     status: int
     trace: Trace
-    record: bytes
+    record: bytes  # its variables: see `bytes_of`
     processor_s: float = math.nan
     reason: str = ""  # of a failure
     time_limit_s: float | None = None  # the one that it passed, if it timed out
@@ -142,10 +171,12 @@ def listings_in(folder: Path) -> dict[str, dict[str, str]]:
     return {name: json.loads(data) for name, data in sound.items()}
 
 
-def pack_file(folder: str, results: Mapping[CellId, Result]) -> tuple[str, bytes]:
-    """Return a pack's path and content. The name gives its realizations and its checksum."""
+def pack_of(folder: str, results: Mapping[CellId, Result]) -> dict[str, bytes]:
+    """Return a pack by its path, which gives its realizations and its checksum. Or return none."""
+    if not results:
+        return {}
     rows, data = [row for row, _ in results], pickle.dumps(dict(results))
-    return f"{folder}/{min(rows)}-{max(rows)}-{fingerprints.digest(data)}.pack", data
+    return {f"{folder}/{min(rows)}-{max(rows)}-{fingerprints.digest(data)}.pack": data}
 
 
 def packs_in(folder: Path) -> list[tuple[range, str]]:

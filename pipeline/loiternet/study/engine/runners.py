@@ -124,10 +124,11 @@ class RunnerApart(Runner):
         reads = Reads(records.loads(call.inputs), call.watched)
         reads.note_everything(call.at)  # nobody can say any more what it had read
         timed_out = isinstance(error, TimedOutError)
+        status = TIMED_OUT if timed_out else CRASHED
         return Result(
-            status=TIMED_OUT if timed_out else CRASHED,
+            status=status,
             trace=reads.trace,
-            record=records.dumps({"status": np.int8(TIMED_OUT if timed_out else CRASHED)}),
+            record=records.bytes_of({"status": np.array(status, np.int8)}),
             reason=str(error),
             time_limit_s=self._limit_s if timed_out else None,
         ), loaded
@@ -206,4 +207,4 @@ def _result(call: Call, inputs: records.Inputs, clock: Any) -> Result:
     for name in sorted(record.keys() & call.dtypes.keys()):
         arrays[name] = np.asarray(record[name], call.dtypes[name])
     status, reason = int(record["status"]), record.get("reason", "")
-    return Result(status, reads.trace, records.dumps(arrays), processor_s, reason)
+    return Result(status, reads.trace, records.bytes_of(arrays), processor_s, reason)

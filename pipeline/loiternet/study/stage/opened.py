@@ -18,8 +18,8 @@ from loiternet.config.schema import Study
 from loiternet.config.trees import under
 from loiternet.planning.outcome import Status
 from loiternet.study.engine import adoption
-from loiternet.study.engine.blocks import CellError
 from loiternet.study.engine.chunks import Axes
+from loiternet.study.engine.computing import CellError
 from loiternet.study.engine.fill import Filled, SweepPoint, Work, fill, fill_with_nothing
 from loiternet.study.engine.library import require_library_unchanged
 from loiternet.study.engine.pool import Pool

@@ -45,9 +45,16 @@ class Figures:
         table.to_csv(self.folder / path, index=False, float_format="%.6g", lineterminator="\n")
         return f"[Data]({path})"
 
-    def shown(self, name: str, title: str, draw: Callable[[], Figure], table: pd.DataFrame) -> str:
-        """Save the figure that `draw` makes: for the screen and, on request, for print."""
-        figure, path = draw(), f"figures/{name}.png"
+    def shown(
+        self,
+        name: str,
+        title: str,
+        draw: Callable[[], Figure],
+        table: pd.DataFrame,
+        drawn: Figure | None = None,
+    ) -> str:
+        """Save what `draw` makes, or has `drawn`: for the screen and, on request, for print."""
+        figure, path = drawn or draw(), f"figures/{name}.png"
         figure.set_dpi(self.settings.dpi)
         FigureCanvasAgg(figure).print_png(self.folder / path)  # `savefig` would draw it twice
         if self.settings.style == "ieee":
@@ -85,7 +92,8 @@ class Figures:
     def _with_its_data(
         self, name: str, title: str, draw: Callable[[], tuple[Figure, pd.DataFrame]]
     ) -> str:
-        return self.shown(name, title, lambda: draw()[0], draw()[1])
+        figure, table = draw()
+        return self.shown(name, title, lambda: draw()[0], table, figure)
 
     def path(self, title: str) -> str:
         return self._map("fig07_path", title, maps.path_maps, EXAMPLE_SCHEMES[:2])
