@@ -11,7 +11,7 @@ import os
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
@@ -47,7 +47,11 @@ def cache_folder() -> Path:
 
 def source_of(path: Path) -> Source:
     """Read a Python file. Parsing is slow, so its outcome is kept under the hash of the bytes."""
-    content = path.read_bytes()
+    return _source_of(path.read_bytes())
+
+
+@lru_cache(maxsize=1024)  # a stage asks for each of its modules many times
+def _source_of(content: bytes) -> Source:
     kept = cache_folder() / f"sources-{sys.implementation.cache_tag}" / digest(content)
     with suppress(OSError, ValueError, TypeError):
         return Source(*json.loads(kept.read_bytes()))

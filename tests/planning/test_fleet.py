@@ -9,6 +9,7 @@ import pytest
 import loiternet
 from loiternet.cli import main
 from loiternet.planning.fleet import sizing
+from loiternet.planning.fleet.attempts import Attempts
 from loiternet.planning.fleet.job import Job
 
 WIDE = [[0, 0], [3000, 200], [400, 2800], [2900, 3100], [1500, -900]]
@@ -46,12 +47,12 @@ def test_the_command_printed_on_ctrl_c_plans_the_best_fleet_so_far(command, monk
     reached = int(re.search(r"(\d+) UAVs at .* a plan", said)[1])
 
     # On a wide field an attempt afresh often fails, and the command must not depend on one.
-    attempt = Job._attempt
+    attempt = Attempts.__call__
 
     def never_afresh(job, p, n_uavs, near=None, effort=1, best=True):
         return None if near is None and best else attempt(job, p, n_uavs, near, effort, best)
 
-    monkeypatch.setattr(Job, "_attempt", never_afresh)
+    monkeypatch.setattr(Attempts, "__call__", never_afresh)
     assert main(shlex.split(said.splitlines()[-1])[1:]) == 0
     assert loiternet.load("the plan/plan.json").n_uavs == reached
     assert min(map(int, re.findall(r"--uavs (\d+): a plan", capsys.readouterr().out))) == reached

@@ -15,13 +15,14 @@ from loiternet.planning.joint.planner import plan_joint
 @pytest.mark.parametrize("objective", ["power", "lifetime"])
 @pytest.mark.parametrize("timing_s", [0.0, 1.0])
 def test_the_gradient_is_the_slope_of_the_value(monkeypatch, rng, objective, timing_s):
-    met, real = {}, descent._descend
+    met, real = {}, descent._relax
 
-    def recorded(problem, state, *rest):
+    def recorded(state, *rest):
+        problem = descent.penalty_near(state, *rest)
         met[problem.timing] = problem, state.copy()
-        return real(problem, state, *rest)
+        return real(state, *rest)
 
-    monkeypatch.setattr(descent, "_descend", recorded)
+    monkeypatch.setattr(descent, "_relax", recorded)
     rules = replace(JOINT, timing_tolerance_s=timing_s, min_separation_m=120.0)
     battery_j = BATTERY_J * rng.uniform(0.8, 1.2, 9)
     scenario = Scenario(rules, rng.uniform(-540, 540, (500, 2)), np.zeros(2), battery_j)

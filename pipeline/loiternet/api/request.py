@@ -19,7 +19,8 @@ from loiternet.model.parameters import RULES, Parameters, whole_slots
 from loiternet.model.plan import Objective, Plan
 from loiternet.planning.contract import Planner
 from loiternet.planning.fleet import sizing
-from loiternet.planning.fleet.job import Job, Resuming
+from loiternet.planning.fleet.attempts import Attempts, Resuming
+from loiternet.planning.fleet.job import Job
 from loiternet.planning.joint.planner import any_joint_plan, plan_joint
 from loiternet.planning.paper.planner import Solver, Steps, plan_paper
 
@@ -118,19 +119,18 @@ class Request:
         config, aircraft = self.config, self.config.aircraft
         battery_j = aircraft.battery_j if self.battery_j is None else self.battery_j
         resuming = self._resuming(georeferenced) if self.method == "joint" else None
-        job = Job(
-            sensors_m,
-            sink_m,
-            np.asarray(battery_j * (1 - aircraft.battery_reserve)),
-            objective,
-            resuming(None, 1, True) if resuming else self._planner(),
-            resuming,
-            config.seed,
-            partial(convert.with_margins, config=config),
-            georeferenced,
-            say,
+        attempts = Attempts(
+            sensors_m=sensors_m,
+            sink_m=sink_m,
+            battery_j=np.asarray(battery_j * (1 - aircraft.battery_reserve)),
+            objective=objective,
+            planner=resuming(None, 1, True) if resuming else self._planner(),
+            resuming=resuming,
+            seed=config.seed,
+            stricter=partial(convert.with_margins, config=config),
+            whole_metres=georeferenced,
         )
-        return job.run(self._periods(), n_uavs, config.mission.max_period_s)
+        return Job(attempts, say).run(self._periods(), n_uavs, config.mission.max_period_s)
 
     def _planner(self) -> Planner:
         if not isinstance(self.method, str):

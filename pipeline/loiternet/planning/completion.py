@@ -11,7 +11,7 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.routing import earliest_arrival_routes
 from loiternet.planning.traffic.ceilings import over_a_ceiling
 from loiternet.planning.traffic.contacts import contacts
-from loiternet.planning.traffic.flows import NO_DRAFT, Draft, find_flows
+from loiternet.planning.traffic.flows import NO_DRAFT, Draft, find_flows, needs_flows
 from loiternet.planning.traffic.uploads import schedule_uploads
 from loiternet.verifier.rules import verify
 
@@ -26,11 +26,6 @@ def completed(scenario: Scenario, orbits: Orbits) -> Plan:
     if violations := verify(plan):
         raise Unplanned(Status.REJECTED, violations[0])
     return plan
-
-
-def needs_flows(p: Parameters) -> bool:
-    """Whether the rules may ask for more than one route from each UAV."""
-    return bool(p.reading_bytes or p.lost_uavs)
 
 
 def plan_on(

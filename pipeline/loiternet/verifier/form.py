@@ -120,13 +120,14 @@ def _fault_of(route: Route, plan: Plan) -> str | None:
     if not isinstance(route, Route) or not all(isinstance(hop, Hop) for hop in route.hops):
         return "is not a Route of Hops"
     numbers = [route.source, route.bytes or 0, *(number for hop in route.hops for number in hop)]
-    if not all(isinstance(number, Integral) for number in numbers):
+    if not all(issubclass(kind, Integral) for kind in set(map(type, numbers))):
         return "has a number that is not whole"
     if not route.hops or route.hops[-1].to != SINK:
         return "does not end at the sink"
-    if not all(0 <= sender < plan.n_uavs for sender in route.senders):
+    senders = route.senders
+    if min(senders) < 0 or max(senders) >= plan.n_uavs:
         return "names a UAV that is not in the plan, or goes on from the sink"
-    if any(sender == hop.to for sender, hop in zip(route.senders, route.hops, strict=True)):
+    if any(sender == hop.to for sender, hop in zip(senders, route.hops, strict=True)):
         return "has a hop from a UAV to itself"
     if (route.bytes is None) != (plan.route_bytes is None) or (route.bytes or 0) < 0:
         return "must give its bytes, 0 or more, just if the planned routes do"

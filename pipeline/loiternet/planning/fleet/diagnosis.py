@@ -1,4 +1,4 @@
-"""When no plan is found: which rule binds, and at what value a plan appears."""
+"""When no plan is found: which setting is the limiting one, and at what value a plan appears."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,8 @@ from typing import Any
 
 from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters
 
-_CLOSE_ENOUGH = 1.1
+# A bisection ends within this ratio, or after so many trials. Each trial is a whole search.
+_CLOSE_ENOUGH, _MOST_TRIALS = 1.1, 7
 _RANGES = ("link_range_m", "coverage_radius_m")
 # The rules that are loosened one at a time, in this order.
 # A higher goodput does just what a smaller reading does, and the sink is where it is.
@@ -40,14 +41,16 @@ def remedies(works: Works, p: Parameters, n_uavs: int, reach_m: float) -> dict[s
 
 
 def _least_change(attempt: Works, p: Parameters, name: str, loose: float) -> float | None:
+    """Bisect from a loose value of one rule toward its present one. Return the last that works."""
+
     def works(value: Any) -> bool:
         return attempt(replace(p, **{name: value}))
 
     tight = getattr(p, name)
     if not works(loose):
         return None
-    for _ in range(7):
-        middle = _rounded(name, math.sqrt(tight * loose) or tight / 2)
+    for _ in range(_MOST_TRIALS):
+        middle = _rounded(name, math.sqrt(tight * loose) if loose else tight / 2)
         low, high = sorted((tight, loose))
         if high < _CLOSE_ENOUGH * low or not low < middle < high:
             break

@@ -10,7 +10,10 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters, whole_slots
 from loiternet.model.plan import MAX_FLEET, Objective, Plan
 
-_PERIODS_PER_SCAN = 6
+# The periods are scanned, and then again around the best. More of either is finer, and slower.
+_PERIODS_PER_SCAN, _SCANS = 6, 2
+# Up to this many UAVs, a search from nothing is quick, and often beats one from given circles.
+SMALL_FLEET = 40
 # Past this many UAVs an attempt takes seconds, so fewer are made, each with less effort.
 LARGE_FLEET = 80
 # Past this many, an attempt takes so long that none is made merely to improve on a plan.
@@ -18,7 +21,9 @@ HUGE_FLEET = 300
 # Each size that fails is followed by one this much larger. A larger factor finds a plan sooner, and
 # leaves more UAVs to take out again. Beginning afresh is slower, so it grows faster.
 _GROWTH_AFRESH, _GROWTH_RESUMED = 1.3, 1.12
-_GROWTH_OF_THE_GROWTH = 1.1
+_GROWTH_OF_THE_GROWTH = 1.1  # so that a hopeless search ends soon
+# It gives up at this many times the likely size, and a few more for the sake of small fleets.
+_MOST_TIMES, _MOST_MORE = 4, 8
 # A bisection drops at most to this share of the best fleet, since failures take the longest.
 _DEEPEST_CUT = 0.8
 # The first step takes out one UAV in so many. Larger steps are quicker, and fail more often.
@@ -77,7 +82,8 @@ def shrunk(
     if best is None:
         return None
     step = max(best.n_uavs // _ONE_IN, 1)
-    for _ in range(math.floor((_FLEET_OF_ONE_ATTEMPT / best.n_uavs) ** 2)):
+    most_attempts = math.floor((_FLEET_OF_ONE_ATTEMPT / best.n_uavs) ** 2)
+    for _ in range(most_attempts):
         if step == 0 or best.n_uavs <= max(fewest, small_enough):
             break
         smaller = _with_fewer(attempt, p, best, max(best.n_uavs - step, fewest), step)
@@ -120,9 +126,9 @@ def effort_for(n_uavs: int) -> float:
 
 
 def _growing(likely: int, factor: float) -> list[int]:
-    """Return the sizes to try in turn. The search gives up at four times the likely one."""
-    sizes = [min(likely, MAX_FLEET)]
-    while sizes[-1] < (most := min(4 * likely + 8, MAX_FLEET)):
+    """Return the sizes to try in turn, from the likely one up."""
+    sizes, most = [min(likely, MAX_FLEET)], min(_MOST_TIMES * likely + _MOST_MORE, MAX_FLEET)
+    while sizes[-1] < most:
         sizes.append(min(math.ceil(factor * sizes[-1]), most))
         factor *= _GROWTH_OF_THE_GROWTH
     return sizes
@@ -137,9 +143,10 @@ def larger_fleets(attempt: Attempt, plan: Plan) -> list[Plan]:
     for size in sorted({n + max(round(share * n), i) for i, share in enumerate(shares, 1)}):
         if found[-1].floor_gap_pct < _AT_THE_FLOOR_PCT:
             break
-        near = found[-1].orbits if n > LARGE_FLEET / 2 else None
+        near = found[-1].orbits if n > SMALL_FLEET else None
         effort = effort_for(size) / 2 if near else 1
-        found += filter(None, [attempt(plan.parameters, size, near, effort)])
+        if larger := attempt(plan.parameters, size, near, effort):
+            found.append(larger)
     return found[1:]
 
 
@@ -153,7 +160,7 @@ def best_period(attempt: Attempt, plan: Plan, longest_s: float, objective: Objec
     """Improve on `plan` with the same fleet: scan the periods, then again around the best."""
     tried: dict[int, Plan | None] = {plan.parameters.slots_per_period: plan}
     choices = periods_up_to(plan.parameters, longest_s)
-    for _ in range(2):
+    for _ in range(_SCANS):
         for p in choices:
             if p.slots_per_period not in tried:
                 n, effort = plan.n_uavs, effort_for(plan.n_uavs)
@@ -168,6 +175,7 @@ def best_period(attempt: Attempt, plan: Plan, longest_s: float, objective: Objec
 
 
 def _with_periods(p: Parameters, least_slots: float, most_slots: int) -> list[Parameters]:
+    """Return the rules at some flyable periods, in equal ratios between two lengths."""
     slots = np.unique(np.geomspace(max(least_slots, 1), most_slots, _PERIODS_PER_SCAN).round())
     choices = [replace(p, period_s=round(float(count) * p.slot_s, 9)) for count in slots]
     return [one for one in choices if one.flyable_radii_m[0] <= one.flyable_radii_m[1]]

@@ -18,7 +18,6 @@ from loiternet.model.arrays import FloatArray, as_complex
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import rules_on
 from loiternet.model.plan import MAX_FLEET, Objective, Plan, Scenario
-from loiternet.planning.completion import needs_flows
 from loiternet.planning.joint.descent import Landscape
 from loiternet.planning.joint.finish import finished
 from loiternet.planning.joint.layout import COLUMNS, RADIUS, Layout, X, Y, scaled_rules
@@ -26,7 +25,7 @@ from loiternet.planning.joint.search import STIFFEST, Budget, Search
 from loiternet.planning.joint.timing import LAST_STIFFNESS, timed
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.ceilings import over_a_ceiling
-from loiternet.planning.traffic.flows import spacings
+from loiternet.planning.traffic.flows import needs_flows, spacings
 from loiternet.verifier.rules import verify
 
 # The searches at effort 1. Each layout that is kept is timed, since good ones may time badly.

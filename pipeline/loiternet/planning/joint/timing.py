@@ -3,13 +3,13 @@
 import numpy as np
 
 from loiternet.model.parameters import Parameters
-from loiternet.planning.completion import needs_flows
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import Layout
 from loiternet.planning.joint.mesh import fit_mesh, sensors_served
 from loiternet.planning.joint.penalty import SLOTTED, TIMED
 from loiternet.planning.joint.phases import choose_phases
+from loiternet.planning.traffic.flows import needs_flows
 
 # The send times are free in the first two descents, and are slots in the last two.
 _WITH_FREE_TIMES = (

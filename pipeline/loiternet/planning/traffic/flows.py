@@ -27,15 +27,24 @@ from loiternet.planning.traffic.paths import Costs, Usage, count, take_cheapest_
 
 # Costs are in hops. Taking a link into use costs this much more, so that routes share links.
 _OPENING = 0.5
-# The cost of a link that is full or jammed begins at _PRESSURE and grows in each round. A link
-# that ends a round in trouble keeps a share of that cost, so that its users look elsewhere.
-_PRESSURE, _GROWTH, _REMEMBERED = 4.0, 1.25, 0.3
-_MOST_ROUNDS = 60  # more solve harder cases, and take longer to give up on impossible ones
 # Where a slot holds this many readings, splitting none of them costs under 1% of its capacity.
 _MANY_READINGS = 100
 # The rule of one channel takes senders one at a time, but their signals add up, and a busy link has
 # no time to repeat frames. So senders are kept this many link ranges away, where they can be.
 _SPACINGS = (4.0, 3.0)
+
+
+class _Negotiation(NamedTuple):
+    pressure: float  # the cost of a link that is full or jammed, at first
+    growth: float  # of the pressure, in each round
+    remembered: float  # the share of the pressure that a link keeps, if it ends a round in trouble
+    most_rounds: int
+
+
+# A patient negotiation solves about one case in 200 more, and takes far longer to give up. Data of
+# a size and absences call for so many negotiations that each must be quick.
+_PATIENT = _Negotiation(pressure=1.0, growth=1.0, remembered=1.0, most_rounds=2000)
+_QUICK = _Negotiation(pressure=4.0, growth=1.25, remembered=0.3, most_rounds=60)
 
 # A path is a table with a column for each hop, and these rows.
 _EDGE, _SLOT, _BYTES = range(3)
@@ -99,6 +108,11 @@ class Draft(NamedTuple):
 NO_DRAFT = Draft()
 
 
+def needs_flows(p: Parameters) -> bool:
+    """Whether the rules may ask for more than one route from each UAV."""
+    return bool(p.reading_bytes or p.lost_uavs)
+
+
 def find_flows(
     graph: TemporalGraph,
     nodes: Orbits,
@@ -150,6 +164,7 @@ class _Router:
     ) -> None:
         self.graph, self.p, self.sensors_served = graph, p, sensors_served
         self.spacings = spacings(p, int(sensors_served.sum()))
+        self.negotiation = _QUICK if needs_flows(p) else _PATIENT
         self.jammers_under = cache(partial(jammers_of, graph, nodes))
         self.starts, self.deadline_slots = slot_starts(graph), p.deadline_slots
         self.opening = _OPENING + (np.zeros(len(graph.slot)) if price is None else price)
@@ -231,8 +246,9 @@ class _Router:
         toll = np.ones(len(self.keys))
         if absent is not None:
             toll[self.graph.receiver == absent] = np.inf
-        costs = Costs(toll, self.opening, _PRESSURE)
-        for _ in range(_MOST_ROUNDS):
+        pressure, growth, remembered, most_rounds = self.negotiation
+        costs = Costs(toll, self.opening, pressure)
+        for _ in range(most_rounds):
             for source in sources:
                 for path in paths.get(source, ()):
                     count(usage, path[_EDGE], path[_BYTES], -1)
@@ -242,8 +258,8 @@ class _Router:
             in_trouble = (usage.users > 0) & ((usage.load > usage.capacity) | (usage.jammed > 0))
             if not in_trouble.any():
                 return paths
-            toll[in_trouble] += _REMEMBERED * costs.pressure
-            costs = costs._replace(pressure=_GROWTH * costs.pressure)
+            toll[in_trouble] += remembered * costs.pressure
+            costs = costs._replace(pressure=growth * costs.pressure)
             paths = dict(reversed(paths.items()))  # so that the same one does not always yield
             sources = _users_of(in_trouble, paths)
         return None

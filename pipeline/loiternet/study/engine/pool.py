@@ -125,6 +125,7 @@ class Pool:
                     [self._message(*one) for one in batch],
                     key=[f"{task.name}-{uuid4().hex}" for task, _ in batch],
                     priority=int(urgent),
+                    pure=False,  # or Dask would hash each message, at 20 ms a megabyte
                 )
                 for future, (task, _) in zip(futures, batch, strict=True):
                     self._flying[future] = task
