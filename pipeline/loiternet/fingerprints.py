@@ -125,9 +125,18 @@ def listing(files: Iterable[Path]) -> dict[str, str]:
     """
     hashes = {file: source_of(file).digest for file in files}
     for folder in {file.parent for file in hashes}:
-        hashes |= {one: digest(one.read_text("utf-8")) for one in folder.glob("*.j2")}
-    named = {file.relative_to(PACKAGE.parent).as_posix(): hashes[file] for file in hashes}
-    return dict(sorted(named.items()))
+        hashes |= {one: digest(one.read_text("utf-8")) for one in _templates_in(folder)}
+    return dict(sorted((_name_of(file), one) for file, one in hashes.items()))
+
+
+@cache
+def _templates_in(folder: Path) -> list[Path]:
+    return list(folder.glob("*.j2"))
+
+
+@cache
+def _name_of(file: Path) -> str:
+    return file.relative_to(PACKAGE.parent).as_posix()
 
 
 def versions(files: Iterable[Path]) -> dict[str, str]:

@@ -4,7 +4,6 @@ import numpy as np
 
 from loiternet.model.arrays import IntArray, as_complex
 from loiternet.model.orbits import Orbits
-from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan, Routes, Scenario, bytes_of
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.outcome import Status, Unplanned

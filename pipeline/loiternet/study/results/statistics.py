@@ -148,35 +148,44 @@ def labelled(grid: Grid, swept: Axes, points: list[Sums]) -> xr.Dataset:
     return xr.Dataset(variables, swept | grid.coordinates())
 
 
-def _half_width(n: xr.DataArray, squared_deviations: xr.DataArray) -> xr.DataArray:
+def _half_width(n: xr.Variable, squared_deviations: xr.Variable) -> xr.Variable:
     """Student's t interval of a mean. It needs two samples."""
     n = n.where(n > 1)
-    return stdtrit(n - 1, 0.975) * np.sqrt(squared_deviations.clip(0) / (n * (n - 1)))
+    counts, which = np.unique(n.values, return_inverse=True)  # few differ, and a quantile is slow
+    quantile = stdtrit(counts - 1, 0.975)[which].reshape(n.shape)
+    return n.copy(data=quantile) * np.sqrt(squared_deviations.clip(0) / (n * (n - 1)))
 
 
 def summarize(sums: xr.Dataset) -> xr.Dataset:
     """Turn the sums over all realizations into the variables of data/metrics.zarr."""
-    out = sums[["count", "routed_at_first_draw", "worse", "failed", "measured_n"]].copy()
+    total, out = sums.variables, dict[str, Any]()  # bare variables, which need no aligning
+
+    def keep(name: str, values: xr.Variable, units: str = "") -> None:
+        out[name] = (values.dims, values.values, {"units": units} if units else {})
+
+    for name in ("count", "routed_at_first_draw", "worse", "failed", "measured_n"):
+        keep(name, total[name])
     for name in (*READS, "own", "measured", "gain"):
-        n = sums[f"{name}_n"]
-        mean = sums[f"{name}_sum"] / n.where(n > 0)
-        units = (
-            {"units": VARIABLES[name].units if name in VARIABLES else "1"} if name in READS else {}
-        )
-        out[name] = mean.assign_attrs(units)
-        deviations = sums[f"{name}_squares"] - n * mean**2
-        out[f"{name}_ci95"] = _half_width(n, deviations).assign_attrs(units)
-    least = sums.least_approach_m
-    out["least_approach_m"] = least.where(np.isfinite(least)).assign_attrs(units="m")
+        n = total[f"{name}_n"]
+        mean = total[f"{name}_sum"] / n.where(n > 0)
+        units = ""
+        if name in READS:
+            units = VARIABLES[name].units if name in VARIABLES else "1"
+        keep(name, mean, units)
+        keep(f"{name}_ci95", _half_width(n, total[f"{name}_squares"] - n * mean**2), units)
+    least = total["least_approach_m"]
+    keep("least_approach_m", least.where(np.isfinite(least)), "m")
 
     # A percentage is a ratio of paired means, and its interval follows by the delta method.
-    pairs = out["pairs"] = sums.gain_n
-    ratio = sums.gain_sum / sums.base_sum.where(pairs > 0)
-    residuals = sums.gain_squares - 2 * ratio * sums.gain_base + ratio**2 * sums.base_squares
-    out["gain_pct"] = (100 * ratio).assign_attrs(units="%")
-    half = _half_width(pairs, residuals) * pairs / sums.base_sum
-    out["gain_pct_ci95"] = (100 * half).assign_attrs(units="%")
-    return out
+    pairs, base = total["gain_n"], total["base_sum"]
+    ratio = total["gain_sum"] / base.where(pairs > 0)
+    residuals = (
+        total["gain_squares"] - 2 * ratio * total["gain_base"] + ratio**2 * total["base_squares"]
+    )
+    keep("pairs", pairs)
+    keep("gain_pct", 100 * ratio, "%")
+    keep("gain_pct_ci95", 100 * (_half_width(pairs, residuals) * pairs / base), "%")
+    return xr.Dataset(out, sums.coords)
 
 
 def cell_counts(stores: Iterable[tuple[Axes, Any]]) -> dict[str, dict[str, int]]:

@@ -82,8 +82,10 @@ def imported_by_script(stage: str) -> list[str]:
     """Return the keys of the modules that an edited stage script has brought into this process."""
     named = {name.partition(".")[0] for name in fingerprints.source_of(script_of(stage)).imports}
     named -= {*sys.stdlib_module_names, fingerprints.PACKAGE.name}
+    if not named:
+        return []
     files = [getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()]]
-    keys = {loaded.key_of(Path(file).absolute(), Path.cwd()) for file in files if named and file}
+    keys = {loaded.key_of(Path(file).absolute(), Path.cwd()) for file in files if file}
     packages = {f"package:{name}" for name in named}
     return sorted(key for key in keys if key and (loaded.is_users(key) or key in packages))
 
