@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
@@ -19,10 +20,11 @@ from cases import BATTERY_J, JOINT
 from loiternet.config.compose import compose, validate
 from loiternet.config.convert import scheme_parameters
 from loiternet.config.schemes import Scheme
+from loiternet.errors import NoPlanError
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Scenario
 from loiternet.planning.joint.planner import plan_joint
-from measure import fact, row, seconds, timed
+from measure import export, fact, row, seconds, timed
 from studies import ROOT
 
 FIRST_RELEASE = "5602e3e"
@@ -51,8 +53,7 @@ for line in sys.stdin:
 def first_release() -> Iterator[str]:
     """The two take turns, field by field, so that both meet the same machine."""
     with tempfile.TemporaryDirectory() as folder:
-        export = f"git archive {FIRST_RELEASE} pipeline | tar -x -C '{folder}'"
-        if subprocess.run(export, shell=True, cwd=ROOT, capture_output=True).returncode:
+        if not export(FIRST_RELEASE, folder):
             yield fact("The joint planner against its first release", "needs the git history")
             return
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -115,27 +116,38 @@ def _against_a_plain_plan(kinds: dict[str, tuple[Parameters, float]]) -> Iterato
         yield row(f"Joint plan, N = 18, {kind}", measured, mean_s[kind] / mean_s[""], most=most)
 
 
-def _at_scale(scale: int) -> tuple[float, float, float]:
-    side_m, times, powers = 1500 * math.sqrt(scale), [], []
-    p = replace(JOINT, deadline_s=round(JOINT.deadline_s * math.sqrt(scale)))
-    for seed in range(6):
-        sensors_m = np.random.default_rng(seed).uniform(0, side_m, (20_000 * scale, 2))
-        scenario = Scenario(p, sensors_m, np.full(2, side_m / 2), np.full(18 * scale, BATTERY_J))
-        time_s, plan = timed(partial(plan_joint, scenario, "power", np.random.default_rng(seed)))
-        times.append(time_s)
-        powers.append(plan.mean_power_w)
+def _at_scale(problem: str, fields: int, scale: int) -> tuple[float, float, int, float]:
+    """Return the mean time, the mean power, the fields that were planned, and the peak in MB."""
+    rules, times_s, powers_w = _rules_of(problem), [], []
+
+    def plan(seed: int, scale: int) -> float:
+        p = replace(rules, deadline_s=round(rules.deadline_s * math.sqrt(scale)))
+        side_m, rng = 1500 * math.sqrt(scale), np.random.default_rng(seed)
+        site = rng.uniform(0, side_m, (20_000 * scale, 2)), np.full(2, side_m / 2)
+        with suppress(NoPlanError):
+            scenario = Scenario(p, *site, np.full(18 * scale, BATTERY_J))
+            return plan_joint(scenario, "power", rng).mean_power_w
+        return math.nan
+
+    plan(0, 1)  # loads the kernels
+    for seed in range(1, fields + 1):
+        time_s, power_w = timed(partial(plan, seed, scale))
+        times_s.append(time_s)
+        powers_w.append(power_w)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return float(np.mean(times[1:])), float(np.mean(powers[1:])), peak_mb  # the first warms up
+    planned = int(np.isfinite(powers_w).sum())
+    return float(np.mean(times_s)), float(np.nanmean(powers_w)), planned, peak_mb
 
 
-def large() -> Iterator[str]:
+def large(problem: str, fields: int, most_times: float, most_mb: float) -> Iterator[str]:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        (small_s, small_w, _), (large_s, large_w, peak_mb) = pool.map(_at_scale, (1, 10))
+        small, big = pool.map(partial(_at_scale, problem, fields), (1, 10))
+    (small_s, small_w, _, _), (large_s, large_w, planned, peak_mb) = small, big
     yield row(
-        "Joint plan, 200,000 sensors and 180 UAVs, against 20,000 and 18",
+        f"Joint plan for `{problem}`, 200,000 sensors and 180 UAVs, against 20,000 and 18",
         f"{seconds(large_s)} against {seconds(small_s)}; {peak_mb:.0f} MB; "
-        f"{large_w:.1f} W against {small_w:.1f} W",
+        f"{large_w:.1f} W against {small_w:.1f} W; {planned} of {fields} fields planned",
         large_s / small_s,
-        most=20,
-        also=peak_mb < 1000,
+        most=most_times,
+        also=peak_mb < most_mb and planned == fields,
     )

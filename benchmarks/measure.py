@@ -1,9 +1,13 @@
-"""Timing, and rows of the table."""
+"""Timing, earlier releases, and rows of the table."""
 
+import shlex
 import statistics
+import subprocess
 import time
 from collections.abc import Callable
 from typing import TypeVar
+
+from studies import ROOT
 
 T = TypeVar("T")
 
@@ -16,6 +20,12 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         times.append(time.perf_counter() - start)
     return statistics.median(times[-repeats:]), result
+
+
+def export(commit: str, folder: str) -> bool:
+    """Write the project as it was at `commit` into `folder`. Return whether git has that commit."""
+    command = f"git archive {commit} | tar -x -C {shlex.quote(folder)}"
+    return not subprocess.run(command, shell=True, cwd=ROOT, capture_output=True).returncode
 
 
 def seconds(value: float) -> str:

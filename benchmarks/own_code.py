@@ -55,9 +55,10 @@ def compare() -> Iterator[str]:
     with new_folder() as study:
         add_planner(study, "lattice", LATTICE)
         compared_s = run_study(study, "study=compare").total_s
+    full, _ = full_study()
     yield row(
         "`study=compare` with the lattice example, against the full study",
-        f"{seconds(compared_s)} against {seconds(full_study().total_s)}",
-        compared_s / full_study().total_s,
+        f"{seconds(compared_s)} against {seconds(full.total_s)}",
+        compared_s / full.total_s,
         most=0.2,
     )

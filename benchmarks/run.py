@@ -14,6 +14,7 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the referenc
 import joint
 import kernels
 import own_code
+import release
 import scaling
 import sleeping
 
@@ -24,10 +25,12 @@ BENCHMARKS = {
     "joint": joint.first_release,
     "tolerances": joint.tolerances,
     "problems": joint.problems,
-    "large": joint.large,
+    "large": partial(joint.large, "paper", fields=5, most_times=20, most_mb=1000),
+    "large_resilient": partial(joint.large, "resilient", fields=3, most_times=30, most_mb=2000),
     "busy": sleeping.busy,
     "driver": partial(scaling.driver, share_files=True),
     "driver_unshared": partial(scaling.driver, share_files=False),
+    "study": release.study,
     "apart": own_code.apart,
     "compare": own_code.compare,
     "growth": scaling.growth,

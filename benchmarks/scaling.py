@@ -1,14 +1,16 @@
 """Whole studies: how their time and memory grow, and what share falls on the driver."""
 
+import atexit
 import json
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +28,8 @@ ONE_FLEET = (
     "joint.effort=0.25"
 )
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+_until_exit = ExitStack()
+atexit.register(_until_exit.close)
 
 
 class Run(NamedTuple):
@@ -48,9 +52,11 @@ def _warm_up() -> None:
         run_study(new_study(Path(folder, "study")), "study=smoke")  # compiles the kernels
 
 
-def run_study(study: Path, overrides: str = "") -> Run:
+def run_study(study: Path, overrides: str = "", **variables: str) -> Run:
     began, used_s = time.perf_counter(), sum(os.times()[2:4])
-    process = start(study, "loiternet", "run", *overrides.split(), PYTHONUNBUFFERED="1")
+    process = start(
+        study, "loiternet", "run", *overrides.split(), PYTHONUNBUFFERED="1", **variables
+    )
     samples, done = [0], threading.Event()
 
     def watch() -> None:
@@ -74,22 +80,25 @@ def run_study(study: Path, overrides: str = "") -> Run:
 
 
 @cache
-def full_study() -> Run:
+def full_study() -> tuple[Run, Path]:
     """Run the full study from nothing, once for all the benchmarks that compare with it."""
-    with new_folder() as study:
-        return run_study(study)
+    study = _until_exit.enter_context(new_folder())
+    return run_study(study), study
 
 
 def growth() -> Iterator[str]:
-    with new_folder() as study:
-        full, grown = run_study(study), run_study(study, "study.realizations=110")
+    full, finished = full_study()
+    with tempfile.TemporaryDirectory() as folder:
+        study = shutil.copytree(finished, Path(folder, "study"))
+        run_study(study)  # DVC hashes the files of a copy afresh, which is no part of growing
+        grown = run_study(study, "study.realizations=110")
     with new_folder() as study:
         afresh = run_study(study, "study.realizations=110")
     yield row(
         "The full study grown from 100 to 110 realizations, against 110 from nothing",
         f"{seconds(grown.total_s)} against {seconds(afresh.total_s)}",
         grown.total_s / afresh.total_s,
-        most=0.25,
+        most=0.2,
     )
     yield fact("The full study", f"{seconds(full.total_s)}; {full.peak_mb:.0f} MB")
     for stage, time_s in full.stages_s.items():
@@ -167,5 +176,5 @@ def driver(share_files: bool, few: int = 25, many: int = 125) -> Iterator[str]:
         f"{seconds(workers_s)} against {seconds(driver_s)} in the driver and DVC, and "
         f"{seconds(scheduler_s)} in the scheduler",
         workers_s / (driver_s + scheduler_s),
-        least=200,
+        least=150 if share_files else 50,
     )

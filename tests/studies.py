@@ -30,6 +30,7 @@ TINY = (
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
     "report.dpi=40"
 )
+_TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
 def environment(folder, **extra):
@@ -80,11 +81,16 @@ def stage(folder, name, **extra):
 
 
 def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
-    """Configure and run some stage scripts in this process, which spares their start-up."""
+    """Configure and run some stage scripts in this process, which spares their start-up.
+
+    Figures are drawn but not turned into pixels, which only the runs through DVC do.
+    """
     with (
         contextlib.chdir(folder),
         contextlib.redirect_stdout(io.StringIO()) as output,
         contextlib.redirect_stderr(output),
+        mock.patch(_TO_PIXELS, lambda canvas, path: path.touch()),
+        mock.patch("gc.freeze"),  # this process lives on, and must collect each stage's garbage
         mock.patch.dict(os.environ, LOITERNET_OVERRIDES=f"{overrides} cluster.processes=false"),
     ):
         for name in ("configure", *stages):

@@ -21,6 +21,7 @@ from loiternet.planning.joint.layout import scaled_rules
 from loiternet.planning.joint.tree import choose_tree
 from loiternet.planning.traffic.contacts import contacts
 from loiternet.planning.traffic.flows import find_flows
+from loiternet.planning.traffic.jamming import jammers_of
 from loiternet.planning.traffic.uploads import schedule_uploads
 from loiternet.study.results.stored import plan_of, record_of
 from oracles import largest_reading, position, sampled_distance
@@ -122,6 +123,29 @@ def test_the_flows_carry_nearly_all_that_a_linear_program_can(seed):
     assert sum(route.bytes for route in flows(0.9).planned) == served.sum() * int(0.9 * most)
     with pytest.raises(NoPlanError):
         flows(1.01)
+
+
+@pytest.mark.parametrize("timing_s", [0.0, 1.0])
+def test_two_edges_jam_just_when_sampled_flights_say_so(rng, timing_s):
+    orbits, sink_m = random_orbits(rng, 7, 800), np.full(2, 400.0)
+    p = replace(JOINT, interference_range_m=300.0, timing_tolerance_s=timing_s)
+    graph, _ = contacts(JOINT, orbits, sink_m)
+    starts, jammed = jammers_of(graph, orbits.with_sink(sink_m), p)
+
+    def closest_m(u, v, slot):
+        t = slot / 2 + np.linspace(0, 0.5, 6)[:, None] + np.linspace(-timing_s, timing_s, 21)
+        ours, theirs = (as_complex(position(orbits, sink_m, node, t, 20)) for node in (u, v))
+        return np.abs(ours[:, :, None] - theirs[:, None]).min()
+
+    outcomes, edges = Counter(), list(zip(*graph[:3], strict=True))
+    for own, (u, v, slot) in enumerate(edges):
+        for other in np.flatnonzero(graph.slot == slot):
+            w, x, _ = edges[other]
+            least_m = 0 if u == w or v == x else min(closest_m(w, v, slot), closest_m(u, x, slot))
+            if other != own and abs(least_m - 300) > 0.5:
+                assert (other in jammed[starts[own] : starts[own + 1]]) == (least_m < 300)
+                outcomes[least_m < 300] += least_m > 0
+    assert min(outcomes[True], outcomes[False]) > 20
 
 
 def test_uploads_are_scheduled_just_when_a_matching_exists():

@@ -7,9 +7,11 @@ import pytest
 import xarray as xr
 
 from loiternet.config.cluster import LocalCluster
+from loiternet.study.engine import computing
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
+from loiternet.study.engine.records import Inputs, Reads
 from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
 
 
@@ -56,3 +58,48 @@ def test_one_realization_fills_the_cluster_and_a_slow_cell_holds_up_no_other(fil
         return {"status": 1, "value": [time.monotonic() < give_up]}
 
     assert filled(cell, 1, list(range(30)))[0].sum() == 60
+
+
+@pytest.mark.parametrize("hands_back", [False, True])
+def test_blocks_go_whole_while_there_are_many_and_a_long_one_loses_no_cell(
+    filled, monkeypatch, hands_back
+):
+    names, real = [], Pool.submit
+    monkeypatch.setattr(Pool, "submit", lambda *a, **k: (names.append(a[1]), real(*a, **k)))
+    if hands_back:  # after each cell
+        monkeypatch.setattr(computing, "_HAND_BACK_AFTER_S", 0.0)
+    value, _ = filled(
+        lambda _, at, reads: {"status": 1, "value": [at["x"] * at["k"]]}, 2, [*range(20)]
+    )
+    assert (value == value.x * value.k).all()
+    assert names.count("test_whole") == 20 - 8
+    assert names.count("test_assemble") == (20 if hands_back else 8)
+
+
+def test_a_cell_that_raises_in_a_whole_block_is_named_and_those_before_it_are_kept(
+    filled, tmp_path
+):
+    def cell(settings, at, reads):
+        if (at["x"], at["k"]) == (0, 2) and not (tmp_path / "mended").exists():
+            raise ZeroDivisionError
+        return {"status": 1, "value": [(tmp_path / "mended").exists()]}
+
+    with pytest.raises(computing.CellError, match="ZeroDivisionError") as stop:
+        filled(cell, 1, [*range(9)])
+    assert stop.value.args[0] == {"realization": 0, "x": 0, "k": 2}
+    (tmp_path / "mended").touch()
+    assert filled(cell, 1, [*range(9)])[0].sel(x=0).values.ravel().tolist() == [0, 1]
+
+
+def test_shared_work_is_done_once_in_a_scope_and_each_cell_gets_its_reads_and_its_time():
+    inputs, done = Inputs({"a": ({}, {"status": np.ones(1, "i1")})}, 0), []
+
+    def cell(scope):
+        reads = Reads(inputs, {}, scope)
+        reads.shared("key", lambda: done.append(reads.record("a", {})))
+        return reads
+
+    first, second, elsewhere = map(cell, (0, 0, 1))
+    assert len(done) == 2
+    assert second.trace == first.trace != {}
+    assert first.borrowed_s == elsewhere.borrowed_s == 0 < second.borrowed_s

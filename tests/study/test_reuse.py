@@ -2,9 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import loiternet
+from loiternet.planning.draws import Stream, generator
 from studies import (
     COMPUTING,
     STAGES,
@@ -117,3 +119,27 @@ def test_a_store_records_its_version_and_all_the_settings_that_made_it(tiny):
     assert attrs["loiternet_version"] == loiternet.__version__
     assert (settings["field.side_m"], settings["radio.link_range_m"]) == (900, 220)
     assert "joint.effort" not in settings
+
+
+def test_cells_that_share_a_survey_get_the_plans_that_they_would_get_alone(tmp_path):
+    # Every realization of a file has the same inputs, and only its random draws are its own.
+    study = new_study(tmp_path / "study")
+    sensors_m = np.random.default_rng(0).uniform(0, 1100, (300, 2))
+    np.savetxt(study / "field.csv", sensors_m, delimiter=",", header="x,y", comments="")
+    here(
+        study,
+        "study=smoke study.realizations=8 study.n_uavs=[7] study.headline_n_uavs=7 "
+        "field=file field.path=field.csv joint.effort=0.1 cluster.workers=1",
+        ["sensors", "joint"],
+    )
+    for row in range(8):
+        for scheme in ("joint_power", "joint_lifetime", "joint_lifetime_unequal"):
+            stored = loiternet.stored_plan(study, realization=row, uavs=7, scheme=scheme)
+            site = stored.sensors_m, stored.sink_m, stored.battery_j
+            alone = loiternet.planners.joint(
+                loiternet.Scenario(stored.parameters, *site),
+                scheme.split("_")[1],
+                generator(0, Stream.JOINT, row, 7),
+                effort=0.1,
+            )
+            assert alone.orbits.radius_m.tolist() == stored.orbits.radius_m.tolist()

@@ -73,8 +73,7 @@ def _greatest_lag_rad(plan: Plan) -> FloatArray:
 
 def _until_next_s(plan: Plan, start_s: FloatArray) -> FloatArray:
     """Return the time from the start of each upload to the start of its UAV's next."""
-    order = np.argsort(start_s)
-    order = order[np.argsort(plan.assignment[order], kind="stable")]
+    order = np.lexsort((start_s, plan.assignment))
     uav, sorted_s = plan.assignment[order], start_s[order]
     is_first = np.diff(uav, prepend=-1) != 0
     next_s = np.roll(sorted_s, -1)

@@ -16,6 +16,7 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.verifier.distance import distance_range_m
 
+# As a factor, each turns its worst case into the greatest value.
 FARTHEST, CLOSEST = 1, -1
 # The most by which a bound is cautious.
 CAUTION_CALM_M, CAUTION_WIND_M = 0.05, 0.25
@@ -27,11 +28,14 @@ _MOST_BOXES_AT_ONCE = 50_000
 _PARTS = 3
 # The three sides of a box.
 _TIME, _WIND_DIRECTION, _WIND_SPEED = range(3)
-_ROUNDING_RAD = 1e-8
+_ROUNDING_RAD = 1e-8  # each arc is this much longer, so that rounding never shortens it
 
 
 class Pairs(NamedTuple):
-    """Two nodes, while 2πt/T sweeps `span_rad` from `start_rad`, and the distance allowed."""
+    """Two nodes, while 2πt/T sweeps `span_rad` from `start_rad`, and the distance allowed.
+
+    A node is a UAV, or the sink.
+    """
 
     u: IntArray
     v: IntArray
@@ -70,7 +74,9 @@ def excess_m(nodes: Orbits, pairs: Pairs, sign: int, p: Parameters) -> FloatArra
     pairs = pairs._replace(limit_m=pairs.limit_m - sign * flying * p.position_tolerance_m)
     if p.timing_tolerance_s or p.wind_tolerance_m_s:
         return _branch_and_bound(nodes, pairs, sign, p)
-    closest_m, farthest_m = distance_range_m(nodes, *pairs[:4])
+    closest_m, farthest_m = distance_range_m(
+        nodes, pairs.u, pairs.v, pairs.start_rad, pairs.span_rad
+    )
     return farthest_m - pairs.limit_m if sign == FARTHEST else pairs.limit_m - closest_m
 
 

@@ -40,7 +40,7 @@ class Attempts:
 
     @property
     def fits_any_fleet(self) -> bool:
-        """Whether the batteries are alike. A list of them fixes the fleet's size."""
+        """Whether one value gives all batteries. A list of them fixes the fleet's size."""
         return self.battery_j.ndim == 0
 
     def fewest(self, p: Parameters) -> int:
@@ -59,9 +59,8 @@ class Attempts:
         effort: float = 1,
         best: bool = True,
     ) -> Plan | None:
-        strict: Parameters | None = self.stricter(p)
-        if strict and self.whole_metres:
-            strict = whole_metres.room_to_round(strict)
+        with_margins = self.stricter(p)
+        strict = whole_metres.room_to_round(with_margins) if self.whole_metres else with_margins
         if strict is None or not self.fewest(p) <= n_uavs <= MAX_FLEET:
             return None
         planner = self.resuming(near, effort, best) if self.resuming else self.planner

@@ -35,7 +35,7 @@ def remedies(works: Works, p: Parameters, n_uavs: int, reach_m: float) -> dict[s
             continue  # it is that loose already
         if (value := _least_change(works, p, name, loose)) is not None:
             found[name] = value
-    # Enough range or coverage mends almost anything, so they count only when nothing else does.
+    # Enough range or coverage mends almost anything, so they come last: the lesser change first.
     order = sorted(found, key=lambda k: found[k] / getattr(p, k) if k in _RANGES else 0)
     return {name: found[name] for name in order}
 

@@ -15,11 +15,12 @@ from loiternet.planning.joint.samples import grow_tree, thin
 
 # Trees from the shortest to the most direct. The one that needs the fewest relays is taken.
 _DIRECTNESS = (0.0, 0.3, 0.6, 0.85)
+_MOST_HOPS = 100 * MAX_FLEET  # bounds the table of hops, under a very long deadline
 _MOST_SITES = 4 * MAX_FLEET  # a field that needs more is not sketched, which bounds the time
 # A tree through the sensors themselves is longer than one that passes near them and branches.
 _SHORTENING = 0.92
 _RELAY_RADIUS = 1.25  # in coverage radii: about as wide as the search makes a relay's circle
-_PATCH_SIDE = 1.5  # in reaches: a little more than the square within the disc that a UAV hears
+_PATCH_SIDE = 1.5  # times the farthest that a UAV hears: about the square within that disc
 _CELLS_PER_SIDE = 3  # the field is thinned to this many points along a patch's side
 # In patch sides: the farthest that a middle lies from its patch's first point, and that it serves.
 _MOST_SHIFT, _SERVED = 0.6, 0.65
@@ -38,6 +39,7 @@ def fewest_possible(p: Parameters, sensors_m: FloatArray, sink_m: FloatArray) ->
     # A chain of the widest circles must reach the farthest sensor.
     chain = (np.abs(points).max() - p.coverage_radius_m) / (p.link_range_m + 2 * widest_m)
     # Sensors in cells of one colour, in a four-colour tiling, are too far apart to share a UAV.
+    # The cells are a hair wider than that needs, against rounding.
     grid = points / (2.001 * (widest_m + p.coverage_radius_m))
     cells = np.unique(np.floor(grid.real) + 1j * np.floor(grid.imag))
     apart = np.unique(cells.real % 2 + 2 * (cells.imag % 2), return_counts=True)[1].max()
@@ -96,7 +98,7 @@ def _reach_of_a_hop(p: Parameters, rules: ScaledRules, radius: float) -> FloatAr
 
     The more hops share the deadline, the less of its circle each relay can carry data across.
     """
-    hops = np.arange(1, min(p.deadline_slots, 100 * MAX_FLEET) + 1)
+    hops = np.arange(1, min(p.deadline_slots, _MOST_HOPS) + 1)
     wait_share = np.minimum(p.deadline_s / hops / (p.period_s / 2), 1)
     arm_share = np.minimum(np.sin(wait_share * np.pi / 2 - rules.sway / 2), rules.arm_share)
     return np.maximum(rules.link + 2 * radius * arm_share, _LEAST_REACH * rules.link)

@@ -109,8 +109,10 @@ class Job:
     def _longer_ranges(
         self, p: Parameters, sketch: estimate.Sketch
     ) -> dict[float, estimate.Sketch]:
-        """Return link ranges at which half of the relays would do, and at which hardly any."""
-        sizes = (sketch.serving + min(sketch.relays, MAX_FLEET) // 2, 2 * sketch.serving + 1)
+        """Return link ranges at which half of the relays would do, and one for each other UAV."""
+        half_of_them = min(sketch.relays, MAX_FLEET) // 2
+        one_for_each = sketch.serving + 1
+        sizes = (sketch.serving + half_of_them, sketch.serving + one_for_each)
         site = self.attempts.sensors_m, self.attempts.sink_m
         return dict(filter(None, (estimate.range_for(n, p, *site) for n in sizes)))
 
@@ -119,7 +121,10 @@ class Job:
     def _smallest_fleet(
         self, p: Parameters, attempt: sizing.Attempt, small_enough: int = 0
     ) -> Plan | None:
-        """Search for the smallest fleet under `p`, or recall what that search found before."""
+        """Search for the smallest fleet under `p`, or recall what that search found before.
+
+        A search that ended at `small_enough` is recalled too: any size that has a plan is advice.
+        """
         if p not in self._smallest:
             self._smallest[p] = self._search_sizes(p, attempt, small_enough)
         return self._smallest[p]
@@ -236,7 +241,7 @@ class Job:
         return remedies(works, p, n_uavs, float(to_sensors_m.max()))
 
     def _longer_range(self, p: Parameters) -> dict[str, float]:
-        """Try the link range at which the sketch needs hardly any relay."""
+        """Try the link range at which the sketch needs the fewest relays."""
         ranges_m = list(self._longer_ranges(p, self.attempts.sketch(p)))
         if not ranges_m:
             return {}

@@ -14,8 +14,11 @@ from loiternet.model.plan import MAX_FLEET, Objective, Plan
 _PERIODS_PER_SCAN, _SCANS = 6, 2
 # Up to this many UAVs, a search from nothing is quick, and often beats one from given circles.
 SMALL_FLEET = 40
-# Past this many UAVs an attempt takes seconds, so fewer are made, each with less effort.
+# Past this many UAVs an attempt takes seconds, so fewer are made: see also `effort_for`.
 LARGE_FLEET = 80
+_EFFORT_IF_LARGE = 0.5  # at just that size
+# A first plan, and one for a larger fleet, come easily from given circles, and get less effort.
+_EFFORT_IF_EASY = 0.5
 # Past this many, an attempt takes so long that none is made merely to improve on a plan.
 HUGE_FLEET = 300
 # Each size that fails is followed by one this much larger. A larger factor finds a plan sooner, and
@@ -97,7 +100,7 @@ def shrunk(
 def _first_plan(attempt: Attempt, p: Parameters, fewest: int, start: Orbits) -> Plan | None:
     """Try ever larger fleets: each from the circles of `start` and, unless it is large, afresh."""
     for n in _growing(max(fewest, len(start.radius_m)), _GROWTH_RESUMED):
-        plan = attempt(p, n, start, effort_for(n) / 2, best=False)
+        plan = attempt(p, n, start, _EFFORT_IF_EASY * effort_for(n), best=False)
         if plan is None and n <= LARGE_FLEET:
             plan = attempt(p, n, None, 1, best=False)
         if plan is not None:
@@ -122,7 +125,7 @@ def _with_fewer(attempt: Attempt, p: Parameters, best: Plan, n: int, step: int) 
 
 def effort_for(n_uavs: int) -> float:
     """Return the effort at which an attempt takes about as long as for a small fleet."""
-    return min(1.0, (LARGE_FLEET / n_uavs) ** 2 / 2)
+    return min(1.0, _EFFORT_IF_LARGE * (LARGE_FLEET / n_uavs) ** 2)
 
 
 def _growing(likely: int, factor: float) -> list[int]:
@@ -140,11 +143,12 @@ def larger_fleets(attempt: Attempt, plan: Plan) -> list[Plan]:
     if n > HUGE_FLEET:
         return []
     shares = _MORE_UAVS if n <= LARGE_FLEET else _MORE_UAVS_IF_LARGE
-    for size in sorted({n + max(round(share * n), i) for i, share in enumerate(shares, 1)}):
+    for rank, share in enumerate(shares, 1):
+        size = n + max(round(share * n), rank)  # in a small fleet, the shares would round alike
         if found[-1].floor_gap_pct < _AT_THE_FLOOR_PCT:
             break
         near = found[-1].orbits if n > SMALL_FLEET else None
-        effort = effort_for(size) / 2 if near else 1
+        effort = _EFFORT_IF_EASY * effort_for(size) if near else 1
         if larger := attempt(plan.parameters, size, near, effort):
             found.append(larger)
     return found[1:]

@@ -1,8 +1,8 @@
 """What the joint search works on, in its own units.
 
-The sink is the origin. Lengths are in reaches, R* plus the best radius: the farthest that a UAV
-hears from its centre at no extra power. Power is divided by the least possible power,
-and time is the angle 2πt/T.
+The sink is the origin. The unit of length is the coverage radius R* plus the best radius: the
+farthest that a UAV hears from its centre at no extra power. Power is divided by the least possible
+power, and time is the angle 2πt/T.
 """
 
 import math

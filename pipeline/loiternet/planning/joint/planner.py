@@ -32,7 +32,8 @@ from loiternet.verifier.rules import verify
 _FROM_NOTHING = Budget(starts=22, hops=54, keep=4)
 _FROM_THE_SURVEY = Budget(starts=36, hops=20, keep=4)
 # The nearer the survey comes to the least power, the more its layouts are like the longest-lived
-# ones. Those starts are all made only where it stays this share above, and else in proportion.
+# ones, and the less new starts are worth. So _FROM_THE_SURVEY makes all of its starts only if the
+# survey's best is this share above the least power, and else fewer in proportion.
 _FAR_ABOVE = 0.4
 # Where any plan will do, fewer are kept, so that all hops go to the most promising.
 _KEPT_FOR_ANY_PLAN = 2
@@ -47,9 +48,9 @@ _SLOW_TO_MESH = 60  # past this many UAVs, the first layout that survives each a
 
 # A layout that breaks each rule by about this length is worth timing. More wastes timings, and less
 # passes over layouts that have a plan.
-_NEARLY = 0.05
-# Where the deadline binds, the true timing does better than the search reckons. So _NEARLY grows by
-# this factor times the share of the waiting that has to be cut.
+_NEARLY_KEPT = 0.05
+# Where the deadline binds, the true timing does better than the search reckons. So that length
+# grows by this factor times the share of the waiting that has to be cut.
 _LENIENCE_IF_HURRIED = 6
 _MENDABLE = 0.25  # the exact step will not mend a timed layout that breaks its rules by more
 
@@ -177,10 +178,10 @@ class _Planner:
         aims = [_OTHER[self.objective]]
         if rules_on(self.p):  # then more good layouts turn out to have no timing
             aims += [self.objective, _OTHER[self.objective]]
-        for aim, link_share in zip(aims, _LINK_SHARES, strict=False):
+        for retry, aim in enumerate(aims):
             landscape = self.landscape.aimed_at(aim)
             if needs_flows(self.p):
-                landscape = landscape.with_shorter_links(link_share)
+                landscape = landscape.with_shorter_links(_LINK_SHARES[retry])
             yield self.search(landscape)
 
     def search(self, landscape: Landscape) -> _Found:
@@ -283,5 +284,5 @@ class _Planner:
 
 def _is_worth_timing(layout: Layout, landscape: Landscape) -> bool:
     waiting_cut = float(np.mean(1 - layout.tree.wait_share))
-    allowed = _NEARLY * math.sqrt(landscape.n_uavs) * (1 + _LENIENCE_IF_HURRIED * waiting_cut)
+    allowed = _NEARLY_KEPT * math.sqrt(landscape.n_uavs) * (1 + _LENIENCE_IF_HURRIED * waiting_cut)
     return landscape.breach(layout, STIFFEST) < allowed

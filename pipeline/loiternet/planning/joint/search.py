@@ -17,6 +17,8 @@ from loiternet.planning.joint.layout import Layout
 from loiternet.planning.joint.moves import Moves
 from loiternet.planning.joint.tree import choose_tree
 
+# The ladders' numbers are empirical: those that gave the best plans for their time on uniform
+# fields of 12 to 18 UAVs. `Rung` says what each one trades.
 # The lifetime pulls harder on a circle than the mean power does, so its ladder is stiffer.
 STIFFEST = 300.0
 _FOR_POWER = (

@@ -38,6 +38,7 @@ def draw_start(
     draws = 0
     while draws < max_draws:
         batch = min(draws + 1, _LARGEST_BATCH, max_draws - draws)
+        state = rng.bit_generator.state
         turn, coin = rng.random((batch, 2, n)).transpose(1, 0, 2)
         phase_rad, direction = 2 * np.pi * turn, np.where(coin < 0.5, 1, -1)
         arms = radius_m * np.exp(1j * phase_rad)
@@ -47,6 +48,8 @@ def draw_start(
         for k in np.flatnonzero(is_routed).tolist():
             orbits = Orbits(centre_m, radius_m, phase_rad[k], direction[k])
             if earliest_hops(build_graph(network, orbits), deadline).size:  # with tolerances too
+                rng.bit_generator.state = state
+                rng.random((k + 1, 2, n))  # the caller's next draw follows the start that was taken
                 return orbits, draws + k + 1
         draws += batch
     raise Unplanned(Status.NO_ROUTE)

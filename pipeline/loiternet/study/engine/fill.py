@@ -163,7 +163,7 @@ class _Filling:
         first_rows = range(0, layout.realizations, layout.block)
         sweep = [range(len(values)) for values in layout.swept.values()]
         self.unbegun = deque(itertools.product(first_rows, *sweep))  # the corner of each block
-        self.beginning = self.beginning_whole = 0  # tasks under way, and those of them that go on
+        self.beginning = self.beginning_whole = 0  # such tasks under way, and the whole ones
         self.ready = deque[_Open]()  # the blocks that have cells to send
         self.pace = Pace(len(work.live) * min(layout.block, layout.realizations))
         self.filled = Filled.empty(layout)
@@ -200,20 +200,25 @@ class _Filling:
     def _send_tasks(self) -> None:
         """Fill the cluster: with cells that are ready, whole blocks, and then the last blocks."""
         threads = self.pool.threads
-        room = TASKS_PER_THREAD * threads
+        if self.beginning_whole >= threads:  # any other task would wait long behind one of those
+            return
         unsorted = self.pace.missing_per_block * (self.beginning + len(self.unbegun))
         size = self.pace.task_size(self._cells_ready() + unsorted, threads)
-        while self.ready and len(self.pool) < room and self.beginning_whole < threads:
+        while self.ready and len(self.pool) < TASKS_PER_THREAD * threads:
             self._compute(self.ready[0], size)
         while self._has_blocks_to_spare() and len(self.pool) < threads:
-            self._begin(self.unbegun.popleft(), goes_on=True)
-        if self._has_blocks_to_spare() or self.beginning_whole >= threads:
-            return
+            self._begin(self.unbegun.popleft(), whole=True)
+        if not self._has_blocks_to_spare() and self.beginning_whole < threads:
+            self._begin_last_blocks(size)
+
+    def _begin_last_blocks(self, task_size: int) -> None:
+        """Sort out blocks, and leave their cells to share out, until enough of those are coming."""
+        room = TASKS_PER_THREAD * self.pool.threads
         while self.unbegun and self.beginning < room:
             coming = self.pace.missing_per_block * (self.beginning - self.beginning_whole)
-            if self._cells_ready() + coming >= ROUNDS_READY * room * size:
-                break
-            self._begin(self.unbegun.popleft(), goes_on=False)
+            if self._cells_ready() + coming >= ROUNDS_READY * room * task_size:
+                return
+            self._begin(self.unbegun.popleft(), whole=False)
 
     def _has_blocks_to_spare(self) -> bool:
         """Whether a block can go whole to one thread, and leave as much for each of the others."""
@@ -231,7 +236,7 @@ class _Filling:
         unchanged = reuse.unchanged_listings(folder)
         return _Kept(labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder), unchanged)
 
-    def _begin(self, corner: tuple[int, ...], goes_on: bool) -> None:
+    def _begin(self, corner: tuple[int, ...], whole: bool) -> None:
         work, kept = self.work, self._kept_at(corner[1:])
         block = Block(
             layout=work.layout,
@@ -250,20 +255,20 @@ class _Filling:
         packs = [path for held, path in kept.packs if set(held).intersection(rows)]
         sources = reuse.Sources(slabs, work.live, work.followed, packs, kept.unchanged)
         self.beginning += 1
-        self.beginning_whole += goes_on
+        self.beginning_whole += whole
         self.pool.submit(
-            f"{work.name}_{'block' if goes_on else 'begin'}",
-            partial(tasks.begin, block, sources, goes_on),
-            [*sources.paths, self.program] if goes_on else sources.paths,
-            partial(self._was_begun, block, goes_on),
-            urgent=not goes_on,
-            about=f"realizations {rows[0]} to {rows[-1]} {_named(block.point)}" if goes_on else "",
+            f"{work.name}_{'whole' if whole else 'begin'}",
+            partial(tasks.begin, block, sources, whole),
+            [*sources.paths, self.program] if whole else sources.paths,
+            partial(self._was_begun, block, whole),
+            urgent=not whole,
+            about=f"realizations {rows[0]} to {rows[-1]} {_named(block.point)}" if whole else "",
         )
 
-    def _was_begun(self, block: Block, went_on: bool, answer: tasks.Begun) -> None:
+    def _was_begun(self, block: Block, whole: bool, answer: tasks.Begun) -> None:
         found, computed, assembled = answer
         self.beginning -= 1
-        self.beginning_whole -= went_on
+        self.beginning_whole -= whole
         self.pace.begun_blocks += 1
         self.pace.missing_cells += len(found.missing)
         self.filled.reused += found.reused

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-# One runs and one waits, so that a thread is never idle while its next task travels.
+# One runs and one waits, so that a thread is never idle while its next task travels. A whole block
+# is not sent ahead, since it might then wait long behind another while some thread is free.
 TASKS_PER_THREAD = 2
 # Blocks are begun until their cells make this many rounds of tasks. More would cost disk space,
 # and fewer would leave workers waiting for a block.
 ROUNDS_READY = 2
-# No task is planned to run longer: that bounds what a job that ends can lose.
+# No share of the cells is planned to run longer. `computing` ends any task at twice that.
 _LONGEST_TASK_S = 15.0
 # Nor so short that the cluster would finish more than this many in a second.
 _MOST_TASKS_PER_S = 150

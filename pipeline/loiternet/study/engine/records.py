@@ -1,6 +1,7 @@
 """The results of single cells: what a cell read, and the packs in which results are kept.
 
-A pack is what one task computed. `reuse` says when a result in it is used again.
+A pack is a file of finished cells, mostly those of one task. `reuse` says when a result in it
+is used again.
 """
 
 import hashlib
@@ -46,6 +47,12 @@ def arrays_of(data: bytes) -> Arrays:
     return {name: np.ndarray(shape, dtype, raw) for name, (dtype, shape, raw) in parts}
 
 
+class _WorkedOut(NamedTuple):
+    value: Any
+    trace: Trace
+    processor_s: float
+
+
 class Inputs:
     """One realization of a stage's input stores, record by record."""
 
@@ -63,7 +70,7 @@ class Inputs:
         self._records: dict[tuple[str, Labels], Arrays] = {}
         self._digests: Trace = {}
         # What the last cell worked out for others to share: see `Reads.shared`.
-        self.worked_out: dict[Hashable, tuple[Any, float]] = {}
+        self.worked_out: dict[Hashable, _WorkedOut] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_records": {}}  # they are only views of the arrays
@@ -103,8 +110,9 @@ class Inputs:
 class Reads:
     """What a cell is given to read through. It notes everything that the cell looks at."""
 
-    def __init__(self, inputs: Inputs, watched: Mapping[str, str]) -> None:
-        self._inputs, self._watched = inputs, watched
+    def __init__(self, inputs: Inputs, watched: Mapping[str, str], scope: Hashable = None) -> None:
+        """Only cells of one `scope` share work, since two realizations may have equal inputs."""
+        self._inputs, self._watched, self._scope = inputs, watched, scope
         self.trace: Trace = {}
         self.borrowed_s = 0.0  # the processor time of work that it took over from another cell
 
@@ -116,16 +124,27 @@ class Reads:
     def shared(self, key: Hashable, work: Callable[[], T]) -> T:
         """Return `work()`, which the cell before this one may have done already.
 
-        Within one realization, `key` must decide the result, and no cell may change that result.
-        A cell's result and its recorded time are then the same whichever other cells are run.
+        Within one realization and one point of a sweep, `key` must decide the result, and no cell
+        may change that result. A cell's record, its trace and its recorded time are then the same
+        whichever other cells are run.
         """
-        if key in self._inputs.worked_out:
-            self.borrowed_s += self._inputs.worked_out[key][1]
+        done = self._inputs.worked_out.get((self._scope, key))
+        if done is None:
+            done = self._work_out(work)
+            self._inputs.worked_out = {(self._scope, key): done}
         else:
-            began = time.thread_time()
-            self._inputs.worked_out = {key: (work(), time.thread_time() - began)}
-        result: T = self._inputs.worked_out[key][0]
-        return result
+            self.borrowed_s += done.processor_s
+        self.trace |= done.trace
+        value: T = done.value
+        return value
+
+    def _work_out(self, work: Callable[[], Any]) -> _WorkedOut:
+        """Do some work, and note what it reads apart from what the cell has read before."""
+        before, self.trace, began = self.trace, {}, time.thread_time()
+        try:
+            return _WorkedOut(work(), self.trace, time.thread_time() - began)
+        finally:
+            self.trace = before | self.trace
 
     def note(self, name: str) -> None:
         """Say that the result depends on the watched value `name`."""

@@ -3,13 +3,16 @@
 A kept result is reused only where computing it again would be the same call on the same values:
 
 1. **The same code and settings.** Packs lie in a folder that is named by the hash of both (see
-   `folder_for`), so under any other code or settings they are not even opened.
+   `folder_for`), so under any other code or settings they are not even opened. The caller says
+   which settings count: for a stage, those that it declares and those that made its inputs
+   (`Stage._point`, in `stage/opened.py`).
 2. **The same cell.** A result is kept under its realization and its labels, and not under its place
    in the grid. So adding a realization, a fleet size or a scheme leaves the others known.
 3. **The same inputs.** Each result has a *trace*: the hash of every input record that the cell
-   read, and of every watched value that it looked at. All of those must be unchanged.
-4. **For a user's code, the same files.** Its result names a *listing* of all that its process had
-   loaded, and none of that may have changed.
+   read. The `study` settings, which say what cells there are, are left out of rule 1 and *watched*
+   instead: one joins the trace only if the cell looks at it. The whole trace must be unchanged.
+4. **For a user's code, the same files.** Its result names a *listing*: a file with the state of
+   each module and data file that its process had loaded. None of those may have changed.
 5. **No more time to spend.** A cell that timed out is computed again under a higher limit.
 """
 
@@ -76,7 +79,7 @@ def sort_out(block: Block, sources: Sources, files: Files) -> tuple[Sorted, dict
         for cell in _cells_to_run(block, sources, row, inputs):
             valid = [one for one in candidates.get(cell, ()) if reads.would_repeat(one.trace)]
             if valid:
-                known[cell] = valid[0]
+                known[cell] = valid[0]  # any would do, but for the time that it records
             else:
                 missing.append(cell)
         if len(missing) > missing_before:

@@ -200,7 +200,8 @@ def _time_with_children() -> float:
 
 
 def _result(call: Call, inputs: records.Inputs, clock: Any) -> Result:
-    reads, began = Reads(inputs, call.watched), clock()
+    reads = Reads(inputs, call.watched, scope=(call.at["realization"], call.settings))
+    began = clock()
     record = _load(call.function)(_load(call.settings), call.at, reads)
     processor_s = clock() - began + reads.borrowed_s
     arrays: Arrays = {name: np.asarray(value, "f8") for name, value in record.get(MORE, {}).items()}

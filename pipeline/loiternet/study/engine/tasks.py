@@ -21,15 +21,15 @@ class Begun(NamedTuple):
     assembled: Assembled | None  # if no cell is left
 
 
-def begin(block: Block, sources: Sources, goes_on: bool, files: Files) -> tuple[Begun, Files]:
-    """Sort out the block's cells and, if `goes_on`, compute those that are missing.
+def begin(block: Block, sources: Sources, whole: bool, files: Files) -> tuple[Begun, Files]:
+    """Sort out the block's cells and, if the task takes the `whole` block, compute the missing.
 
     A block that is then complete is assembled at once. Its inputs have travelled only one way, and
     the scheduler has handled only one task.
     """
     found, scratch = sort_out(block, sources, files)
     computed, kept = Computed(left=found.missing), dict[str, bytes]()
-    if goes_on and found.missing:
+    if whole and found.missing:
         computed, kept = compute(block, found.missing, {**files, **scratch})
     if computed.left:
         return Begun(found, computed, None), kept | scratch

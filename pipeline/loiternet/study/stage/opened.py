@@ -268,7 +268,8 @@ class Stage:
 @contextmanager
 def open_stage(name: str, long: bool = False) -> Iterator[Stage]:
     """Open the stage `name` of dvc.yaml. A `long` one gets processes, not threads, locally."""
-    atexit.register(gc.freeze)  # or Python spends half a second on garbage as it exits
+    gc.freeze()  # or Python searches all that was imported for garbage, again and again
+    atexit.register(gc.freeze)  # and spends half a second on that as it exits
     with plain_errors(), ExitStack() as cleanup:
         yield (stage := Stage(name, long, cleanup))
         stage.finish()

@@ -55,7 +55,7 @@ def plan_jointly(cell: Cell) -> dict[str, Any]:
     effort, disjoint = cell.config.joint.effort, bool(cell.config.joint.disjoint_circles)
 
     def planner(scenario: Scenario, objective: Objective, rng: np.random.Generator) -> Plan:
-        key = (scenario.parameters, len(scenario.battery_j), cell.config.seed, effort, disjoint)
+        key = (scenario.parameters, len(scenario.battery_j))
         found = cell.reads.shared(key, partial(survey, scenario, rng, effort, disjoint))
         return plan_from(found, scenario, objective, effort)
 
