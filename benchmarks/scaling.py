@@ -159,7 +159,7 @@ def _log_fixed_costs(study: Path) -> Path:
     return log
 
 
-def driver(share_files: bool, few: int = 25, many: int = 100) -> Iterator[str]:
+def driver(share_files: bool, few: int = 25, many: int = 75) -> Iterator[str]:
     """The difference of two runs from nothing, so that no start-up is counted."""
     costs_s = []
     for count in (few, many):
