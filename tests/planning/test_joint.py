@@ -37,6 +37,11 @@ def test_one_near_sensor_is_served_at_the_floor(objective, n_uavs):
     assert joint([[200, 100]], n_uavs, objective).floor_gap_pct < 1e-3
 
 
+def test_a_plan_at_the_floor_is_verified_with_the_batteries_that_it_is_given():
+    with pytest.raises(loiternet.NoPlanError, match="battery is not positive"):
+        joint([[200, 100]], 1, battery_j=np.zeros(1))
+
+
 def test_one_cluster_gets_the_least_circle_that_covers_it(rng):
     rim = 270 * np.exp(2j * np.pi * np.arange(5) / 5)
     sensors = np.vstack([np.column_stack([rim.real, rim.imag]), rng.uniform(-150, 150, (200, 2))])

@@ -104,7 +104,10 @@ def plan_from(
 ) -> Plan:
     """Finish what `plan_joint` began with a survey. The survey is left as it is."""
     if found.ideal is not None:
-        return replace(found.ideal, battery_j=scenario.battery_j)
+        with_own_batteries = replace(found.ideal, battery_j=scenario.battery_j)
+        if violations := verify(with_own_batteries):
+            raise Unplanned(Status.REJECTED, violations[0])
+        return with_own_batteries
     landscape = found.landscape.with_batteries(scenario.battery_j).aimed_at(objective)
     rng = np.random.default_rng(found.seed)
     planner = _Planner(scenario, objective, landscape, rng, effort, near)
