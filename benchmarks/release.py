@@ -53,8 +53,12 @@ def _worst_loss(before: Path, after: Path) -> tuple[float, str]:
     losses = {}
     for name in then.scheme.values.tolist():
         scheme = scheme_of(name)
-        quantity = "lifetime_s" if scheme.batteries == "equal" else "lifetime_unequal_s"
-        quantity, sign = (quantity, -1) if scheme.objective == "lifetime" else ("power_w", 1)
+        if scheme.objective != "lifetime":
+            quantity, sign = "power_w", 1
+        elif scheme.batteries == "equal":
+            quantity, sign = "lifetime_s", -1
+        else:
+            quantity, sign = "lifetime_unequal_s", -1
         theirs, ours = then[quantity].sel(scheme=name), now[quantity].sel(scheme=name)
         loss = (sign * (ours / theirs - 1)).fillna(np.inf)  # a mean that has gone is the worst
         losses[name] = float(loss.where(theirs.notnull(), -np.inf).max())

@@ -14,20 +14,22 @@ from loiternet.model.parameters import Parameters
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import RADIUS, Layout, Links, Mesh, ScaledRules
 from loiternet.planning.joint.penalty import SLOTTED
-from loiternet.planning.joint.schedule import orbits_in_metres
+from loiternet.planning.joint.schedule import orbits_in_metres, pairs_in_one_slot
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.planning.traffic.contacts import contacts
 from loiternet.planning.traffic.flows import Flows, find_flows
 
+# The last two descents of any timed layout, whether its links are a tree or a mesh.
+LAST_RUNGS = (
+    Rung(cell=FINE, held_back=0.0, stiffness=200, steps=100, risk=0.8, timing=SLOTTED),
+    Rung(cell=FINE, held_back=0.0, stiffness=2000, steps=200, risk=0.8, timing=SLOTTED),
+)
 # The links are chosen afresh before each of these descents.
 _ROUNDS = (
     (Rung(cell=FINE, held_back=0.0, stiffness=10, steps=100, risk=0.7, timing=SLOTTED),),
     (Rung(cell=FINE, held_back=0.0, stiffness=50, steps=100, risk=0.7, timing=SLOTTED),),
-    (
-        Rung(cell=FINE, held_back=0.0, stiffness=200, steps=100, risk=0.8, timing=SLOTTED),
-        Rung(cell=FINE, held_back=0.0, stiffness=2000, steps=200, risk=0.8, timing=SLOTTED),
-    ),
+    LAST_RUNGS,
 )
 # Lengths are in the search's units. A contact that falls short by more than this is not offered.
 _NEARLY = 0.35
@@ -76,7 +78,7 @@ def _mesh_of(flows: Flows, graph: TemporalGraph) -> Mesh:
     is_ever_used = np.asarray(flows.is_used.any(axis=0))
     sender, receiver, slot = graph.only(is_ever_used)[:3]
     links = _distinct(np.maximum(sender, receiver), np.minimum(sender, receiver), slot)
-    own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
+    own, other = pairs_in_one_slot(slot)
     is_used = flows.is_used[:, is_ever_used]
     together = (is_used[:, own] & is_used[:, other]).any(axis=0)
     own, other = own[together], other[together]

@@ -28,7 +28,7 @@ from loiternet.planning.traffic.ceilings import over_a_ceiling
 from loiternet.planning.traffic.flows import needs_flows, spacings
 from loiternet.verifier.rules import verify
 
-# The searches at effort 1. Each layout that is kept is timed, since good ones may time badly.
+# The searches at effort 1. Several layouts are kept, since the best may have a poor timing.
 _FROM_NOTHING = Budget(starts=22, hops=54, keep=4)
 _FROM_THE_SURVEY = Budget(starts=36, hops=20, keep=4)
 # The nearer the survey comes to the least power, the more its layouts are like the longest-lived

@@ -95,9 +95,13 @@ def tree_mesh(layout: Layout, rules: ScaledRules) -> Mesh:
 
 def _rivals_among(links: Links, slots_per_period: int) -> Links:
     """Pair each link's receiver with the sender of every other link in the same slot."""
-    slot = links.slot % slots_per_period
-    own, other = np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
+    own, other = pairs_in_one_slot(links.slot % slots_per_period)
     return Links(links.sender[other], links.receiver[own], links.slot[own])
+
+
+def pairs_in_one_slot(slot: IntArray) -> tuple[IntArray, ...]:
+    """Return the two indices of each pair of links that share a slot, in both orders."""
+    return np.nonzero((slot[:, None] == slot) & ~np.eye(len(slot), dtype=bool))
 
 
 def orbits_in_metres(layout: Layout, rules: ScaledRules, sink_m: FloatArray) -> Orbits:

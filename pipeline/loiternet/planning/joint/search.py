@@ -43,7 +43,7 @@ _FOR_ANY_PLAN = (
 # Two layouts count as one if each centre of one is this close to a centre of the other.
 _SAME_PLACE = 0.1
 # An attempt ends on a rung where it trails all the kept layouts by this share of their excess over
-# the least value. More finds late bloomers, and wastes more descents.
+# the least value. More finds layouts that improve only on later rungs, and wastes more descents.
 _BEHIND = 0.03
 # A hop begins from the kept layout at the rank u^this, for a uniform u. More favours the best one.
 _GREED = 3

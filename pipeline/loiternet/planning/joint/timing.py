@@ -6,21 +6,17 @@ from loiternet.model.parameters import Parameters
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import FINE, Landscape, Rung
 from loiternet.planning.joint.layout import Layout
-from loiternet.planning.joint.mesh import fit_mesh, sensors_served
-from loiternet.planning.joint.penalty import SLOTTED, TIMED
+from loiternet.planning.joint.mesh import LAST_RUNGS, fit_mesh, sensors_served
+from loiternet.planning.joint.penalty import TIMED
 from loiternet.planning.joint.phases import choose_phases
 from loiternet.planning.traffic.flows import needs_flows
 
-# The send times are free in the first two descents, and are slots in the last two.
+# In these descents a tree's send times are free. They are then rounded to slots.
 _WITH_FREE_TIMES = (
     Rung(cell=FINE, held_back=0.0, stiffness=10, steps=200, risk=0.7, timing=TIMED),
     Rung(cell=FINE, held_back=0.0, stiffness=100, steps=200, risk=0.7, timing=TIMED),
 )
-_WITH_SLOTS = (
-    Rung(cell=FINE, held_back=0.0, stiffness=200, steps=100, risk=0.8, timing=SLOTTED),
-    Rung(cell=FINE, held_back=0.0, stiffness=2000, steps=200, risk=0.8, timing=SLOTTED),
-)
-LAST_STIFFNESS = _WITH_SLOTS[-1].stiffness
+LAST_STIFFNESS = LAST_RUNGS[-1].stiffness
 
 
 def timed(layout: Layout, landscape: Landscape, p: Parameters, rng: np.random.Generator) -> Layout:
@@ -38,6 +34,6 @@ def _time_the_tree(layout: Layout, landscape: Landscape) -> Layout:
     for rung in _WITH_FREE_TIMES:
         layout = landscape.relax(layout, rung)
     layout = schedule.snap_to_slots(layout, landscape.rules)
-    for rung in _WITH_SLOTS:
+    for rung in LAST_RUNGS:
         layout = landscape.relax(layout, rung)
     return layout

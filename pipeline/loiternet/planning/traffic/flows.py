@@ -41,7 +41,7 @@ class _Negotiation(NamedTuple):
     most_rounds: int
 
 
-# A patient negotiation solves about one case in 200 more, and takes far longer to give up. Data of
+# A patient negotiation solves about one case in 300 more, and takes far longer to give up. Data of
 # a size and absences call for so many negotiations that each must be quick.
 _PATIENT = _Negotiation(pressure=1.0, growth=1.0, remembered=1.0, most_rounds=2000)
 _QUICK = _Negotiation(pressure=4.0, growth=1.25, remembered=0.3, most_rounds=60)
