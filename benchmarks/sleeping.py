@@ -42,8 +42,8 @@ def _busy(realizations: int, swept: dict[str, list[int]], slower: float) -> tupl
         )
         with connect(remote, long=True) as client, workspace(Path(), "sleep") as scratch:
             client.wait_for_workers(_WORKERS)
-            pool, began = Pool(client, remote, scratch), time.perf_counter()
-            filled = fill(work, pool, Path("cells"), scratch / "store", {})
+            pool, began = Pool(remote, scratch), time.perf_counter()
+            filled = fill(work, pool, lambda: client, Path("cells"), scratch / "store", {})
             publish(scratch / "store", Path("sleep.zarr"), filled.checksums)
             return time.perf_counter() - began, filled.computed * sum(cell_s) / len(cell_s)
 

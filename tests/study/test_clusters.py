@@ -102,7 +102,8 @@ def servers(tmp_path):
 
 def run_a_task(settings, folder, meanwhile=lambda: None):
     with connect(settings, long=False) as client:
-        pool = Pool(client, settings, folder)
+        pool = Pool(settings, folder)
+        pool.attach(client)
         meanwhile()
         pool.submit("test", len, [], print)  # it never gets to run
         while len(pool):
@@ -185,6 +186,7 @@ def test_no_worker_and_no_scheduler_give_clear_errors(servers, tiny, tmp_path):
 
     remote = f"cluster=remote cluster.address={servers.address} cluster.connect_timeout_s=1"
     configure(tiny, f"{TINY} {remote}")
+    forget(tiny, "routing")
     output = run(tiny, "python", "stages/routing.py", ok=False)
     assert f"cannot reach a Dask scheduler at {servers.address}" in output
     assert "Traceback" not in output

@@ -30,8 +30,8 @@ def filled(tmp_path, monkeypatch):
         )
         work = Work("test", layout, function, lambda at: SweepPoint(None, repr(at)))
         with connect(settings, long=False) as client, workspace(tmp_path, "test") as folder:
-            pool = Pool(client, settings, folder)
-            done = fill(work, pool, tmp_path / "cells", folder / "store", {})
+            pool = Pool(settings, folder)
+            done = fill(work, pool, lambda: client, tmp_path / "cells", folder / "store", {})
             publish(folder / "store", tmp_path / "test.zarr", done.checksums)
         return xr.open_zarr(tmp_path / "test.zarr", chunks=None).value, max(flying)
 

@@ -73,7 +73,8 @@ def test_a_process_that_takes_too_much_memory_is_ended_with_all_that_it_started(
 def test_a_run_whose_workers_keep_leaving_stops_and_names_the_cell(tmp_path):
     settings = LocalCluster(kind="local", workers=1, processes=False, worker_timeout_s=60)
     with connect(settings, long=False) as client:
-        pool = Pool(client, settings, tmp_path)
+        pool = Pool(settings, tmp_path)
+        pool.attach(client)
         pool.submit("slow", len, [], print, about="realization=3")
         pool._send()
         with pytest.raises(ClusterError, match=r"(?s)realization=3.*--lifetime"):

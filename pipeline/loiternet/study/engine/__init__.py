@@ -5,6 +5,7 @@ cells of some realizations at one point of a sweep, and is stored as one chunk o
 A *pack* is a file of finished cells, kept between runs. To follow a store being filled, read:
 
     fill        the driver: it sends each block's tasks to the `pool`, at the size that `pace` sets
+    kept_blocks spares it the blocks that an earlier run has finished
     tasks       what a worker does with a block, in three steps:
       reuse       find the cells that are known already. The rules of reuse are stated there
       computing   run the others by `runners`, and keep them as a pack of `records`

@@ -42,8 +42,10 @@ class _Placed(NamedTuple):
     record: Arrays
 
 
-def assemble(block: Block, packs: Sequence[str], files: Files) -> tuple[Assembled, Files]:
-    """Encode the block's chunks. The bytes do not depend on which pack held which cell."""
+def assemble(
+    block: Block, packs: Sequence[str], files: Files
+) -> tuple[Assembled, dict[str, bytes]]:
+    """Encode the block's chunks, by name. They do not depend on which pack held which cell."""
     cells = _in_order(block, packs, files)
     undeclared = {
         name: values.ndim
@@ -64,7 +66,7 @@ def assemble(block: Block, packs: Sequence[str], files: Files) -> tuple[Assemble
     checksums = {name: fingerprints.digest(data) for name, data in chunks.items()}
     listings = {one.result.loaded for one in cells if one.result.loaded}
     answer = Assembled(checksums, lengths, undeclared, status, processor_s, failures, listings)
-    return answer, {f"{block.draft}/{name}": data for name, data in chunks.items()}
+    return answer, chunks
 
 
 def _in_order(block: Block, packs: Sequence[str], files: Files) -> list[_Placed]:

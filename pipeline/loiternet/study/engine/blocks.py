@@ -49,6 +49,10 @@ class Block:
         inner = map(list.index, self.layout.inner.values(), labels)
         return (row - self.corner[0], *(0 for _ in self.point), *inner)
 
+    def in_draft(self, chunks: Mapping[str, bytes]) -> dict[str, bytes]:
+        """Return chunks by their paths in the growing store."""
+        return {f"{self.draft}/{name}": data for name, data in chunks.items()}
+
     def inputs_file(self, row: int) -> str:
         """One realization's inputs have a file of their own, so that a task carries no others."""
         return f"{self.scratch}/{row}.inputs"

@@ -7,6 +7,7 @@ knows how long the ragged dimensions will get.
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numcodecs
 import numpy as np
@@ -78,6 +79,14 @@ class Slab(NamedTuple):
     @property
     def paths(self) -> list[str]:
         return [f"{self.folder}/{name}" for name in self.checksums]
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """What decides its values, wherever the store lies and however many realizations it has."""
+        if None in self.checksums.values():  # a store of version 0.1 is like no other
+            return (uuid4(),)
+        parts = {name: (spec.dtype, spec.chunks, part) for name, (spec, part) in self.parts.items()}
+        return self.axes, parts, self.fixed, self.checksums
 
     def decode(self, files: Files) -> Arrays:
         """Return each variable, along the realizations, `axes`, and its own dimensions."""

@@ -2,16 +2,16 @@
 
 import pickle
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from loiternet.extensions.process import RaisedError
 from loiternet.study.engine import records
 from loiternet.study.engine.blocks import Block
-from loiternet.study.engine.chunks import NOT_RUN, Files
+from loiternet.study.engine.chunks import NOT_RUN
 from loiternet.study.engine.library import require_library_unchanged
-from loiternet.study.engine.records import CellId, Result
+from loiternet.study.engine.records import CellId, Inputs, Result
 from loiternet.study.engine.runners import Call, runner_for
 
 # A task that has run this long hands back its other cells. So a slow cell holds up few others, and
@@ -32,17 +32,20 @@ class Computed(NamedTuple):
     error: CellError | None = None
 
 
-def compute(
-    block: Block, cells: Sequence[CellId], files: Files
+def run_cells(
+    block: Block, cells: Sequence[CellId], pickled: bytes, inputs_of: Callable[[int], Inputs]
 ) -> tuple[Computed, dict[str, bytes]]:
-    """Run cells until one raises, one times out, or the task has run long. Keep those before."""
-    program, dtypes = pickle.loads(files[block.program])
+    """Run cells until one raises, one times out, or the task has run long. Keep those before.
+
+    `pickled` is the content of the file `block.program`.
+    """
+    program, dtypes = pickle.loads(pickled)
     runner, began = runner_for(program, block.time_limit_s), time.perf_counter()
     results: dict[CellId, Result] = {}
     listings: dict[str, bytes] = {}
     error = None
     for cell in cells:
-        inputs, at = files[block.inputs_file(cell[0])], block.at(cell)
+        inputs, at = inputs_of(cell[0]), block.at(cell)
         try:
             result, loaded = runner.run(
                 Call(program.function, block.settings, inputs, at, block.watched, dtypes)

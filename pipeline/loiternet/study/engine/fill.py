@@ -20,7 +20,7 @@ import numpy as np
 from tqdm import tqdm
 
 from loiternet.extensions.loaded import Loaded, merged
-from loiternet.study.engine import reuse, tasks
+from loiternet.study.engine import kept_blocks, reuse, tasks
 from loiternet.study.engine.assembly import Assembled, Failure
 from loiternet.study.engine.blocks import Block, Function
 from loiternet.study.engine.chunks import LOADED, NOT_RUN
@@ -31,6 +31,7 @@ from loiternet.study.engine.program import program_for_study, program_of
 from loiternet.study.engine.records import CellId, Labels, listings_in, packs_in
 from loiternet.study.engine.runners import end_runners
 from loiternet.study.engine.store import Store, StoreLayout
+from loiternet.study.engine.worker import write_files
 
 
 class SweepPoint(NamedTuple):
@@ -95,14 +96,27 @@ class Filled:
         return cls(np.full(grid, NOT_RUN, "i1"), np.full(grid, np.nan))
 
 
-def fill(work: Work, pool: Pool, cache: Path, draft: Path, attrs: Mapping[str, Any]) -> Filled:
-    """Write the whole store into the folder `draft`, computing only what `cache` lacks."""
+def fill(
+    work: Work,
+    pool: Pool,
+    connect: Callable[[], Any],
+    cache: Path,
+    draft: Path,
+    attrs: Mapping[str, Any],
+) -> Filled:
+    """Write the whole store into the folder `draft`, computing only what `cache` lacks.
+
+    `connect` returns a Dask client. It is not called if every block is kept.
+    """
     filling = _Filling(work, pool, cache, draft)
-    try:
-        filling.run()
-    finally:
-        if filling.runs_apart:
-            pool.on_every_worker(partial(end_runners, pool.witness))
+    filling.copy_kept_blocks()
+    if filling.unbegun:
+        pool.attach(connect())
+        try:
+            filling.run()
+        finally:
+            if filling.runs_apart:
+                pool.on_every_worker(partial(end_runners, pool.witness))
     filled = filling.finish()
     _describe(work.layout, filled, draft, attrs)
     return filled
@@ -139,6 +153,7 @@ class _Open:
     """A block that has been begun, and is not complete."""
 
     block: Block
+    key: str  # under which it will be kept
     packs: list[str]  # of the cells that it has
     missing_at_first: int
     unsent: list[CellId] = field(default_factory=list)
@@ -170,6 +185,19 @@ class _Filling:
         self._failures: dict[tuple[int, ...], dict[int, Failure]] = {}  # by the block's corner
         self._listings: dict[str, set[str]] = {}  # the names of those in use, by folder
         self._kept_at = cache(self._find_kept)
+
+    def copy_kept_blocks(self) -> None:
+        """Put each block that is kept whole into the draft, and leave only the others to begin."""
+        corners, self.unbegun = self.unbegun, deque()
+        for corner in corners:
+            block = self._block_at(corner)
+            kept = kept_blocks.find(block, partial(self._sources_of, block))
+            if kept is None:
+                self.unbegun.append(corner)
+                continue
+            write_files(block.in_draft(kept.chunks))
+            self.filled.reused += int(np.count_nonzero(kept.assembled.status != NOT_RUN))
+            self._was_assembled(block, kept.assembled)
 
     def run(self) -> None:
         with tqdm(
@@ -236,9 +264,9 @@ class _Filling:
         unchanged = reuse.unchanged_listings(folder)
         return _Kept(labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder), unchanged)
 
-    def _begin(self, corner: tuple[int, ...], whole: bool) -> None:
+    def _block_at(self, corner: tuple[int, ...]) -> Block:
         work, kept = self.work, self._kept_at(corner[1:])
-        block = Block(
+        return Block(
             layout=work.layout,
             corner=corner,
             point=kept.labels,
@@ -250,14 +278,20 @@ class _Filling:
             scratch=self.draft.with_name("-".join(map(str, corner))).as_posix(),
             draft=self.draft.as_posix(),
         )
-        rows = block.rows
+
+    def _sources_of(self, block: Block) -> reuse.Sources:
+        work, kept, rows = self.work, self._kept_at(block.corner[1:]), block.rows
         slabs = {name: store.slab(rows, block.point) for name, store in work.inputs.items()}
         packs = [path for held, path in kept.packs if set(held).intersection(rows)]
-        sources = reuse.Sources(slabs, work.live, work.followed, packs, kept.unchanged)
+        return reuse.Sources(slabs, work.live, work.followed, packs, kept.unchanged)
+
+    def _begin(self, corner: tuple[int, ...], whole: bool) -> None:
+        block = self._block_at(corner)
+        sources, rows = self._sources_of(block), block.rows
         self.beginning += 1
         self.beginning_whole += whole
         self.pool.submit(
-            f"{work.name}_{'whole' if whole else 'begin'}",
+            f"{self.work.name}_{'whole' if whole else 'begin'}",
             partial(tasks.begin, block, sources, whole),
             [*sources.paths, self.program] if whole else sources.paths,
             partial(self._was_begun, block, whole),
@@ -266,7 +300,7 @@ class _Filling:
         )
 
     def _was_begun(self, block: Block, whole: bool, answer: tasks.Begun) -> None:
-        found, computed, assembled = answer
+        found, key, computed, assembled = answer
         self.beginning -= 1
         self.beginning_whole -= whole
         self.pace.begun_blocks += 1
@@ -274,7 +308,7 @@ class _Filling:
         self.filled.reused += found.reused
         if not found.missing:
             self.bar.update(1)
-        self._take_in(_Open(block, found.packs, len(found.missing)), computed)
+        self._take_in(_Open(block, key, found.packs, len(found.missing)), computed)
         if assembled is not None:
             self._was_assembled(block, assembled)
 
@@ -304,7 +338,7 @@ class _Filling:
         if not one.running and not one.unsent:
             self.pool.submit(
                 f"{self.work.name}_assemble",
-                partial(tasks.assemble, one.block, one.packs),
+                partial(tasks.assemble, one.block, one.key, one.packs),
                 one.packs,
                 partial(self._was_assembled, one.block),
                 urgent=True,

@@ -42,8 +42,10 @@ class _Task(NamedTuple):
 class Pool:
     """The tasks in flight. `folder` is this run's own, and workers may or may not see it."""
 
-    def __init__(self, client: Client, settings: Cluster, folder: Path) -> None:
-        self.client, self.settings, self.threads = client, settings, 1
+    client: Client
+
+    def __init__(self, settings: Cluster, folder: Path) -> None:
+        self.settings, self.threads = settings, 1
         self.witness = (folder / "witness").absolute()  # a worker that sees it shares our files
         self.witness.touch()
         self._shared = settings.share_files
@@ -52,9 +54,13 @@ class Pool:
         self._done: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._checked: set[str] = set()
         self._parent = os.getppid()
-        self._last_worker_seen = self._last_answer = self._next_check = time.monotonic()
         self._workers: set[str] = set()
         self._most_workers = self._left_since_answer = 0
+
+    def attach(self, client: Client) -> None:
+        """Begin to use a cluster, and check its workers. This comes before the first task."""
+        self.client = client
+        self._last_worker_seen = self._last_answer = self._next_check = time.monotonic()
         self._check_workers()
 
     def __len__(self) -> int:

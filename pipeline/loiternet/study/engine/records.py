@@ -73,7 +73,7 @@ class Inputs:
         self.worked_out: dict[Hashable, _WorkedOut] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_records": {}}  # they are only views of the arrays
+        return vars(self) | {"_records": {}, "worked_out": {}}  # both follow from the arrays
 
     def key(self, store: str, at: Mapping[str, Any]) -> tuple[str, Labels]:
         """Return the key of the record of a store that lies at a cell's labels."""

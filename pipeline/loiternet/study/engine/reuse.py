@@ -14,6 +14,8 @@ A kept result is reused only where computing it again would be the same call on 
 4. **For a user's code, the same files.** Its result names a *listing*: a file with the state of
    each module and data file that its process had loaded. None of those may have changed.
 5. **No more time to spend.** A cell that timed out is computed again under a higher limit.
+
+A block in which nothing at all has changed need not be sorted out: see `kept_blocks`.
 """
 
 import math
@@ -62,8 +64,13 @@ def unchanged_listings(folder: Path) -> frozenset[str]:
     return frozenset(name for name, loaded in listings if not changed(loaded, Path.cwd()))
 
 
-def sort_out(block: Block, sources: Sources, files: Files) -> tuple[Sorted, dict[str, bytes]]:
-    """Sort the cells into known and missing. Write the known ones, and the inputs of the others."""
+def sort_out(
+    block: Block, sources: Sources, files: Files
+) -> tuple[Sorted, dict[str, bytes], dict[int, Inputs]]:
+    """Sort the cells into known and missing.
+
+    Also return the pack of the known ones, and the inputs of each realization.
+    """
     candidates: dict[CellId, list[Result]] = {}
     for cell, result in records.unpack(sources.packs, files):
         if _has_the_same_files(result, sources) and _has_had_its_time(result, block):
@@ -72,22 +79,19 @@ def sort_out(block: Block, sources: Sources, files: Files) -> tuple[Sorted, dict
 
     known: dict[CellId, Result] = {}
     missing: list[CellId] = []
-    written: dict[str, bytes] = {}
-    for index, row in enumerate(block.rows):
-        inputs = Inputs(stores, index)
-        reads, missing_before = Reads(inputs, block.watched), len(missing)
-        for cell in _cells_to_run(block, sources, row, inputs):
+    inputs = {row: Inputs(stores, index) for index, row in enumerate(block.rows)}
+    for row in block.rows:
+        reads = Reads(inputs[row], block.watched)
+        for cell in _cells_to_run(block, sources, row, inputs[row]):
             valid = [one for one in candidates.get(cell, ()) if reads.would_repeat(one.trace)]
             if valid:
                 known[cell] = valid[0]  # any would do, but for the time that it records
             else:
                 missing.append(cell)
-        if len(missing) > missing_before:
-            written[block.inputs_file(row)] = records.dumps(inputs)
 
     pack = records.pack_of(block.scratch, known)
     reused = sum(result.status != NOT_RUN for result in known.values())
-    return Sorted(reused, missing, list(pack)), written | pack
+    return Sorted(reused, missing, list(pack)), pack, inputs
 
 
 def _cells_to_run(block: Block, sources: Sources, row: int, inputs: Inputs) -> Iterable[CellId]:

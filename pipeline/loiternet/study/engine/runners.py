@@ -29,17 +29,17 @@ from loiternet.extensions.process import (
 from loiternet.study.engine import records
 from loiternet.study.engine.chunks import CRASHED, TIMED_OUT, Arrays
 from loiternet.study.engine.program import OwnCode, Program
-from loiternet.study.engine.records import MORE, Reads, Result
+from loiternet.study.engine.records import MORE, Inputs, Reads, Result
 
 _load = lru_cache(maxsize=2)(pickle.loads)
 
 
 class Call(NamedTuple):
-    """One cell to run. The large parts are pickled already, and the same for many cells."""
+    """One cell to run. The function and the settings are pickled, and the same for many cells."""
 
     function: bytes
     settings: bytes
-    inputs: bytes
+    inputs: Inputs
     at: dict[str, Any]
     watched: dict[str, str]
     dtypes: dict[str, str]  # of the variables to store
@@ -48,15 +48,10 @@ class Call(NamedTuple):
 class Runner:
     """Runs the cells of one task, in the worker itself."""
 
-    def __init__(self) -> None:
-        self._inputs: dict[bytes, records.Inputs] = {}
-
     def run(self, call: Call) -> tuple[Result, Loaded | None]:
         """Return the cell's result and, for a user's code, what it loaded. Raises RaisedError."""
-        if call.inputs not in self._inputs:
-            self._inputs = {call.inputs: records.loads(call.inputs)}
         try:
-            return _result(call, self._inputs[call.inputs], time.thread_time), None
+            return _result(call, time.thread_time), None
         except (Exception, SystemExit):
             raise RaisedError(traceback.format_exc()) from None
 
@@ -70,7 +65,7 @@ class RunnerApart(Runner):
         self._function, self._limit_s = program.function, limit_s
         self._process: OwnProcess | None = None
         self._copy: Path | None = None
-        self._last_inputs = b""
+        self._last_inputs: Inputs | None = None
         self._is_ended, self._in_use = False, threading.Lock()
 
     def run(self, call: Call) -> tuple[Result, Loaded | None]:
@@ -108,12 +103,12 @@ class RunnerApart(Runner):
         if self._process is None:
             self._process = OwnProcess(self._study(), self.own.folders)
             self._process.call(partial(_set_up, self.own.modules, self._function), SET_UP_LIMIT_S)
-            self._last_inputs = b""
+            self._last_inputs = None
         # The cells of one realization follow each other, and its inputs are sent only once.
-        is_new, self._last_inputs = call.inputs != self._last_inputs, call.inputs
-        sent = call if is_new else call._replace(inputs=b"")
+        is_new, self._last_inputs = call.inputs is not self._last_inputs, call.inputs
+        sent = call if is_new else call._replace(inputs=Inputs({}, 0))
         result: Result = self._process.call(
-            partial(_run_apart, sent), self._limit_s, _worker_memory_bytes()
+            partial(_run_apart, sent, is_new), self._limit_s, _worker_memory_bytes()
         )
         return result
 
@@ -121,7 +116,7 @@ class RunnerApart(Runner):
         assert self._process is not None
         loaded = self._process.loaded()
         self._close_process()
-        reads = Reads(records.loads(call.inputs), call.watched)
+        reads = Reads(call.inputs, call.watched)
         reads.note_everything(call.at)  # nobody can say any more what it had read
         timed_out = isinstance(error, TimedOutError)
         status = TIMED_OUT if timed_out else CRASHED
@@ -185,13 +180,13 @@ def _set_up(modules: Mapping[str, str], function: bytes) -> None:
     _load(function)
 
 
-_inputs_apart: list[records.Inputs] = []
+_inputs_apart: list[Inputs] = []
 
 
-def _run_apart(call: Call) -> Result:
-    if call.inputs:
-        _inputs_apart[:] = [records.loads(call.inputs)]
-    return _result(call, _inputs_apart[0], _time_with_children)
+def _run_apart(call: Call, has_inputs: bool) -> Result:
+    if has_inputs:
+        _inputs_apart[:] = [call.inputs]
+    return _result(call._replace(inputs=_inputs_apart[0]), _time_with_children)
 
 
 def _time_with_children() -> float:
@@ -199,8 +194,8 @@ def _time_with_children() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def _result(call: Call, inputs: records.Inputs, clock: Any) -> Result:
-    reads = Reads(inputs, call.watched, scope=(call.at["realization"], call.settings))
+def _result(call: Call, clock: Any) -> Result:
+    reads = Reads(call.inputs, call.watched, scope=(call.at["realization"], call.settings))
     began = clock()
     record = _load(call.function)(_load(call.settings), call.at, reads)
     processor_s = clock() - began + reads.borrowed_s

@@ -4,19 +4,22 @@ Each takes the bytes of some files, and returns a small answer and the bytes of 
 None depends on another task in Dask's sense, so a lost worker loses only what it was running.
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
-from loiternet.study.engine.assembly import Assembled, assemble
+from loiternet.study.engine import assembly, kept_blocks, records
+from loiternet.study.engine.assembly import Assembled
 from loiternet.study.engine.blocks import Block
 from loiternet.study.engine.chunks import Files
-from loiternet.study.engine.computing import Computed, compute
+from loiternet.study.engine.computing import Computed, run_cells
+from loiternet.study.engine.records import CellId, Inputs
 from loiternet.study.engine.reuse import Sorted, Sources, sort_out
-
-__all__ = ["Begun", "assemble", "begin", "compute"]
 
 
 class Begun(NamedTuple):
     found: Sorted
+    key: str  # under which the finished block is kept
     computed: Computed
     assembled: Assembled | None  # if no cell is left
 
@@ -27,11 +30,32 @@ def begin(block: Block, sources: Sources, whole: bool, files: Files) -> tuple[Be
     A block that is then complete is assembled at once. Its inputs have travelled only one way, and
     the scheduler has handled only one task.
     """
-    found, scratch = sort_out(block, sources, files)
-    computed, kept = Computed(left=found.missing), dict[str, bytes]()
+    found, known, inputs = sort_out(block, sources, files)
+    key = kept_blocks.key_of(block, sources)
+    computed, new = Computed(left=found.missing), dict[str, bytes]()
     if whole and found.missing:
-        computed, kept = compute(block, found.missing, {**files, **scratch})
+        computed, new = run_cells(block, found.missing, files[block.program], inputs.__getitem__)
     if computed.left:
-        return Begun(found, computed, None), kept | scratch
-    assembled, chunks = assemble(block, [*found.packs, *computed.packs], kept | scratch)
-    return Begun(found, computed, assembled), {**kept, **chunks}
+        rows = {row for row, _ in computed.left}
+        handed_on = {block.inputs_file(row): records.dumps(inputs[row]) for row in rows}
+        return Begun(found, key, computed, None), known | new | handed_on
+    assembled, chunks = assemble(block, key, [*found.packs, *computed.packs], known | new)
+    return Begun(found, key, computed, assembled), {**new, **chunks}
+
+
+def compute(block: Block, cells: Sequence[CellId], files: Files) -> tuple[Computed, Files]:
+    """Run some of the cells that `begin` has left."""
+
+    @lru_cache(maxsize=1)  # the cells of one realization follow each other
+    def inputs_of(row: int) -> Inputs:
+        inputs: Inputs = records.loads(files[block.inputs_file(row)])
+        return inputs
+
+    return run_cells(block, cells, files[block.program], inputs_of)
+
+
+def assemble(block: Block, key: str, packs: Sequence[str], files: Files) -> tuple[Assembled, Files]:
+    """Write the block's chunks into the draft of the store, and keep them for later runs."""
+    assembled, chunks = assembly.assemble(block, packs, files)
+    kept = kept_blocks.file_of(block, kept_blocks.KeptBlock(key, assembled, chunks))
+    return assembled, block.in_draft(chunks) | kept

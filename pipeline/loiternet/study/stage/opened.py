@@ -127,9 +127,9 @@ class Stage:
     def _fill(self, work: Work, folder: Path, about: Mapping[str, Any]) -> Filled:
         if not work.live:
             return fill_with_nothing(work, folder / "store", about)
-        pool = Pool(self._client, self._declared.cluster, folder)
+        pool = Pool(self._declared.cluster, folder)
         try:
-            return fill(work, pool, cells_folder(), folder / "store", about)
+            return fill(work, pool, lambda: self._client, cells_folder(), folder / "store", about)
         except CellError as error:
             sys.exit(debugging.explain(self.name, work.name, *error.args))
 
@@ -171,7 +171,9 @@ class Stage:
     def workspace(self, name: str) -> Iterator[tuple[Pool, Path]]:
         """Yield the cluster, and the folder in which to draft a store."""
         with workspace(DATA, name) as folder:
-            yield Pool(self._client, self._declared.cluster, folder), folder / "store"
+            pool = Pool(self._declared.cluster, folder)
+            pool.attach(self._client)
+            yield pool, folder / "store"
 
     def publish(self, draft: Path, path: Path, checksums: Mapping[str, str]) -> None:
         self.require_unchanged()
