@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loiternet.analysis.loads import loads_of
 from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import SINK, Plan
 
@@ -26,14 +27,13 @@ class Age(NamedTuple):
 @lru_cache(maxsize=1)  # two measures ask this of each plan
 def age_at_sink_s(plan: Plan) -> Age:
     """Any of a UAV's readings may take any of its routes, so the worst age takes the slowest."""
-    p, routes = plan.parameters, plan.route_list()
-    source, readings = [route.source for route in routes], plan.readings_on(routes)
-    delay_s = np.array([route.hops[-1].slot + 1 for route in routes]) * p.slot_s
-    mean_delay_s = np.zeros(plan.n_uavs)
-    np.add.at(mean_delay_s, source, readings / np.maximum(plan.sensors_served[source], 1) * delay_s)
+    p, (routes, readings) = plan.parameters, loads_of(plan)
+    arrives = routes.to == SINK
+    delay_s = (routes.slot[arrives] + 1) * p.slot_s
+    mean_delay_s = (readings[arrives] * delay_s).sum() / len(plan.assignment)
     on_board_s = p.period_s - _handed_over_s(plan)
-    mean_s = (on_board_s + mean_delay_s[plan.assignment]).mean()
-    return Age(float(mean_s), float((on_board_s + longest_delay_s(plan)[plan.assignment]).max()))
+    worst_s = (on_board_s + longest_delay_s(plan).take(plan.assignment)).max()
+    return Age(float(on_board_s.mean() + mean_delay_s), float(worst_s))
 
 
 def longest_delay_s(plan: Plan) -> FloatArray:
@@ -54,7 +54,8 @@ def _handed_over_s(plan: Plan) -> FloatArray:
 def closest_pass_s(plan: Plan) -> FloatArray:
     """Return the time in the lap at which each sensor's UAV is closest to it."""
     orbits, uav = plan.orbits, plan.assignment
-    east_m, north_m = (plan.sensors_m - orbits.centre_m.take(uav, axis=0)).T
-    turn_rad = (np.arctan2(north_m, east_m) - orbits.phase_rad[uav]) * orbits.direction[uav]
-    laps = turn_rad / (2 * np.pi)
+    east_m = plan.sensors_m[:, 0] - orbits.centre_m[:, 0].take(uav)
+    north_m = plan.sensors_m[:, 1] - orbits.centre_m[:, 1].take(uav)
+    turn_rad = np.arctan2(north_m, east_m) - orbits.phase_rad.take(uav)
+    laps = turn_rad / (2 * np.pi * orbits.direction).take(uav)
     return (laps - np.floor(laps)) * plan.parameters.period_s

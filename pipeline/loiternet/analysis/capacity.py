@@ -1,11 +1,13 @@
 """The largest reading that a plan's routes can carry, and the link that sets that limit."""
 
-from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from loiternet.analysis.loads import Loads, loads_of
+from loiternet.model.arrays import distinct_rows
+from loiternet.model.parameters import Parameters
 from loiternet.model.plan import SINK, Plan, Route, bytes_of
 
 # For a plan that states none: about what 802.11 delivers at 6 Mbit/s.
@@ -39,20 +41,26 @@ def capacity(plan: Plan, goodput_bit_s: float | None = None) -> Capacity:
     The routes of each absence count too, if the plan has them. The goodput is by default the
     plan's own, or else ASSUMED_GOODPUT_BIT_S.
     """
-    p = plan.parameters
-    goodput_bit_s = goodput_bit_s or p.goodput_bit_s or ASSUMED_GOODPUT_BIT_S
-    load: dict[tuple[int, int, int, int | None], float] = defaultdict(float)
-    slots = p.slots_per_period
+    goodput_bit_s = goodput_bit_s or plan.parameters.goodput_bit_s or ASSUMED_GOODPUT_BIT_S
+    found = []
     for absent in (None, *range(plan.n_uavs if plan.fallbacks else 0)):
-        routes = plan.route_list() if absent is None else plan.routes_without(absent)
-        for route, readings in zip(routes, plan.readings_on(routes).tolist(), strict=True):
-            for sender, (to, slot) in zip(route.senders, route.hops, strict=True):
-                load[sender, to, slot % slots, absent] += readings
+        loads = loads_of(plan, absent)
+        if loads.readings.any():  # the absent UAV may have had all the sensors
+            found.append(_capacity_of(loads, plan.parameters, goodput_bit_s, absent))
+    return min(found, key=lambda one: one.reading_bytes)
+
+
+def _capacity_of(loads: Loads, p: Parameters, goodput_bit_s: float, absent: int | None) -> Capacity:
+    routes, readings = loads
+    links = (routes.sender, routes.to, routes.slot % p.slots_per_period)
+    _, link = distinct_rows(*links)
     # Rounded, or a link that is exactly full could seem to hold a byte less.
-    busiest = max(load, key=lambda link: round(load[link], 6))
-    (sender, to, slot, absent), readings = busiest, round(load[busiest], 6)
-    reading_bytes = goodput_bit_s * p.slot_s / 8 / readings
-    return Capacity(reading_bytes, goodput_bit_s, sender, to, slot, readings, absent)
+    load = np.bincount(link, readings).round(6)[link]
+    busiest = load.argmax()
+    sender, to, slot = (int(column[busiest]) for column in links)
+    most = float(load[busiest])
+    reading_bytes = goodput_bit_s * p.slot_s / 8 / most
+    return Capacity(reading_bytes, goodput_bit_s, sender, to, slot, most, absent)
 
 
 def with_reading_bytes(plan: Plan, reading_bytes: int | None) -> Plan:

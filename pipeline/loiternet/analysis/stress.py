@@ -5,16 +5,17 @@ data reaches the sink by the deadline: on the planned routes, or on the best tha
 is absent, the planned routes are the plan's fallbacks, if it has any.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from loiternet.analysis.disturbed import positions
+from loiternet.analysis.loads import Loads, loads_of
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.model.disturbances import ERRORS, WINDS_M_S
-from loiternet.model.plan import SINK, Plan, Route, Routes
-from loiternet.planning.numerics.drift import Circles, lag_of, place, progress
+from loiternet.model.plan import SINK, Plan
+from loiternet.planning.numerics.drift import Circles
 from loiternet.planning.numerics.encounter import length
 from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.traffic.contacts import climb_m
@@ -67,34 +68,35 @@ class _Draws(NamedTuple):
 
 def stress(plan: Plan, rng: np.random.Generator, interference_range_m: float) -> Stressed:
     """Disturb a plan. The same `rng` gives the same errors to any plan of that fleet size."""
-    p, n, network = plan.parameters, plan.n_uavs, _network_of(plan)
-    disturbed = _delivered_in(network, _draws(rng, n, 2 * math.pi / p.period_s))
+    n, network = plan.n_uavs, _network_of(plan)
+    disturbed = _delivered_in(network, _draws(rng, n, math.tau / plan.parameters.period_s))
     disturbed = disturbed.reshape(-1, _DRAWS, 2).mean(axis=1)
 
-    at = _positions(network, np.zeros(n), np.zeros(n, complex), 0.0, 0.0)
+    looks = network.slots * network.looks
+    at = positions(network.circles, looks, np.zeros(n), np.zeros(n, complex), 0.0, 0.0)
     calm = _delivered(network, at, np.zeros(n, complex), np.arange(_NOBODY, n))
     present, absent = calm[0], calm[1:]
     for lost in range(n if plan.fallbacks else 0):
-        rerouted = network._replace(hops=_hops_of(plan, plan.routes_without(lost)))
+        rerouted = network._replace(hops=_hops_of(loads_of(plan, lost), network.served))
         absent[lost] = _delivered(rerouted, at, np.zeros(n, complex), np.array([lost]))[0]
 
     counts = np.array([present, *disturbed, absent.mean(axis=0), absent.min(axis=0)])
     planned, best = counts.T / len(plan.assignment)
-    clash = _clashes(network, at, *plan.routes.links(p.slots_per_period), interference_range_m)
+    clash = _clashes(network, at, interference_range_m)
     of_others = len(plan.assignment) - network.served
     others = (absent[of_others > 0, 0] / of_others[of_others > 0]).min(initial=1.0)
     return Stressed(planned, best, clash, float(others))
 
 
 def _network_of(plan: Plan) -> _Network:
-    p, uav = plan.parameters, plan.assignment
+    p, uav, served = plan.parameters, plan.assignment, plan.sensors_served
     sensors, circles = as_complex(plan.sensors_m), Circles.of(plan.orbits.with_sink(plan.sink_m))
     largest_error_m = ERRORS[-1][1]
     at_edge = _passed_beyond(circles, sensors, uav, p.coverage_radius_m - largest_error_m - 1.0)
     return _Network(
         circles=circles,
-        hops=_hops_of(plan, plan.route_list()),
-        served=plan.sensors_served,
+        hops=_hops_of(loads_of(plan), served),
+        served=served,
         edge=sensors[at_edge],
         edge_uav=uav[at_edge],
         link_m=float(p.link_range_m),
@@ -121,11 +123,9 @@ def _draws(rng: np.random.Generator, n_uavs: int, rate: float) -> _Draws:
     )
 
 
-def _hops_of(plan: Plan, listed: list[Route]) -> _Hops:
-    routes = Routes.of(listed)
-    share = (
-        plan.readings_on(listed)[routes.route] / np.maximum(plan.sensors_served, 1)[routes.source]
-    )
+def _hops_of(loads: Loads, served: IntArray) -> _Hops:
+    routes = loads.routes
+    share = loads.readings / np.maximum(served, 1)[routes.source]
     return _Hops(routes.source, routes.sender, routes.to, routes.slot, share)
 
 
@@ -142,32 +142,11 @@ def _passed_beyond(c: Circles, sensors: ComplexArray, uav: IntArray, least_m: fl
 def _delivered_in(net: _Network, draws: _Draws) -> FloatArray:
     """Count the sensors delivered in each draw, on the planned and on the best routes."""
     counts, nobody = np.empty((len(draws.wind), 2)), np.full(1, _NOBODY)
+    c, looks = net.circles, net.slots * net.looks
     for k in range(len(counts)):
-        at = _positions(net, draws.late[k], draws.off[k], draws.wind[k], draws.toward[k])
+        at = positions(c, looks, draws.late[k], draws.off[k], draws.wind[k], draws.toward[k])
         counts[k, 0], counts[k, 1] = _delivered(net, at, draws.off[k], nobody)[0]
     return counts
-
-
-@kernel
-def _positions(
-    net: _Network, late: FloatArray, off: ComplexArray, wind: float, toward: float
-) -> ComplexArray:
-    """Return where each node is at each look of one period, its end included."""
-    c, looks = net.circles, net.slots * net.looks
-    at = np.empty((len(c.radius), looks + 1), np.complex128)
-    for k in range(looks + 1):
-        at[SINK, k] = c.centre[SINK]
-    for u in range(len(late)):
-        lag, step = lag_of(c, u, wind), cmath.exp(1j * c.direction[u] * math.tau / looks)
-        arm = place(c, u, -late[u]) - c.centre[u]
-        for k in range(looks):
-            if wind:
-                x = progress(c, u, math.tau * k / looks - late[u], toward, lag)
-                arm = place(c, u, x) - c.centre[u]
-            at[u, k] = c.centre[u] + off[u] + arm
-            arm *= step  # in calm air, that is all there is to it
-        at[u, looks] = at[u, 0]
-    return at
 
 
 @inner_kernel
@@ -263,13 +242,13 @@ def _last_chances(net: _Network, links: IntArray, starts: IntArray, lost: int) -
 
 
 @kernel
-def _clashes(
-    net: _Network, at: ComplexArray, sender: IntArray, to: IntArray, slot: IntArray, within_m: float
-) -> bool:
+def _clashes(net: _Network, at: ComplexArray, within_m: float) -> bool:
     """Whether a node has two links in a slot, or another sender is this close to a receiver."""
+    sender, to, slot = net.hops.sender, net.hops.to, net.hops.slot % net.slots
     for own in range(len(slot)):
         for other in range(len(slot)):
-            if own != other and slot[own] == slot[other]:
+            is_one_link = sender[own] == sender[other] and to[own] == to[other]
+            if slot[own] == slot[other] and not is_one_link:
                 shared = sender[own] == sender[other] or to[own] == to[other]
                 closest, _ = _extent(at, net.looks, sender[other], to[own], slot[own])
                 if shared or closest <= within_m**2:

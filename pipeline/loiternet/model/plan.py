@@ -207,16 +207,7 @@ class Plan:
         That is the route's share of its source's sensors, which need not be a whole number.
         """
         source = np.array([route.source for route in routes], np.int64)
-        readings, sizes = self.sensors_served[source].astype(float), bytes_of(routes)
-        if sizes is None or self.route_bytes is None:
-            return readings
-        if self.parameters.reading_bytes is None:
-            planned_source = self.routes.source[self.routes.is_first]
-            total = np.bincount(planned_source, self.route_bytes, self.n_uavs)
-        else:  # routes may have room for more than there is
-            data_bytes = self.sensors_served * self.parameters.reading_bytes
-            total = np.maximum(np.bincount(source, sizes, self.n_uavs), data_bytes)
-        return readings * sizes / np.maximum(total[source], 1)
+        return readings_by_route(self, source, bytes_of(routes))
 
     def cost(self, objective: Objective) -> float:
         """The objective as a positive number to minimize."""
@@ -227,6 +218,21 @@ class Plan:
             f"<Plan: {self.n_uavs} UAVs, {len(self.sensors_m)} sensors, "
             f"{self.mean_power_w:.1f} W per UAV, {self.lifetime_s:.0f} s>"
         )
+
+
+def readings_by_route(plan: Plan, source: IntArray, sizes: IntArray | None) -> FloatArray:
+    """Do as `Plan.readings_on`, given the source and the bytes of each route."""
+    served = plan.sensors_served
+    readings = served[source].astype(float)
+    if sizes is None or plan.route_bytes is None:
+        return readings
+    if plan.parameters.reading_bytes is None:
+        planned_source = plan.routes.source[plan.routes.is_first]
+        total = np.bincount(planned_source, plan.route_bytes, plan.n_uavs)
+    else:  # routes may have room for more than there is
+        data_bytes = served * plan.parameters.reading_bytes
+        total = np.maximum(np.bincount(source, sizes, plan.n_uavs), data_bytes)
+    return readings * sizes / np.maximum(total[source], 1)
 
 
 @dataclass(frozen=True, eq=False)

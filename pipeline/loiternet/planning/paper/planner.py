@@ -19,7 +19,7 @@ from loiternet.planning.paper.radius import Solver, adjust_radii
 from loiternet.planning.paper.routing import earliest_arrival_routes, least_cost_routes
 from loiternet.planning.paper.start import draw_start
 from loiternet.planning.paper.temporal_graph import build_graph
-from loiternet.verifier.rules import verify
+from loiternet.verifier.handed_out import verify_against
 
 
 class Steps(NamedTuple):
@@ -59,13 +59,16 @@ class PaperPlanner:
     def assemble(self, orbits: Orbits, routes: Routes) -> Plan:
         return self.scenario.plan(self.assignment, orbits, routes, self.network.link_range_m)
 
-    def iterate(self, start: Orbits, first: Plan, steps: Steps) -> list[Plan]:
+    def iterate(
+        self, start: Orbits, first: Plan, steps: Steps, is_verified: bool = False
+    ) -> list[Plan]:
         """Go on from `first`, the result of steps (i) and (ii) at `start`.
 
         Return the verified plans, each better than the one before. The iteration ends at the
-        first pass that brings no improvement, loses a route or has no feasible radii.
+        first pass that brings no improvement, loses a route or has no feasible radii. A caller that
+        has verified `first` already says so with `is_verified`.
         """
-        plans = [] if verify(first) else [first]
+        plans = [first] if is_verified or self._holds(first) else []
         radius_m, latest = start.radius_m, first
         for _ in range(steps.max_iterations - 1):
             radius_m = (1 - steps.alpha) * radius_m + steps.alpha * latest.orbits.radius_m  # (iii)
@@ -81,11 +84,14 @@ class PaperPlanner:
                 to_beat = plans[-1].cost(self.objective) * (1 - steps.tolerance)
                 if latest.cost(self.objective) >= to_beat:  # (v)
                     break
-            if not verify(latest):
+            if self._holds(latest):
                 plans.append(latest)
         if not plans:
             raise Unplanned(Status.REJECTED)
         return plans
+
+    def _holds(self, plan: Plan) -> bool:
+        return not verify_against(self.scenario, plan)
 
     def with_ranked_batteries(
         self, start: Orbits, plan: Plan, battery_j: FloatArray, steps: Steps

@@ -42,10 +42,9 @@ def draw_start(
         turn, coin = rng.random((batch, 2, n)).transpose(1, 0, 2)
         phase_rad, direction = 2 * np.pi * turn, np.where(coin < 0.5, 1, -1)
         arms = radius_m * np.exp(1j * phase_rad)
-        is_routed = _routed_if_undisturbed(
-            centre, arms, direction, network.link_range_m, slot_turns(p), p.slot_rad, deadline
-        )
-        for k in np.flatnonzero(is_routed).tolist():
+        starts = (centre, arms, direction, network.link_range_m, slot_turns(p), p.slot_rad)
+        k = -1
+        while (k := _next_routed_if_undisturbed(k + 1, deadline, *starts)) < batch:
             orbits = Orbits(centre_m, radius_m, phase_rad[k], direction[k])
             if earliest_hops(build_graph(network, orbits), deadline).size:  # with tolerances too
                 rng.bit_generator.state = state
@@ -56,20 +55,23 @@ def draw_start(
 
 
 @kernel
-def _routed_if_undisturbed(
-    centre: ComplexArray, arms: ComplexArray, direction: IntArray,
-    range_m: FloatArray, turns: ComplexArray, span: float, deadline_slots: int,
-) -> np.ndarray:  # fmt: skip
-    """Return whether each start has routes. `arms` is (start, uav), from each centre to its UAV."""
-    is_routed = np.empty(len(arms), np.bool_)
+def _next_routed_if_undisturbed(
+    first: int, deadline_slots: int, centre: ComplexArray, arms: ComplexArray, direction: IntArray,
+    range_m: FloatArray, turns: ComplexArray, span: float,
+) -> int:  # fmt: skip
+    """Return the first start from `first` on that has routes, or else the number of starts.
+
+    `arms` is (start, uav), from each centre to its UAV.
+    """
     m = Motion(centre, np.zeros(len(centre), np.complex128), np.zeros(len(centre), np.complex128))
-    for k in range(len(arms)):
+    for k in range(first, len(arms)):
         for u in range(len(range_m)):
             m.left[u] = arms[k, u] if direction[k, u] > 0 else 0j
             m.right[u] = arms[k, u] - m.left[u]
         graph = undisturbed_graph(m, range_m, turns, span)
-        is_routed[k] = earliest_hops(graph, deadline_slots).size > 0
-    return is_routed
+        if earliest_hops(graph, deadline_slots).size:
+            return k
+    return len(arms)
 
 
 def _could_connect(network: Network, centre_m: FloatArray, radius_m: float) -> bool:

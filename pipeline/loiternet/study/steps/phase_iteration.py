@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from loiternet.config.schemes import first_pass, scheme_of
+from loiternet.model.arrays import FloatArray
+from loiternet.model.plan import Plan, Scenario
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.planner import Steps
 from loiternet.study.results.stored import orbits_of, routes_of
@@ -24,19 +26,25 @@ def run(stage: Stage) -> None:
 
 
 def iterate(cell: Cell) -> dict[str, Any]:
-    first = cell.read("radius", scheme=first_pass(cell.at["scheme"]))
+    # The stage `radius` has verified this plan, and the iteration verifies each later one.
+    stored = cell.read("radius", scheme=first_pass(cell.at["scheme"]))
     planner, solver = planner_of(cell), cell.config.solver
-    start, scenario = orbits_of(cell.read("temporal_graph")), planner.scenario
+    start = orbits_of(cell.read("temporal_graph"))
     steps = Steps(solver.alpha, solver.max_iterations, solver.tolerance)
-    plans = planner.iterate(start, planner.assemble(orbits_of(first), routes_of(first)), steps)
+    first = planner.assemble(orbits_of(stored), routes_of(stored))
+    plans = planner.iterate(start, first, steps, is_verified=True)
     if scheme_of(cell.at["scheme"]).batteries == "ranked":
         battery_j = records.unequal_batteries_j(cell)
         plans = [planner.with_ranked_batteries(start, plans[-1], battery_j, steps)]
-        place = np.argsort(np.argsort(plans[-1].battery_j))
-        scenario = replace(scenario, battery_j=np.sort(battery_j)[place])
-    if violations := verify_against(scenario, plans[-1]):
-        raise Unplanned(Status.REJECTED, violations[0])
+        _verify_with_batteries(planner.scenario, plans[-1], battery_j)
     return records.plan_record(cell, plans[-1]) | {
         "history_power_w": [plan.mean_power_w for plan in plans],
         "history_lifetime_s": [plan.lifetime_s for plan in plans],
     }
+
+
+def _verify_with_batteries(scenario: Scenario, plan: Plan, battery_j: FloatArray) -> None:
+    """Raise Unplanned unless the plan holds, and has these batteries in some order."""
+    rank = np.argsort(np.argsort(plan.battery_j))
+    if violations := verify_against(replace(scenario, battery_j=np.sort(battery_j)[rank]), plan):
+        raise Unplanned(Status.REJECTED, violations[0])
