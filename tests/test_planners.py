@@ -56,6 +56,26 @@ def test_bare_orbits_are_completed_or_refused_by_the_rule_that_they_break(scenar
         planners.complete(deaf, orbits)
 
 
+@pytest.mark.parametrize("planner", [planners.joint, planners.paper])
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("battery_j", 0, "battery is not positive"),
+        ("battery_j", np.nan, "battery_j is not finite"),
+        ("sensors_m", np.nan, "sensors_m is not finite"),
+        ("sink_m", np.inf, "sink_m is not finite"),
+    ],
+)
+def test_a_number_that_cannot_be_planned_for_is_refused_before_any_search(
+    scenario, rng, planner, name, value, message
+):
+    values = np.array(getattr(scenario, name), float)
+    values[0] = value
+    with pytest.raises(NoPlanError, match=message):
+        planner(replace(scenario, **{name: values}), "lifetime", rng)
+    assert rng.random() == np.random.default_rng(0).random()
+
+
 def on_a_changed(**changes):
     """Return a planner that plans soundly, for a scenario of its own liking."""
 

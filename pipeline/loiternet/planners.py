@@ -43,6 +43,7 @@ def joint(
     if not 0 < effort <= 1000:
         raise InputError(f"effort is {effort}, and must be above 0 and at most 1000")
     _require_sound_rules(scenario)
+    _require_sound_numbers(scenario)
     return plan_joint(scenario, _checked(objective), rng, effort)
 
 
@@ -63,6 +64,7 @@ def paper(
 
     Raises NoPlanError if the method has no plan, or if there is not one centre for each UAV.
     """
+    _require_sound_numbers(scenario)
     centres = None if centres_m is None else _per_uav(scenario, "centres_m", centres_m, (2,))
     return plan_paper(scenario, _checked(objective), rng, centres, edge_cost or power_cost)
 
@@ -84,12 +86,22 @@ def complete(scenario: Scenario, orbits: Orbits) -> Plan:
     if (np.abs(direction) != 1).any() or (radius_m <= 0).any():
         raise InputError("each direction must be 1 or -1, and each radius positive")
     _require_sound_rules(scenario)
+    _require_sound_numbers(scenario)
     return completed(scenario, Orbits(centre_m, radius_m, phase_rad, direction.astype(np.int64)))
 
 
 def _require_sound_rules(scenario: Scenario) -> None:
     if faults := list(faults_in(scenario.parameters)):
         raise InputError(f"the scenario's parameters cannot be planned for: {faults[0]}")
+
+
+def _require_sound_numbers(scenario: Scenario) -> None:
+    """The compiled kernels test no index, so one that is not a number must never reach them."""
+    for name in ("sensors_m", "sink_m", "battery_j"):
+        if not np.isfinite(getattr(scenario, name)).all():
+            raise NoPlanError(f"a number in the scenario's {name} is not finite")
+    if not np.all(np.greater(scenario.battery_j, 0)):
+        raise NoPlanError("a battery is not positive. Give each UAV its usable energy in joules")
 
 
 def _checked(objective: Objective) -> Objective:
