@@ -3,6 +3,8 @@
 import difflib
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,14 @@ _OPEN = (
 _PROBLEM, _PROBLEM_LIST = "problem=", "study.problems=["
 
 
+@dataclass(frozen=True)
+class _Conf:
+    """A folder of settings. It is equal to any other that has the same files."""
+
+    folder: Path = field(compare=False)
+    contents: frozenset[tuple[Path, bytes]]
+
+
 def template_folder() -> Path:
     """Return the folder with the shipped conf/: inside an installed package, or the checkout."""
     packaged = PACKAGE / "template"
@@ -33,21 +43,19 @@ def template_folder() -> Path:
 
 def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
     """Return the settings in `folder`, overridden and resolved, as plain data."""
-    from hydra import compose as hydra_compose  # only here, since most stages never compose
-    from hydra import initialize_config_dir
-    from hydra.errors import HydraException
+    from hydra.errors import HydraException  # only here, since most stages never compose
 
-    with initialize_config_dir(str(folder.resolve()), version_base="1.3"):
-        try:
-            words = [one for one in overrides if not one.startswith((_PROBLEM, _PROBLEM_LIST))]
-            words = [f"++{one}" if one.startswith(_OPEN) else one for one in words]
-            tree = resolve(hydra_compose("config", words))
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-            if unknown := re.search(r"Could not override '([^']+)'", str(error)):
-                known = dict(leaves(OmegaConf.to_container(hydra_compose("config"))))
-                raise InputError(_unknown(unknown[1], list(known))) from None
-            reason = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
-            raise InputError(f"cannot compose the settings: {reason}") from None
+    words = [one for one in overrides if not one.startswith((_PROBLEM, _PROBLEM_LIST))]
+    words = [f"++{one}" if one.startswith(_OPEN) else one for one in words]
+    conf = _Conf(folder.resolve(), _contents(folder))
+    try:
+        tree = resolve(_by_hydra(conf, *words))
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
+        if unknown := re.search(r"Could not override '([^']+)'", str(error)):
+            known = dict(leaves(OmegaConf.to_container(_by_hydra(conf))))
+            raise InputError(_unknown(unknown[1], list(known))) from None
+        reason = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
+        raise InputError(f"cannot compose the settings: {reason}") from None
     for override in overrides:
         if override.startswith(_PROBLEM):
             _apply_problem(tree, override.removeprefix(_PROBLEM), folder, words)
@@ -56,6 +64,21 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
                 tree, re.findall(r"[^\s,'\"\]]+", override.removeprefix(_PROBLEM_LIST))
             )
     return completed(tree, folder)
+
+
+def _contents(folder: Path) -> frozenset[tuple[Path, bytes]]:
+    files = filter(Path.is_file, folder.rglob("*.yaml"))
+    return frozenset((file.relative_to(folder), file.read_bytes()) for file in files)
+
+
+@lru_cache(maxsize=16)  # Hydra takes longer than a plan does, and a script may make thousands
+def _by_hydra(conf: _Conf, *overrides: str) -> Any:
+    """Return the settings unresolved. They are shared between callers, so none may change them."""
+    from hydra import compose as hydra_compose
+    from hydra import initialize_config_dir
+
+    with initialize_config_dir(str(conf.folder), version_base="1.3"):
+        return hydra_compose("config", list(overrides))
 
 
 def _apply_problem(tree: Tree, name: str, folder: Path, overrides: Sequence[str]) -> None:
