@@ -19,6 +19,7 @@ from unittest import mock
 import xarray as xr
 
 from loiternet.study.commands.scaffold import lay_out
+from loiternet.study.engine import clusters
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
@@ -30,6 +31,8 @@ TINY = (
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
     "report.dpi=40"
 )
+# Each further thread would start a process of its own for a user's code.
+_ONE_THREAD = "cluster.processes=false cluster.workers=1"
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
@@ -83,15 +86,25 @@ def stage(folder, name, **extra):
 def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
     """Configure and run some stage scripts in this process, which spares their start-up.
 
-    Figures are drawn but not turned into pixels, which only the runs through DVC do.
+    They share one cluster, as under `loiternet run`. Figures are drawn but not turned into
+    pixels, which only the runs through DVC do.
     """
+    clients, connect = [], clusters.connect
+
+    def shared_client(settings, long):
+        if not clients:
+            clients.append(until_the_end.enter_context(connect(settings, long)))
+        return contextlib.nullcontext(clients[0])
+
     with (
         contextlib.chdir(folder),
         contextlib.redirect_stdout(io.StringIO()) as output,
         contextlib.redirect_stderr(output),
         mock.patch(_TO_PIXELS, lambda canvas, path: path.touch()),
         mock.patch("gc.freeze"),  # this process lives on, and must collect each stage's garbage
-        mock.patch.dict(os.environ, LOITERNET_OVERRIDES=f"{overrides} cluster.processes=false"),
+        mock.patch.dict(os.environ, LOITERNET_OVERRIDES=f"{_ONE_THREAD} {overrides}"),
+        mock.patch.object(clusters, "connect", shared_client),
+        contextlib.ExitStack() as until_the_end,
     ):
         for name in ("configure", *stages):
             runpy.run_path(f"stages/{name}.py", run_name="__main__")

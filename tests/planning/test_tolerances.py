@@ -9,9 +9,11 @@ import pytest
 import loiternet
 from cases import BATTERY_J, JOINT, chain, routes, small_case
 from loiternet import NoPlanError, Orbits, Scenario, planners, verify
+from loiternet.analysis.disturbed import positions
 from loiternet.analysis.stress import stress
 from loiternet.model.disturbances import DISTURBANCES
 from loiternet.model.plan import SINK
+from loiternet.planning.numerics.drift import Circles
 from oracles import position_in_wind, sampled_distance
 
 RULES = replace(
@@ -84,6 +86,22 @@ def test_stress_of_a_chain_that_can_be_worked_out_on_paper():
     assert stressed(chain(wrong, deadline_s=4))[0]["none"][1] == 0
     assert stressed(chain(sensors=((250, 0), (650, 260))))[0]["none"] == (0.5, 0.5)
     assert stressed(chain(((0, SINK, 20), (1, 0, 20), (1, SINK, 60))))[1]
+
+
+@pytest.mark.parametrize("wind_m_s", [0.0, 3.0, 6.0, 12.0])
+def test_disturbed_positions_are_those_of_a_flight_that_is_integrated(wind_m_s, rng):
+    orbits = Orbits(
+        rng.normal(0, 300, (6, 2)),
+        rng.uniform(80, 160, 6),
+        rng.uniform(-9, 9, 6),
+        rng.choice([-1, 1], 6),
+    )
+    late_s, off_m, rate = rng.uniform(-2, 2, 6), rng.normal(0, 5, 6) * 1j, math.tau / 20
+    circles, t = Circles.of(orbits.with_sink(np.zeros(2))), np.linspace(0, 20, 41)
+    at = positions(circles, 40, rate * late_s, off_m, wind_m_s / rate, 2.0)
+    for u in range(6):
+        flown = position_in_wind(orbits, None, u, t - late_s[u], 20, wind_m_s * np.exp(2j))
+        assert np.abs(at[u] - off_m[u] - flown).max() < 0.03
 
 
 def test_stress_finds_that_a_wind_breaks_a_link_with_no_range_to_spare():

@@ -1,13 +1,17 @@
 """Real schedulers and workers, all on loopback."""
 
+import asyncio
+import gc
 import json
 import shutil
 import subprocess
 import urllib.request
 from contextlib import suppress
+from datetime import timedelta
 
 import psutil
 import pytest
+import tornado.locks
 from distributed import Client, Security
 
 from loiternet import fingerprints
@@ -190,6 +194,18 @@ def test_no_worker_and_no_scheduler_give_clear_errors(servers, tiny, tmp_path):
     output = run(tiny, "python", "stages/routing.py", ok=False)
     assert f"cannot reach a Dask scheduler at {servers.address}" in output
     assert "Traceback" not in output
+
+
+def test_a_timer_that_fires_as_a_cluster_closes_prints_nothing_and_other_errors_still_do(caplog):
+    async def abandon_futures():
+        timer = tornado.locks.Event().wait(timedelta(0))  # as Dask waits, to batch its messages
+        while not timer.done():
+            await asyncio.sleep(0)
+        asyncio.Future().set_exception(TimeoutError("another"))
+
+    asyncio.run(abandon_futures())
+    gc.collect()
+    assert [str(record.exc_info[1]) for record in caplog.records] == ["another"]
 
 
 def test_the_scheduler_and_its_dashboard_listen_on_their_ports_on_loopback_only():

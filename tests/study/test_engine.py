@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from loiternet.config.cluster import LocalCluster
-from loiternet.study.engine import computing
+from loiternet.study.engine import computing, tasks
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
@@ -46,6 +46,25 @@ def test_ragged_results_land_at_their_labels_and_few_tasks_are_held(filled):
     assert value.sizes == {"realization": 1010, "x": 2, "k": 2, "item": 10}
     assert (value.sum("item") == value.realization % 11 * value.x * value.k).all()
     assert most <= 40
+
+
+def test_a_store_that_grows_sends_out_only_its_new_blocks_and_one_that_has_not_sends_none(
+    filled, monkeypatch
+):
+    def cell(settings, at, reads):
+        return {"status": 1, "value": np.full(1 + at["realization"] // 10, at["x"] * at["k"])}
+
+    filled(cell, 60, [3])
+    begun, real = [], tasks.sort_out
+    monkeypatch.setattr(tasks, "sort_out", lambda *a: begun.append(a[0].corner) or real(*a))
+    value, _ = filled(cell, 80, [3])
+    assert sorted(begun) == [(50, 0), (75, 0)]
+    assert (value.sum("item") == (1 + value.realization // 10) * 3 * value.k).all()
+
+    filled(cell, 80, [4, 3])  # 3 has another place now, and its chunks have other names
+    monkeypatch.setattr(Pool, "attach", lambda *a: pytest.fail("it needs no cluster"))
+    value, _ = filled(cell, 80, [4, 3])
+    assert (value.sum("item") == (1 + value.realization // 10) * value.x * value.k).all()
 
 
 def test_one_realization_fills_the_cluster_and_a_slow_cell_holds_up_no_other(filled, tmp_path):

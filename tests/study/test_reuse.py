@@ -14,7 +14,6 @@ from studies import (
     cells,
     contents,
     edit,
-    forget,
     here,
     new_cells,
     new_study,
@@ -102,14 +101,16 @@ def test_a_cell_that_was_kept_is_not_used_for_other_code_settings_or_inputs(tiny
 
 
 @pytest.mark.parametrize("harm", ["delete", "truncate", "flip"])
-def test_kept_cells_that_are_deleted_or_damaged_are_computed_again(tiny, harm):
+@pytest.mark.parametrize(("kinds", "expected"), [("block", (4, 0)), ("block pack", (0, 4))])
+def test_what_is_kept_and_then_deleted_or_damaged_is_made_again(tiny, harm, kinds, expected):
     before = contents(tiny / "data")
-    if harm == "delete":
-        forget(tiny, "clustering")
-    for pack in tiny.glob(".dvc/tmp/cells/clustering/*/*.pack"):
-        data = pack.read_bytes()
-        pack.write_bytes(data[:100] if harm == "truncate" else data[:-99] + b"?" + data[-98:])
-    assert cells(here(tiny, TINY, ["clustering"])) == {"clustering": (0, 4)}
+    kept = tiny / ".dvc/tmp/cells/clustering"
+    for file in [file for kind in kinds.split() for file in kept.glob(f"*/*.{kind}")]:
+        data = file.read_bytes()
+        file.write_bytes(data[:100] if harm == "truncate" else data[:-99] + b"?" + data[-98:])
+        if harm == "delete":
+            file.unlink()
+    assert cells(here(tiny, TINY, ["clustering"])) == {"clustering": expected}
     assert contents(tiny / "data") == before
 
 

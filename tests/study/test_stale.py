@@ -13,6 +13,7 @@ from studies import (
     computed,
     contents,
     edit,
+    forget,
     here,
     new_study,
     run,
@@ -94,6 +95,7 @@ def test_a_damaged_store_gives_an_error_and_is_then_made_anew(tiny, harm):
             store(tiny, "joint").radius_m.load()
     with pytest.raises(InputError, match="damaged"):
         stored_plan(tiny, realization=0, uavs=8, scheme="joint_power")
+    forget(tiny, "stress/joint")
     with pytest.raises(SystemExit, match=r"joint\.zarr is damaged"):
         here(tiny, TINY, ["stress"])
     assert not (tiny / "data/joint.zarr").exists()

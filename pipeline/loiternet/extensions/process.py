@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from loky.backend import get_context
+from loky.backend.context import LokyContext
 
 from loiternet.extensions.importing import users_code
 from loiternet.extensions.loaded import ABSENT, Loaded, merged
@@ -62,7 +62,9 @@ class OwnProcess:
         # Dask's workers are daemons, which multiprocessing forbids to have children in case those
         # outlive them. The guard sees to that.
         multiprocessing.current_process().daemon = False
-        context = get_context("loky")  # it neither forks this process nor reruns its script
+        # It neither forks this process nor reruns its script. Looked up by its name, it would be
+        # joblib's copy once scikit-learn is loaded, and each new process would import joblib.
+        context = LokyContext()
         self._pipe, theirs = context.Pipe()
         arguments = (theirs, study, folders, self._scratch)
         self._process = context.Process(target=_serve, args=arguments, daemon=True)

@@ -46,6 +46,19 @@ SETTINGS = {
 }
 
 
+def _is_not_a_last_timer(record: logging.LogRecord) -> bool:
+    """Dask batches its messages on a timer, which may fire just as a cluster's event loop stops.
+
+    Nothing is lost then, but asyncio reports the timer with a traceback, whenever it is collected.
+    """
+    error = record.exc_info[1] if record.exc_info else None
+    is_tornados_timer = isinstance(error, TimeoutError) and error.args == ("Timeout",)
+    return not (is_tornados_timer and "never retrieved" in record.getMessage())
+
+
+logging.getLogger("asyncio").addFilter(_is_not_a_last_timer)
+
+
 @contextmanager
 def connect(settings: schema.Cluster, long: bool) -> Iterator[Client]:
     """Yield a client. `long` says whether the work repays the seconds that processes cost."""
