@@ -159,8 +159,11 @@ def _log_fixed_costs(study: Path) -> Path:
     return log
 
 
-def driver(share_files: bool, few: int = 25, many: int = 75) -> Iterator[str]:
-    """The difference of two runs from nothing, so that no start-up is counted."""
+def driver(share_files: bool, few: int = 50, many: int = 100) -> Iterator[str]:
+    """The difference of two runs from nothing, so that no start-up is counted.
+
+    Both end with the two blocks that two workers share out, which a study of any size has.
+    """
     costs_s = []
     for count in (few, many):
         with new_folder() as study, servers(2, 1) as (address, processes):
