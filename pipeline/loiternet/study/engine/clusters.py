@@ -42,9 +42,6 @@ SETTINGS = {
     "distributed.admin.tick.cycle": "10s",
     "distributed.admin.tick.limit": "60s",
     "distributed.scheduler.active-memory-manager.start": False,
-    # With no limit here, the scheduler looks for one four times a second.
-    "distributed.scheduler.idle-timeout": "365d",
-    "distributed.scheduler.no-workers-timeout": "365d",
     "distributed.client.scheduler-info-interval": "30s",
 }
 
