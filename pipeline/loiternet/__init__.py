@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from loiternet.model.plan import Plan, Scenario
     from loiternet.verifier.rules import verify
 
-__version__ = "0.4.0"
+__version__ = "0.4.1"
 __all__ = [
     "InputError",
     "NoPlanError",
