@@ -10,7 +10,7 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.routing import earliest_arrival_routes
 from loiternet.planning.traffic.ceilings import over_a_ceiling
 from loiternet.planning.traffic.contacts import contacts
-from loiternet.planning.traffic.flows import NO_DRAFT, Draft, find_flows, needs_flows
+from loiternet.planning.traffic.flows import Draft, find_flows, needs_flows
 from loiternet.planning.traffic.uploads import schedule_uploads
 from loiternet.verifier.rules import verify
 
@@ -32,7 +32,7 @@ def plan_on(
     orbits: Orbits,
     assignment: IntArray,
     routes: Routes | None = None,
-    draft: Draft = NO_DRAFT,
+    draft: Draft | None = None,
 ) -> Plan:
     """Add the uploads to some flights and, unless they are given, the routes. It is not verified.
 

@@ -7,10 +7,9 @@ integer programs does this.
 """
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
-from itertools import groupby
+from functools import cache, lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +18,23 @@ from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import SINK, Fallbacks, Hop, Route
+from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.routing import slot_starts
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.planning.traffic.jamming import jammers_of
-from loiternet.planning.traffic.paths import Costs, Usage, count, take_cheapest_path
+from loiternet.planning.traffic.paths import (
+    BYTES,
+    COLUMNS,
+    EDGE,
+    NONE,
+    SLOT,
+    SOURCE,
+    Costs,
+    Timetable,
+    Usage,
+    count,
+    reroute,
+)
 
 # Costs are in hops. Taking a link into use costs this much more, so that routes share links.
 _OPENING = 0.5
@@ -46,66 +57,48 @@ class _Negotiation(NamedTuple):
 _PATIENT = _Negotiation(pressure=1.0, growth=1.0, remembered=1.0, most_rounds=2000)
 _QUICK = _Negotiation(pressure=4.0, growth=1.25, remembered=0.3, most_rounds=60)
 
-# A path is a table with a column for each hop, and these rows.
-_EDGE, _SLOT, _BYTES = range(3)
-_NO_HOPS = np.empty((3, 0), np.int64)
-_NO_EDGE = -1
-_Paths = dict[int, list[IntArray]]  # by source
+_NO_HOPS = np.empty((0, COLUMNS), np.int64)
 
 
-class Flows:
-    """The paths of each case: first as planned, then in each absence if the rules ask."""
+class Flows(NamedTuple):
+    """The paths of each case: first as planned, then in each absence if the rules ask.
 
-    def __init__(self, graph: TemporalGraph, cases: list[_Paths], states_bytes: bool) -> None:
-        self._graph, self._cases, self._states_bytes = graph, cases, states_bytes
+    Paths are tables of hops, as in paths.py.
+    """
 
-    @cached_property
-    def is_used(self) -> np.ndarray:
-        """(case, edge): whether any path takes the edge."""
-        is_used = np.zeros((len(self._cases), len(self._graph.slot)), bool)
-        for case, paths in enumerate(self._cases):
-            is_used[case, _hops_of(paths.values())[_EDGE]] = True
-        return is_used
+    graph: TemporalGraph
+    planned_hops: IntArray
+    changed_hops: list[IntArray]  # for each absence, those of the sources whose paths change
+    is_used: np.ndarray  # (case, edge): whether any path takes the edge
+    states_bytes: bool
 
     @property
     def planned(self) -> list[Route]:
-        return self._routes(self._cases[0])
+        return self._routes(self.planned_hops)
 
     @property
     def fallbacks(self) -> Fallbacks | None:
         """For each absence, the routes of the sources whose routes change."""
-        planned, *absences = self._cases
-        changes = [
-            {source: own for source, own in paths.items() if not _same(own, planned[source])}
-            for paths in absences
-        ]
-        return tuple(tuple(self._routes(changed)) for changed in changes) or None
+        return tuple(tuple(self._routes(hops)) for hops in self.changed_hops) or None
 
-    def _routes(self, paths: _Paths) -> list[Route]:
-        return [self._route(source, path) for source in sorted(paths) for path in paths[source]]
-
-    def _route(self, source: int, path: IntArray) -> Route:
-        hops = map(Hop, self._graph.receiver[path[_EDGE]].tolist(), path[_SLOT].tolist())
-        return Route(source, int(path[_BYTES, 0]) if self._states_bytes else None, tuple(hops))
+    def _routes(self, table: IntArray) -> list[Route]:
+        receiver = self.graph.receiver[table[:, EDGE]]
+        hops = tuple(map(_shared_hop, receiver.tolist(), table[:, SLOT].tolist()))
+        last = np.flatnonzero(receiver == SINK)
+        sizes = table[last, BYTES].tolist() if self.states_bytes else [None] * len(last)
+        own_hops = [hops[start:end] for start, end in pairwise([0, *(last + 1).tolist()])]
+        return list(map(Route, table[last, SOURCE].tolist(), sizes, own_hops))
 
 
-def _same(ours: list[IntArray], theirs: list[IntArray]) -> bool:
-    return ours is theirs or [one.tolist() for one in ours] == [one.tolist() for one in theirs]
-
-
-def _hops_of(groups: Iterable[list[IntArray]]) -> IntArray:
-    """Join the tables of some sources' paths into one."""
-    return np.concatenate([_NO_HOPS, *(path for own in groups for path in own)], axis=1)
+# The routes of a large plan repeat a few thousand hops many times over.
+_shared_hop = lru_cache(maxsize=2**14)(Hop)
 
 
 class Draft(NamedTuple):
-    """Routes to begin from, as a plan holds them. Those that no longer do are found afresh."""
+    """Flows to begin from, found for nearly the same flights. Paths that fail are found afresh."""
 
-    routes: Sequence[Route] = ()
-    fallbacks: Sequence[Sequence[Route]] = ()
-
-
-NO_DRAFT = Draft()
+    flows: Flows
+    uav: IntArray  # the present number of each UAV of those flows
 
 
 def needs_flows(p: Parameters) -> bool:
@@ -119,17 +112,24 @@ def find_flows(
     p: Parameters,
     sensors_served: IntArray,
     price: FloatArray | None = None,
-    draft: Draft = NO_DRAFT,
+    draft: Draft | None = None,
 ) -> Flows:
     """Route every UAV's data under the rules, or raise Unplanned. `nodes` ends with the sink.
 
     `price` is paid once for each link that is used at all, whichever way and in whichever absence.
     """
     router = _Router(graph, nodes, p, sensors_served, price)
-    cases = [planned := router.planned(draft.routes)]
-    for uav in range(graph.n_uavs if p.lost_uavs else 0):
-        cases.append(router.without(uav, planned, draft.fallbacks[uav] if draft.fallbacks else ()))
-    return Flows(graph, cases, states_bytes=p.reading_bytes is not None)
+    drafted = router.translated(draft) if draft else {}
+    planned = router.planned(drafted.get(None, _NO_HOPS))
+    absences = range(graph.n_uavs if p.lost_uavs else 0)
+    is_used = np.zeros((1 + len(absences), len(graph.slot)), bool)
+    is_used[0, planned[:, EDGE]] = True
+    changed = []
+    for uav in absences:
+        hops = router.without(uav, planned, drafted.get(uav, _NO_HOPS))
+        is_used[1 + uav, hops[:, EDGE]] = True
+        changed.append(_changed(hops, planned, graph.n_uavs))
+    return Flows(graph, planned, changed, is_used, states_bytes=p.reading_bytes is not None)
 
 
 def spacings(p: Parameters, n_sensors: int) -> list[Parameters]:
@@ -166,30 +166,51 @@ class _Router:
         self.spacings = spacings(p, int(sensors_served.sum()))
         self.negotiation = _QUICK if needs_flows(p) else _PATIENT
         self.jammers_under = cache(partial(jammers_of, graph, nodes))
-        self.starts, self.deadline_slots = slot_starts(graph), p.deadline_slots
+        self.timetable = Timetable.of(graph, p.deadline_slots)
+        self.data_bytes = sensors_served * int(p.reading_bytes or 0)
         self.opening = _OPENING + (np.zeros(len(graph.slot)) if price is None else price)
         self.keys = self._key(graph.sender, graph.receiver, graph.slot)  # they are in order
         # An edge and its reverse are one contact, which is opened only once.
         reverse = self._edges(graph.receiver, graph.sender, graph.slot)
-        self.reverse = np.where(reverse == _NO_EDGE, np.arange(len(reverse)), reverse)
+        self.reverse = np.where(reverse == NONE, np.arange(len(reverse)), reverse)
 
-    def planned(self, draft: Sequence[Route]) -> _Paths:
+    def translated(self, draft: Draft) -> dict[int | None, IntArray]:
+        """Return the drafted paths that hold in this graph, by the UAV that is absent."""
+        old, node = draft.flows.graph, np.append(draft.uav, SINK)
+        edge = self._edges(node[old.sender], node[old.receiver], old.slot)
+        cases: dict[int | None, IntArray] = {None: draft.flows.planned_hops}
+        cases |= zip(draft.uav.tolist(), draft.flows.changed_hops, strict=False)
+        for absent, old_hops in cases.items():
+            hops = old_hops.copy()
+            hops[:, SOURCE], hops[:, EDGE] = node[hops[:, SOURCE]], edge[hops[:, EDGE]]
+            is_last = old.receiver[old_hops[:, EDGE]] == SINK
+            is_kept = _trim_to_data(hops, is_last, self.data_bytes)
+            cases[absent] = _sorted_by_source(hops[is_kept])
+        return cases
+
+    def planned(self, drafted: IntArray) -> IntArray:
         """Route every UAV, with all of them present."""
-        kept = self._adopted(draft)
-        sources = [source for source in range(self.graph.n_uavs) if source not in kept]
-        paths, rules = self._widest(kept, sources, None)
+        sources = np.flatnonzero(~self._is_source(drafted))
+        hops, rules = self._widest(drafted, sources, None)
         # The absences keep most of these paths, so they cannot be spaced more widely.
         self.spacings = self.spacings[self.spacings.index(rules) :]
-        return paths
+        return hops
 
-    def without(self, uav: int, planned: _Paths, draft: Sequence[Route]) -> _Paths:
+    def without(self, uav: int, planned: IntArray, drafted: IntArray) -> IntArray:
         """Route round an absent UAV, keeping as many of the planned paths as can be."""
-        cut_off = set(_users_of(self.graph.sender == uav, planned))
-        kept = {source: own for source, own in planned.items() if source not in cut_off}
-        kept |= self._adopted(draft)
-        stranded = sorted(cut_off - {uav} - kept.keys())
-        with_data = [source for source in stranded if self.sensors_served[source]]
-        return self._widest(kept, with_data, uav)[0]
+        is_cut_off = self._is_source(planned[self.graph.sender[planned[:, EDGE]] == uav])
+        is_drafted = self._is_source(drafted)
+        is_replaced = is_cut_off | is_drafted
+        kept = planned.compress(~is_replaced[planned[:, SOURCE]], axis=0)
+        if len(drafted):
+            kept = _sorted_by_source(np.concatenate([kept, drafted]))
+        is_stranded = is_cut_off & ~is_drafted & (self.sensors_served > 0)
+        is_stranded[uav] = False
+        return self._widest(kept, np.flatnonzero(is_stranded), uav)[0]
+
+    def _is_source(self, hops: IntArray) -> np.ndarray:
+        """Return whether each UAV is the source of any of these hops."""
+        return np.bincount(hops[:, SOURCE], minlength=self.graph.n_uavs) > 0
 
     def _key(self, sender: IntArray, receiver: IntArray, slot: IntArray) -> IntArray:
         nodes = self.graph.n_uavs + 1
@@ -197,97 +218,90 @@ class _Router:
         return (within_period * nodes + sender - SINK) * nodes + receiver - SINK
 
     def _edges(self, sender: IntArray, receiver: IntArray, slot: IntArray) -> IntArray:
-        """Return the edge of each hop, or _NO_EDGE."""
+        """Return the edge of each hop, or NONE."""
         key = self._key(sender, receiver, slot)
         first, end = self.keys.searchsorted(key, "left"), self.keys.searchsorted(key, "right")
-        return np.where(end > first, first, _NO_EDGE)
-
-    def _adopted(self, draft: Sequence[Route]) -> _Paths:
-        """Return the paths of each source whose drafted routes hold, and can take all its data."""
-        paths: _Paths = {}
-        for source, routes in groupby(draft, lambda route: route.source):
-            own, left = list[IntArray](), self._data_bytes(source)
-            for route in routes:
-                receiver, slot = np.array(route.hops).T
-                edges = self._edges(np.array(route.senders), receiver, slot)
-                is_needed = left > 0 or not own
-                if is_needed and _NO_EDGE not in edges:
-                    size = min(route.bytes or 0, left)
-                    own.append(np.array([edges, slot, np.full(len(slot), size)]))
-                    left -= size
-            if own and not left:
-                paths[source] = own
-        return paths
-
-    def _data_bytes(self, source: int) -> int:
-        return int(self.sensors_served[source]) * int(self.p.reading_bytes or 0)
+        return np.where(end > first, first, NONE)
 
     def _widest(
-        self, kept: _Paths, sources: Sequence[int], absent: int | None
-    ) -> tuple[_Paths, Parameters]:
+        self, kept: IntArray, sources: IntArray, absent: int | None
+    ) -> tuple[IntArray, Parameters]:
         """Return paths at the widest spacing that has any, and the rules of that spacing."""
         for rules in self.spacings:
             load, users, jammed = np.zeros((3, len(self.keys)), np.int64)
             usage = Usage(load, users, jammed, self.jammers_under(rules), _capacity_bytes(self.p))
-            hops = _hops_of(kept.values())
-            count(usage, hops[_EDGE], hops[_BYTES], 1)
-            if (paths := self._negotiate(usage, dict(kept), sources, absent)) is not None:
+            count(usage, kept, 1)
+            if (hops := self._negotiate(usage, kept, sources, absent)) is not None:
                 opened = np.flatnonzero(users)
                 self.opening[opened] = self.opening[self.reverse[opened]] = 0
-                return paths, rules
+                return hops, rules
         if (usage.load > usage.capacity).any():
             raise _no_route("no routes were found on which every slot's data fits", absent)
         raise _no_route("no slots were found in which no link jams another", absent)
 
     def _negotiate(
-        self, usage: Usage, paths: _Paths, sources: Sequence[int], absent: int | None
-    ) -> _Paths | None:
-        """Route `sources` beside `paths`, which move only if they are in the way."""
+        self, usage: Usage, hops: IntArray, sources: IntArray, absent: int | None
+    ) -> IntArray | None:
+        """Route `sources` beside the paths of `hops`, which move only if they are in the way."""
         toll = np.ones(len(self.keys))
         if absent is not None:
             toll[self.graph.receiver == absent] = np.inf
         pressure, growth, remembered, most_rounds = self.negotiation
         costs = Costs(toll, self.opening, pressure)
+        # Those that are routed last are the first to choose again.
+        turns = np.concatenate([np.flatnonzero(self._is_source(hops)), sources])
         for _ in range(most_rounds):
-            for source in sources:
-                for path in paths.get(source, ()):
-                    count(usage, path[_EDGE], path[_BYTES], -1)
-                paths[source] = self._send(usage, costs, source)
-                if not paths[source]:
-                    raise _no_route(f"UAV {source} has no path", absent)
+            if len(sources):  # many absences strand nobody
+                hops, stuck = reroute(self.timetable, usage, costs, hops, sources, self.data_bytes)
+                if stuck != NONE:
+                    raise _no_route(f"UAV {stuck} has no path", absent)
             in_trouble = (usage.users > 0) & ((usage.load > usage.capacity) | (usage.jammed > 0))
             if not in_trouble.any():
-                return paths
+                return hops
             toll[in_trouble] += remembered * costs.pressure
             costs = costs._replace(pressure=growth * costs.pressure)
-            paths = dict(reversed(paths.items()))  # so that the same one does not always yield
-            sources = _users_of(in_trouble, paths)
+            turns = turns[::-1]  # so that the same one does not always yield
+            is_user = self._is_source(hops[in_trouble[hops[:, EDGE]]])
+            sources = turns[is_user[turns]]
         return None
 
-    def _send(self, usage: Usage, costs: Costs, source: int) -> list[IntArray]:
-        """Take paths for all of a source's data. One that has no data still gets a path."""
-        paths, left = list[IntArray](), self._data_bytes(source)
-        while left or not paths:
-            path = take_cheapest_path(
-                self.graph, self.starts, usage, costs, source, left, self.deadline_slots
-            )
-            if not path.size:
-                return []
-            paths.append(path)
-            left -= int(path[_BYTES, 0])
-        return paths
+
+def _sorted_by_source(hops: IntArray) -> IntArray:
+    return hops.take(np.argsort(hops[:, SOURCE], kind="stable"), axis=0)
 
 
-def _users_of(is_chosen: np.ndarray, paths: _Paths) -> list[int]:
-    """Return the sources that have a path over any of the chosen edges."""
-    chosen = set(np.flatnonzero(is_chosen).tolist())
-    users = (
-        source
-        for source, own in paths.items()
-        for path in own
-        if not chosen.isdisjoint(path[_EDGE].tolist())
-    )
-    return list(dict.fromkeys(users))
+@kernel
+def _trim_to_data(hops: IntArray, is_last: np.ndarray, data_bytes: IntArray) -> np.ndarray:
+    """Cut the bytes of drafted paths down to the data that there is, and return the hops to keep.
+
+    A source keeps none unless its paths that have all their edges can take all its data.
+    """
+    is_kept, left = np.zeros(len(hops), np.bool_), data_bytes.copy()
+    has_path, start = np.zeros(len(left), np.bool_), 0
+    for last in np.flatnonzero(is_last):
+        path, source = hops[start : last + 1], hops[last, SOURCE]
+        is_needed = left[source] > 0 or not has_path[source]
+        if is_needed and NONE not in path[:, EDGE]:
+            size = min(hops[last, BYTES], left[source])
+            path[:, BYTES] = size
+            left[source] -= size
+            is_kept[start : last + 1] = has_path[source] = True
+        start = last + 1
+    for hop in range(len(hops)):
+        is_kept[hop] &= left[hops[hop, SOURCE]] == 0
+    return is_kept
+
+
+def _changed(hops: IntArray, planned: IntArray, n_uavs: int) -> IntArray:
+    """Return the hops of the sources whose paths are not as planned."""
+    source, planned_source = hops[:, SOURCE], planned[:, SOURCE]
+    differs = np.bincount(source, minlength=n_uavs) != np.bincount(planned_source, minlength=n_uavs)
+    # Without those sources, the two tables line up row by row.
+    ours = hops.compress(~differs[source], axis=0)
+    theirs = planned.compress(~differs[planned_source], axis=0)
+    rows = np.flatnonzero(ours != theirs) // COLUMNS
+    differs[ours[rows, SOURCE]] = True
+    return hops.compress(differs[source], axis=0)
 
 
 def _no_route(why: str, absent: int | None) -> Unplanned:

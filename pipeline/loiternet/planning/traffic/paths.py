@@ -1,18 +1,44 @@
-"""The cheapest path of one UAV's data through the temporal graph, beside the paths of others."""
+"""The cheapest paths of UAVs' data through the temporal graph, beside the paths of others.
 
+A search is A*, so it visits little more than the UAVs along the way. Its lower bounds come from one
+scan backward in time, which serves all sources.
+"""
+
+from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.plan import SINK
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.paper.temporal_graph import TemporalGraph
 from loiternet.planning.traffic.jamming import Jammers
 
-_NONE = -1
+# Paths are a table with a row for each hop, and these columns. It is sorted by source, and each
+# path ends with its hop to the sink.
+SOURCE, EDGE, SLOT, BYTES = range(4)
+COLUMNS = 4
+NONE = -1
 # For each slot until the data arrives, where a hop costs about 1.
-_DELAY_PRICE = 0.02
+DELAY_PRICE = 0.02
+# Two sums of the same costs differ by less than this share, whatever their order.
+_ROUNDING = 1e-9
+
+
+class Timetable(NamedTuple):
+    """A graph's edges by sender. Those of UAV u are `edges[starts[u] : starts[u + 1]]`, by slot."""
+
+    graph: TemporalGraph
+    starts: IntArray
+    edges: IntArray
+    deadline_slots: int
+
+    @classmethod
+    def of(cls, graph: TemporalGraph, deadline_slots: int) -> "Timetable":
+        edges = np.argsort(graph.sender, kind="stable")
+        starts = graph.sender[edges].searchsorted(np.arange(graph.n_uavs + 1))
+        return cls(graph, starts, edges, deadline_slots)
 
 
 class Usage(NamedTuple):
@@ -33,80 +59,218 @@ class Costs(NamedTuple):
     pressure: float  # if it is full, and for each edge in use that jams it
 
 
+class _Label(NamedTuple):
+    """A path from the source, by its last hop."""
+
+    cost: float  # without the price of delay
+    edge: int
+    slot: int
+    before: int  # the label of the path without that hop
+    rival: int  # the previous label that ends at the same node
+
+
 @kernel
-def count(usage: Usage, edges: IntArray, sizes: IntArray, sign: int) -> None:
-    """Add hops of so many bytes to the counts or, with a `sign` of -1, take them off."""
-    starts, jammed_edges = usage.jammers
-    for hop, edge in enumerate(edges):
-        was_used = usage.users[edge] > 0
-        usage.users[edge] += sign
-        usage.load[edge] += sign * sizes[hop]
-        if was_used != (usage.users[edge] > 0):
+def count(usage: Usage, hops: IntArray, sign: int) -> None:
+    """Add hops to the counts or, with a `sign` of -1, take them off."""
+    load, users, jammed, (starts, jammed_edges), _ = usage
+    for hop in range(len(hops)):
+        edge = hops[hop, EDGE]
+        was_used = users[edge] > 0
+        users[edge] += sign
+        load[edge] += sign * hops[hop, BYTES]
+        if was_used != (users[edge] > 0):
             for k in range(starts[edge], starts[edge + 1]):
-                usage.jammed[jammed_edges[k]] += sign
+                jammed[jammed_edges[k]] += sign
 
 
 @kernel
-def take_cheapest_path(
-    graph: TemporalGraph, starts: IntArray, usage: Usage, costs: Costs,
-    source: int, data_bytes: int, deadline_slots: int,
-) -> IntArray:  # fmt: skip
-    """Send as much as fits along the cheapest path, and count it.
+def reroute(
+    timetable: Timetable, usage: Usage, costs: Costs,
+    hops: IntArray, sources: IntArray, data_bytes: IntArray,
+) -> tuple[IntArray, int]:  # fmt: skip
+    """Let each source in turn give up its paths in `hops`, and take the cheapest for all its data.
 
-    Return three rows: each hop's edge, slot and bytes. There is no hop if no path is in time.
+    Return the new table, and the first source that has no path in time, or else NONE.
     """
-    cost = np.empty(len(costs.toll))
-    for edge in range(len(cost)):
-        is_full = (data_bytes > 0) & (usage.load[edge] >= usage.capacity)
-        opening = costs.opening[edge] * (usage.users[edge] == 0)
-        cost[edge] = costs.toll[edge] + opening + costs.pressure * (usage.jammed[edge] + is_full)
-    path = _cheapest_path(graph, starts, cost, source, deadline_slots)
-    size = data_bytes
-    for edge, _ in path:
-        room = usage.capacity - usage.load[edge]
-        if 0 < room < size:  # a link that is full already overflows
-            size = int(room)
-    hops = np.empty((3, len(path)), np.int64)
-    for hop, (edge, slot) in enumerate(path):
-        hops[0, hop], hops[1, hop], hops[2, hop] = edge, slot, size
-    count(usage, hops[0], hops[2], 1)
+    paths = _by_source(hops, len(data_bytes))
+    is_open = usage.users > 0
+    bounds = _lower_bounds(timetable, costs, is_open)
+    for source in sources:
+        count(usage, paths[source], -1)
+        own, left = hops[:0], data_bytes[source]
+        while left or not len(own):  # a source that has no data still gets a path
+            most = _upper_bound(timetable.graph, usage, costs, paths[source], left > 0)
+            path = _cheapest_path(timetable, usage, costs, source, left > 0, bounds, most)
+            if not len(path):
+                return hops, source
+            left -= _send(usage, path, left)
+            own = np.concatenate((own, path))
+            is_cheaper_now = _open(path, costs, is_open)
+            if is_cheaper_now:
+                bounds = _lower_bounds(timetable, costs, is_open)
+        paths[source] = own
+    return _joined(paths), NONE
+
+
+@kernel
+def _by_source(hops: IntArray, n_uavs: int) -> list[IntArray]:
+    """Cut a table into one for each UAV."""
+    tables, end = [], 0
+    for source in range(n_uavs):
+        start = end
+        while end < len(hops) and hops[end, SOURCE] == source:
+            end += 1
+        tables.append(hops[start:end])
+    return tables
+
+
+@kernel
+def _joined(tables: list[IntArray]) -> IntArray:
+    """In a kernel, `np.concatenate` takes no list."""
+    hops, row = np.empty((sum([len(table) for table in tables]), COLUMNS), np.int64), 0
+    for table in tables:
+        for hop in range(len(table)):
+            for column in range(COLUMNS):
+                hops[row, column] = table[hop, column]
+            row += 1
     return hops
 
 
 @kernel
-def _cheapest_path(
-    graph: TemporalGraph, starts: IntArray, cost: FloatArray, source: int, deadline_slots: int
-) -> list[tuple[int, int]]:
-    """Return the edge and the slot of each hop to the sink, or none if there is no path in time.
+def _send(usage: Usage, path: IntArray, size: int) -> int:
+    """Put as many of `size` bytes on a path as fit, count them, and return how many they are."""
+    for edge in path[:, EDGE]:
+        room = usage.capacity - usage.load[edge]
+        if 0 < room < size:  # a link that is full already overflows
+            size = int(room)
+    for hop in range(len(path)):
+        path[hop, BYTES] = size
+    count(usage, path, 1)
+    return size
 
-    The edges of slot k of the period are those from `starts[k]` up to `starts[k + 1]`.
+
+@kernel
+def _open(path: IntArray, costs: Costs, is_open: np.ndarray) -> bool:
+    """Mark the edges of a path as open, and return whether that lowers the cost of any."""
+    is_cheaper = False
+    for edge in path[:, EDGE]:
+        if not is_open[edge] and costs.opening[edge] > 0:
+            is_cheaper = True
+        is_open[edge] = True
+    return is_cheaper
+
+
+@inner_kernel
+def _edge_cost(usage: Usage, costs: Costs, edge: Any, has_data: bool) -> float:
+    is_full = has_data & (usage.load[edge] >= usage.capacity)
+    opening = costs.opening[edge] * (usage.users[edge] == 0)
+    return float(costs.toll[edge] + opening + costs.pressure * (usage.jammed[edge] + is_full))
+
+
+@kernel
+def _upper_bound(
+    graph: TemporalGraph, usage: Usage, costs: Costs, hops: IntArray, has_data: bool
+) -> float:
+    """Return a little more than the cheapest of some known paths costs now."""
+    least, cost = np.inf, 0.0
+    for hop in range(len(hops)):
+        cost += _edge_cost(usage, costs, hops[hop, EDGE], has_data)
+        if graph.receiver[hops[hop, EDGE]] == SINK:
+            least = min(least, cost + DELAY_PRICE * hops[hop, SLOT])
+            cost = 0.0
+    return least * (1 + _ROUNDING)
+
+
+@kernel
+def _lower_bounds(timetable: Timetable, costs: Costs, is_open: np.ndarray) -> list[FloatArray]:
+    """Return the least cost from the end of each edge to the sink, for 0, 1, ... laps to spare.
+
+    The last array serves for any more laps. Delay counts from the start of the edge's own lap. The
+    pressure is left out, since it changes with every path, and data may make several hops a slot.
     """
-    sender, receiver, _, n_uavs, period = graph
-    # A label is a path from the source: its last edge, that edge's slot, and the label before it.
-    labels: list[Any] = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
-    total, label = np.full(n_uavs + 1, np.inf), np.full(n_uavs + 1, _NONE)
-    total[source] = 0.0
-    # Data makes one hop in a slot, so what arrives in a slot counts only from the next.
-    new_total, new_label, last_gain = total.copy(), label.copy(), 0
-    for slot in range(deadline_slots):
-        known = len(labels)
-        for edge in range(np.uint64(starts[slot % period]), np.uint64(starts[slot % period + 1])):
-            u = np.uint64(sender[edge])  # unsigned, so that no index is tested for being negative
-            if total[u] >= total[n_uavs]:  # not reached, or dearer already than the sink
-                continue
-            v = receiver[edge]
-            via = total[u] + cost[edge] + (_DELAY_PRICE * slot if v == SINK else 0.0)
-            if via < new_total[v]:
-                new_total[v], new_label[v], last_gain = via, len(labels), slot
-                labels.append((np.int64(edge), slot, label[u]))
-        for new in range(known, len(labels)):
-            v = receiver[labels[new][0]]
-            total[v], label[v] = new_total[v], new_label[v]
-        if slot > last_gain + period:  # a whole period brought nothing, so no later one will
+    (sender, receiver, slot, n_uavs, period), _, _, deadline_slots = timetable
+    cost = np.empty(len(slot))
+    for edge in range(len(slot)):
+        cost[edge] = costs.toll[edge] + (0.0 if is_open[edge] else costs.opening[edge])
+    bounds, from_uav, a_lap_later = [], np.full(n_uavs, np.inf), np.full(n_uavs, np.inf)
+    for lap in range((deadline_slots - 1) // period, -1, -1):
+        slots_left, onward = deadline_slots - lap * period, np.full(len(slot), np.inf)
+        for edge in range(len(slot) - 1, -1, -1):
+            k = np.uint64(edge)  # unsigned, so that no index is tested for being negative
+            u, v = np.uint64(sender[k]), receiver[k]
+            if slot[k] < slots_left:
+                onward[k] = DELAY_PRICE * slot[k] if v == SINK else from_uav[np.uint64(v)]
+                from_uav[u] = min(from_uav[u], cost[k] + onward[k])
+        bounds.append(onward)
+        has_fallen = False
+        for uav in range(n_uavs):
+            from_uav[uav] += DELAY_PRICE * period
+            has_fallen |= from_uav[uav] < a_lap_later[uav]
+            a_lap_later[uav] = from_uav[uav]
+        if slots_left >= period and not has_fallen:  # then no further lap will bring anything
             break
+    return bounds
 
-    path, at = [(0, 0)][:0], label[SINK]
-    while at != _NONE:
-        edge, slot, at = labels[at]
-        path.insert(0, (edge, slot))
-    return path
+
+@kernel
+def _cheapest_path(
+    timetable: Timetable, usage: Usage, costs: Costs,
+    source: int, has_data: bool, bounds: list[FloatArray], most: float,
+) -> IntArray:  # fmt: skip
+    """Return the hops to the sink, without their bytes. There are none if no path is in time."""
+    (_, receiver, slot_of, n_uavs, period), starts, edges, deadline_slots = timetable
+    labels = [_Label(0.0, NONE, -1, NONE, NONE)]
+    newest = np.full(n_uavs + 1, NONE)  # of the labels at each node
+    newest[source] = 0
+    queue = [(0.0, 0)]  # the least that a whole path can cost, and the label that it begins with
+    while queue:
+        _, at = heappop(queue)
+        here = labels[at]
+        u = source if at == 0 else receiver[here.edge]
+        if u == SINK:
+            return _hops_to(labels, at, source)
+        if _is_beaten(labels, newest[u], at, here.cost, here.slot):
+            continue
+        # Data makes one hop in a slot, and waits at most a lap for an edge to recur.
+        first_slot, last_slot = here.slot + 1, min(here.slot + period, deadline_slots - 1)
+        for lap in range(first_slot // period, last_slot // period + 1):
+            laps_to_spare = (deadline_slots - 1) // period - lap
+            onward = bounds[min(laps_to_spare, len(bounds) - 1)]
+            for k in range(starts[u], starts[u + 1]):
+                edge = np.uint64(edges[k])
+                slot = lap * period + slot_of[edge]
+                if slot < first_slot:
+                    continue
+                if slot > last_slot:
+                    break
+                cost = here.cost + _edge_cost(usage, costs, edge, has_data)
+                least = cost + onward[edge] + DELAY_PRICE * lap * period
+                v = receiver[edge]
+                if least < most and not _is_beaten(labels, newest[v], NONE, cost, slot):
+                    labels.append(_Label(cost, edges[k], slot, at, newest[v]))
+                    newest[v] = len(labels) - 1
+                    heappush(queue, (least, newest[v]))
+    return np.empty((0, COLUMNS), np.int64)
+
+
+@inner_kernel
+def _is_beaten(labels: list[_Label], rival: int, end: int, cost: float, slot: int) -> bool:
+    """Whether a label in the chain from `rival` to before `end` is neither dearer nor later."""
+    while rival != end:
+        label = labels[rival]
+        if label.cost <= cost and label.slot <= slot:
+            return True
+        rival = label.rival
+    return False
+
+
+@kernel
+def _hops_to(labels: list[_Label], last: int, source: int) -> IntArray:
+    backward = [labels[last]]
+    while backward[-1].before != 0:
+        backward.append(labels[backward[-1].before])
+    hops = np.zeros((len(backward), COLUMNS), np.int64)
+    for hop in range(len(hops)):
+        label = backward.pop()
+        hops[hop, SOURCE], hops[hop, EDGE], hops[hop, SLOT] = source, label.edge, label.slot
+    return hops
