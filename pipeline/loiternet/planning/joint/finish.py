@@ -1,13 +1,12 @@
 """Turn a timed layout into a plan: in metres, on all sensors, with a battery for each circle."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from loiternet.model.arrays import IntArray
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import SINK, Hop, Objective, Plan, Route, Scenario
+from loiternet.model.plan import SINK, Objective, Plan, Scenario
 from loiternet.planning.completion import plan_on
 from loiternet.planning.joint import schedule
 from loiternet.planning.joint.descent import Landscape
@@ -52,16 +51,4 @@ def _numbered_by_battery(
         parent = np.where(parent == SINK, SINK, uav[parent])[circle]
         routes = schedule.tree_routes(parent, slot[circle], p.slots_per_period)
         return plan_on(scenario, orbits, uav[circle_of_sensor], routes)
-    planned, fallbacks = mesh.flows.planned, mesh.flows.fallbacks
-    in_each_absence = [_renumbered(fallbacks[k], uav) for k in circle] if fallbacks else []
-    draft = Draft(_renumbered(planned, uav), in_each_absence)
-    return plan_on(scenario, orbits, uav[circle_of_sensor], draft=draft)
-
-
-def _renumbered(routes: Sequence[Route], uav: IntArray) -> list[Route]:
-    """Return routes between circles as routes between the UAVs that fly them."""
-    node = [*uav.tolist(), SINK]
-    return [
-        Route(node[source], size, tuple(Hop(node[to], slot) for to, slot in hops))
-        for source, size, hops in routes
-    ]
+    return plan_on(scenario, orbits, uav[circle_of_sensor], draft=Draft(mesh.flows, uav))
