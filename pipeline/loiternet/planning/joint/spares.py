@@ -6,13 +6,17 @@ link join into one block, and a UAV is safe once the link to its parent is in a 
 
 import numpy as np
 
-from loiternet.model.arrays import FloatArray, IntArray
+from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
 from loiternet.model.plan import SINK
 from loiternet.planning.joint.layout import RADIUS, ScaledRules, X, Y
+from loiternet.planning.numerics.encounter import length
 from loiternet.planning.numerics.jit import kernel
 
 # Not every pair of a cycle can meet at its closest points, so a spare link gets less of the radii.
 SPARE_SHARE = 0.9
+# Gaps of up to this many link ranges are tried first, to spare sorting all pairs of a large fleet.
+# The links are the same at any value.
+_USUALLY_ENOUGH = 2.0
 
 
 def spare_links(
@@ -20,28 +24,50 @@ def spare_links(
 ) -> IntArray:
     """Return (link, 2): the shortest links that make every UAV safe. The sink comes second."""
     centre, radius = np.append(state[:, X] + 1j * state[:, Y], 0), np.append(state[:, RADIUS], 0)
-    u, v = np.nonzero(np.tri(len(state), len(state) + 1, dtype=bool))
-    v = v - 1  # each UAV with the sink, and with each UAV before it
-    is_new = (parent[u] != v) & ((v == SINK) | (parent[v] != u))
-    u, v = u[is_new], v[is_new]
-    gap = np.abs(centre[u] - centre[v]) - SPARE_SHARE * rules.arm_share * (radius[u] + radius[v])
-    return _fewest(np.column_stack([u, v])[np.argsort(gap)], parent, order)
+    arm = SPARE_SHARE * rules.arm_share * radius
+    for widest in (_USUALLY_ENOUGH * rules.link, np.inf):
+        links, is_safe = _fewest(_candidates(centre, arm, parent, widest), parent, order)
+        if is_safe:
+            break
+    return links
 
 
 @kernel
-def _fewest(candidates: IntArray, parent: IntArray, order: IntArray) -> IntArray:
-    """Take the candidates that help, in order. Then drop, from the last, those not needed."""
+def _candidates(centre: ComplexArray, arm: FloatArray, parent: IntArray, widest: float) -> IntArray:
+    """Return the pairs that the tree does not link, by their gap, as far as the `widest` gap."""
+    found, gaps = [], []
+    for u in range(len(parent)):
+        for v in range(SINK, u):
+            gap = length(centre[u] - centre[v]) - arm[u] - arm[v]
+            if gap > widest:
+                continue
+            is_in_tree = parent[u] == v or (v != SINK and parent[v] == u)
+            if not is_in_tree:
+                found.append((u, v))
+                gaps.append(gap)
+    pairs = np.empty((len(found), 2), np.int64)
+    for place, k in enumerate(np.argsort(np.array(gaps))):
+        pairs[place, 0], pairs[place, 1] = found[k]
+    return pairs
+
+
+@kernel
+def _fewest(candidates: IntArray, parent: IntArray, order: IntArray) -> tuple[IntArray, bool]:
+    """Take the candidates that help, in order. Then drop, from the last, those not needed.
+
+    Return the links that are left, and whether they make every UAV safe.
+    """
     depth = np.zeros(len(parent) + 1, np.int64)
     for u in order:
         depth[u] = depth[parent[u]] + 1
     is_taken = np.ones(len(candidates), np.bool_)
-    _join(candidates, is_taken, parent, depth)
+    is_safe = _join(candidates, is_taken, parent, depth)
     links = candidates[is_taken]
     is_kept = np.ones(len(links), np.bool_)
     for k in range(len(links) - 1, -1, -1):
         is_kept[k] = False
         is_kept[k] = not _join(links, is_kept.copy(), parent, depth)
-    return links[is_kept]
+    return links[is_kept], is_safe
 
 
 @kernel
