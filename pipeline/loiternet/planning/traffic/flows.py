@@ -286,7 +286,7 @@ def _trim_to_data(hops: IntArray, is_last: np.ndarray, data_bytes: IntArray) -> 
             path[:, BYTES] = size
             left[source] -= size
             is_kept[start : last + 1] = has_path[source] = True
-        start = last + 1
+        start = int(last) + 1
     for hop in range(len(hops)):
         is_kept[hop] &= left[hops[hop, SOURCE]] == 0
     return is_kept
