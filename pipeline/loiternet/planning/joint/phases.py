@@ -68,6 +68,7 @@ class _Room(NamedTuple):
     latest_first: IntArray  # the pairs
     next_place: IntArray  # (tick,), for sorting those
     onward: Any  # (uav, absent): the cost from a UAV to the sink, from now on, in each absence
+    has_route: np.ndarray  # (uav,): False while none of those costs can have fallen
 
 
 def choose_phases(
@@ -120,6 +121,7 @@ def _room(n_uavs: int, pairs: int, ticks: int) -> _Room:
         latest_first=np.empty(pairs, np.int64),
         next_place=np.empty(ticks, np.int64),
         onward=np.empty((n_uavs, _whole_lanes(n_uavs)), np.float32),
+        has_route=np.empty(n_uavs, bool),
     )
 
 
@@ -226,6 +228,8 @@ def _measure(fleet: _Fleet, room: _Room, meetings: _Meetings) -> float:
     """Scan the meetings backward in time, for the cheapest routes in all absences at once."""
     n, onward = len(fleet.has_data), room.onward
     onward.fill(_NO_ROUTE_COST)
+    has_route = room.has_route
+    has_route.fill(False)
     _sort_latest_first(meetings.tick, room.next_place, room.latest_first)
     in_time = fleet.rules.last_send - fleet.rules.slot / 2
     for lap in range(fleet.laps - 1, -1, -1):
@@ -235,17 +239,28 @@ def _measure(fleet: _Fleet, room: _Room, meetings: _Meetings) -> float:
                 late = math.tau * (lap + meetings.tick[k] / fleet.ticks) - in_time
                 cost += _LATE_COST + _LATER_COST * late if late > 0 else 0.0
                 _deliver(onward, np.uint64(u), np.float32(cost))
-            else:
+                has_route[u] = True
+            elif has_route[u] or has_route[v]:
                 _hand_over(onward, np.uint64(u), np.uint64(v), np.float32(cost))
+                has_route[u] = has_route[v] = True
     total = meetings.collision.sum()
     for u in range(n):
         # A pure relay needs a route only while all are present, which is its best case.
-        worst, best = np.float32(0.0), np.float32(_NO_ROUTE_COST)
-        for absent in range(n):
-            if absent != u:
-                worst, best = max(worst, onward[u, absent]), min(best, onward[u, absent])
-        total += worst if fleet.has_data[u] else best
+        if fleet.has_data[u]:
+            onward[u, u] = 0.0  # its own absence does not count
+            total += _largest(onward[u, :n])
+        else:
+            total += onward[u, :n].min()
     return float(total)
+
+
+@inner_kernel
+def _largest(costs: Any) -> Any:
+    """Compare floats of 0 or more by their bits: only then is the loop run on the vector units."""
+    bits, most = costs.view(np.int32), np.int32(0)
+    for k in range(len(bits)):
+        most = max(most, bits[k])
+    return np.int32(most).view(np.float32)
 
 
 @inner_kernel
@@ -260,8 +275,9 @@ def _hand_over(onward: Any, u: Any, v: Any, cost: Any) -> None:
     """Let each of two UAVs use the other's route, but not in its own absence."""
     for absent in range(np.uint64(onward.shape[1])):
         from_u, from_v = onward[u, absent], onward[v, absent]
-        onward[u, absent] = from_v + cost if (from_v + cost < from_u) & (absent != u) else from_u
-        onward[v, absent] = from_u + cost if (from_u + cost < from_v) & (absent != v) else from_v
+        onward[u, absent] = from_v + cost if from_v + cost < from_u else from_u
+        onward[v, absent] = from_u + cost if from_u + cost < from_v else from_v
+    onward[u, u] = onward[v, v] = _NO_ROUTE_COST
 
 
 @inner_kernel
