@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cases import HALF_SLOT, chain
+from cases import HALF_SLOT, chain, random_orbits
 from loiternet.analysis.age import age_at_sink_s
 from loiternet.analysis.capacity import capacity, with_reading_bytes
 from loiternet.analysis.loss import costliest_loss, losses
 from loiternet.analysis.operations import cautions
-from loiternet.model.plan import SINK, Hop, Route
+from loiternet.model.plan import SINK, Hop, Route, Routes, bytes_of
+from loiternet.verifier.routes import _all_hops
 from loiternet.verifier.rules import verify
 from oracles import position_in_wind
 
@@ -111,6 +112,29 @@ def test_each_absence_is_checked_under_every_rule():
     assert far.message == "without UAV 0, the hop from UAV 1 to the sink in slot 20 is out of range"
     # Links of different absences are never in use together, so they may share a slot.
     assert broken(guarded((SINK, 20), link_range_m=999, interference_range_m=1)) == []
+
+
+def test_the_hops_that_are_checked_in_an_absence_are_those_of_its_routes(rng):
+    def route(source):
+        path = [*rng.permutation(np.delete(np.arange(6), source))[: rng.integers(4)], SINK]
+        hops = tuple(Hop(int(to), int(rng.integers(99))) for to in path)
+        return Route(int(source), int(rng.integers(99)), hops)
+
+    planned = [route(source) for source in sorted(rng.integers(6, size=14))]
+    plan = replace(
+        chain(lost_uavs=1),
+        orbits=random_orbits(rng, 6, 500),
+        routes=Routes.of(planned),
+        route_bytes=bytes_of(planned),
+        fallbacks=tuple(tuple(map(route, rng.integers(6, size=k))) for k in range(6)),
+    )
+    expected = [
+        (absent, one.source, one.senders[k], *hop, one.bytes, k == 0)
+        for absent, routes in enumerate([planned, *map(plan.routes_without, range(6))], -1)
+        for one in routes
+        for k, hop in enumerate(one.hops)
+    ]
+    assert list(zip(*_all_hops(plan, np.zeros(6, np.int64)), strict=True)) == expected
 
 
 def test_capacity_loss_and_age():

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -51,8 +51,11 @@ class Routes(NamedTuple):
     @classmethod
     def of(cls, routes: Iterable[Route]) -> "Routes":
         """Make the table of some routes, which are sorted by source."""
-        rows = [(route.source, *hop) for route in routes for hop in route.hops]
-        return cls(*np.array(rows, np.int64).reshape(-1, 3).T.copy())
+        routes = list(routes)
+        source = np.array([route.source for route in routes], np.int64)
+        hops = chain.from_iterable(route.hops for route in routes)
+        to, slot = np.fromiter(chain.from_iterable(hops), np.int64).reshape(-1, 2).T.copy()
+        return cls(source.repeat([len(route.hops) for route in routes]), to, slot)
 
     @property
     def is_first(self) -> NDArray[np.bool_]:

@@ -1,7 +1,9 @@
 """Whether a plan is a plan at all. The rules are checked only on one that is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from numbers import Integral
+from operator import eq
 
 import numpy as np
 
@@ -117,21 +119,27 @@ def _fallbacks(plan: Plan) -> Iterator[str]:
 
 
 def _fault_of(route: Route, plan: Plan) -> str | None:
-    if not isinstance(route, Route) or not all(isinstance(hop, Hop) for hop in route.hops):
+    if not isinstance(route, Route) or not _all_are(route.hops, Hop):
         return "is not a Route of Hops"
-    numbers = [route.source, route.bytes or 0, *(number for hop in route.hops for number in hop)]
-    if not all(issubclass(kind, Integral) for kind in set(map(type, numbers))):
+    numbers = [route.source, route.bytes or 0, *chain.from_iterable(route.hops)]
+    if not _all_are(numbers, Integral):
         return "has a number that is not whole"
     if not route.hops or route.hops[-1].to != SINK:
         return "does not end at the sink"
-    senders = route.senders
+    receivers = [hop.to for hop in route.hops]
+    senders = [route.source, *receivers[:-1]]
     if min(senders) < 0 or max(senders) >= plan.n_uavs:
         return "names a UAV that is not in the plan, or goes on from the sink"
-    if any(sender == hop.to for sender, hop in zip(senders, route.hops, strict=True)):
+    if any(map(eq, senders, receivers)):
         return "has a hop from a UAV to itself"
     if (route.bytes is None) != (plan.route_bytes is None) or (route.bytes or 0) < 0:
         return "must give its bytes, 0 or more, just if the planned routes do"
     return None
+
+
+def _all_are(values: Iterable[object], kind: type) -> bool:
+    """As `isinstance` of each value, but quicker where many have one type."""
+    return all(issubclass(one, kind) for one in set(map(type, values)))
 
 
 def _frame(crs: str | None) -> Iterator[str]:

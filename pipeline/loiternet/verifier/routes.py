@@ -59,11 +59,27 @@ def _all_hops(plan: Plan, data_bytes: IntArray) -> _Hops:
     planned = _hops_of(_NOBODY, plan.routes, plan.route_bytes, data_bytes)
     if not _has_absences(plan):
         return planned
-    cases = [planned]
-    for uav in range(plan.n_uavs):
-        routes = plan.routes_without(uav)
-        cases.append(_hops_of(uav, Routes.of(routes), bytes_of(routes), data_bytes))
+    cases = [
+        planned,
+        *(_hops_without(plan, uav, planned, data_bytes) for uav in range(plan.n_uavs)),
+    ]
     return _Hops(*map(np.concatenate, zip(*cases, strict=True)))
+
+
+def _hops_without(plan: Plan, uav: int, planned: _Hops, data_bytes: IntArray) -> _Hops:
+    """Return the hops of `plan.routes_without(uav)`, without listing the planned routes."""
+    fallbacks = plan.fallbacks[uav] if plan.fallbacks else ()
+    changed = _hops_of(uav, Routes.of(fallbacks), bytes_of(fallbacks), data_bytes)
+    is_replaced = np.zeros(plan.n_uavs, bool)
+    is_replaced[changed.source] = True
+    route = planned.is_first.cumsum() - 1
+    needs_it = np.zeros(len(route), bool)
+    needs_it[route[planned.sender == uav]] = True
+    is_kept = ~is_replaced[planned.source] & ~needs_it[route]
+    both = (np.concatenate([old[is_kept], new]) for old, new in zip(planned, changed, strict=True))
+    hops = _Hops(*both)._replace(absent=np.full(is_kept.sum() + len(changed.to), uav))
+    order = np.argsort(hops.source, kind="stable")
+    return _Hops(*(column[order] for column in hops))
 
 
 def _hops_of(
