@@ -40,12 +40,13 @@ def least_cost(graph, cost, source, deadline_slots):
 
 
 @pytest.mark.parametrize("deadline_slots", [25, 41, 80, 230])
-def test_each_source_in_turn_takes_the_cheapest_path_that_is_in_time(rng, deadline_slots):
+@pytest.mark.parametrize("pressure", [2.0, 500.0])
+def test_each_source_in_turn_takes_the_cheapest_path_that_is_in_time(rng, deadline_slots, pressure):
     n, p, orbits = 12, replace(JOINT, interference_range_m=300.0), random_orbits(rng, 12, 700)
     graph, _ = contacts(p, orbits, SINK_M)
     timetable, edges = Timetable.of(graph, deadline_slots), len(graph.slot)
     jammers = jammers_of(graph, orbits.with_sink(SINK_M), p)
-    costs = Costs(rng.uniform(1, 3, edges), rng.exponential(8, edges), 2.0)
+    costs = Costs(rng.uniform(1, 3, edges), rng.exponential(8, edges), pressure)
     no_hops, one_byte = np.empty((0, COLUMNS), np.int64), np.ones(n, np.int64)
 
     def usage_of(hops):

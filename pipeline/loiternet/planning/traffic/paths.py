@@ -1,7 +1,8 @@
 """The cheapest paths of UAVs' data through the temporal graph, beside the paths of others.
 
 A search is A*, so it visits little more than the UAVs along the way. Its lower bounds come from one
-scan backward in time, which serves all sources.
+scan backward in time. They mostly leave out the pressure, which changes with every path, so that
+one scan serves all sources.
 """
 
 from heapq import heappop, heappush
@@ -22,6 +23,9 @@ COLUMNS = 4
 NONE = -1
 # For each slot until the data arrives, where a hop costs about 1.
 DELAY_PRICE = 0.02
+# Above this pressure, bounds that leave it out are so weak that a search visits most of the fleet.
+# Each source then gets its own bounds, at the cost of one more scan.
+_HIGH_PRESSURE = 100.0
 # Two sums of the same costs differ by less than this share, whatever their order.
 _ROUNDING = 1e-9
 
@@ -93,11 +97,14 @@ def reroute(
     Return the new table, and the first source that has no path in time, or else NONE.
     """
     paths = _by_source(hops, len(data_bytes))
-    is_open = usage.users > 0
-    bounds = _lower_bounds(timetable, costs, is_open)
+    least_toll, is_open = costs.toll, usage.users > 0
+    bounds = _lower_bounds(timetable, least_toll, costs.opening, is_open)
     for source in sources:
         count(usage, paths[source], -1)
         own, left = hops[:0], data_bytes[source]
+        if costs.pressure > _HIGH_PRESSURE:  # no edge's pressure falls while this source sends
+            least_toll, is_open = _tolls_with_pressure(usage, costs, left > 0), usage.users > 0
+            bounds = _lower_bounds(timetable, least_toll, costs.opening, is_open)
         while left or not len(own):  # a source that has no data still gets a path
             most = _upper_bound(timetable.graph, usage, costs, paths[source], left > 0)
             path = _cheapest_path(timetable, usage, costs, source, left > 0, bounds, most)
@@ -107,7 +114,7 @@ def reroute(
             own = np.concatenate((own, path))
             is_cheaper_now = _open(path, costs, is_open)
             if is_cheaper_now:
-                bounds = _lower_bounds(timetable, costs, is_open)
+                bounds = _lower_bounds(timetable, least_toll, costs.opening, is_open)
         paths[source] = own
     return _joined(paths), NONE
 
@@ -161,10 +168,23 @@ def _open(path: IntArray, costs: Costs, is_open: np.ndarray) -> bool:
 
 
 @inner_kernel
-def _edge_cost(usage: Usage, costs: Costs, edge: Any, has_data: bool) -> float:
+def _pressure_on(usage: Usage, costs: Costs, edge: Any, has_data: bool) -> float:
     is_full = has_data & (usage.load[edge] >= usage.capacity)
+    return float(costs.pressure * (usage.jammed[edge] + is_full))
+
+
+@inner_kernel
+def _edge_cost(usage: Usage, costs: Costs, edge: Any, has_data: bool) -> float:
     opening = costs.opening[edge] * (usage.users[edge] == 0)
-    return float(costs.toll[edge] + opening + costs.pressure * (usage.jammed[edge] + is_full))
+    return float(costs.toll[edge] + opening + _pressure_on(usage, costs, edge, has_data))
+
+
+@kernel
+def _tolls_with_pressure(usage: Usage, costs: Costs, has_data: bool) -> FloatArray:
+    toll = costs.toll.copy()
+    for edge in range(len(toll)):
+        toll[edge] += _pressure_on(usage, costs, edge, has_data)
+    return toll
 
 
 @kernel
@@ -182,16 +202,18 @@ def _upper_bound(
 
 
 @kernel
-def _lower_bounds(timetable: Timetable, costs: Costs, is_open: np.ndarray) -> list[FloatArray]:
+def _lower_bounds(
+    timetable: Timetable, toll: FloatArray, opening: FloatArray, is_open: np.ndarray
+) -> list[FloatArray]:
     """Return the least cost from the end of each edge to the sink, for 0, 1, ... laps to spare.
 
-    The last array serves for any more laps. Delay counts from the start of the edge's own lap. The
-    pressure is left out, since it changes with every path, and data may make several hops a slot.
+    The last array serves for any more laps. Delay counts from the start of the edge's own lap.
+    These are only bounds, since here data may make several hops in a slot.
     """
     (sender, receiver, slot, n_uavs, period), _, _, deadline_slots = timetable
     cost = np.empty(len(slot))
     for edge in range(len(slot)):
-        cost[edge] = costs.toll[edge] + (0.0 if is_open[edge] else costs.opening[edge])
+        cost[edge] = toll[edge] + (0.0 if is_open[edge] else opening[edge])
     bounds, from_uav, a_lap_later = [], np.full(n_uavs, np.inf), np.full(n_uavs, np.inf)
     for lap in range((deadline_slots - 1) // period, -1, -1):
         slots_left, onward = deadline_slots - lap * period, np.full(len(slot), np.inf)
