@@ -96,7 +96,7 @@ def _require_sound_rules(scenario: Scenario) -> None:
 
 
 def _require_sound_numbers(scenario: Scenario) -> None:
-    """The compiled kernels test no index, so one that is not a number must never reach them."""
+    """Refuse what the verifier would, before a NaN can lead a compiled kernel out of its arrays."""
     for name in ("sensors_m", "sink_m", "battery_j"):
         if not np.isfinite(getattr(scenario, name)).all():
             raise NoPlanError(f"a number in the scenario's {name} is not finite")

@@ -73,3 +73,12 @@ def test_a_slip_in_a_conf_file_is_refused_by_name(tmp_path, typo, message):
     edit(folder / "solver/compiled.yaml", "alpha:", typo)
     with pytest.raises(InputError, match=message):
         checked(folder=folder)
+
+
+def test_an_edit_is_seen_by_the_same_process_even_through_a_link(tmp_path):
+    conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
+    (conf / "field").symlink_to((conf / "field").rename(tmp_path / "elsewhere"))
+    compose(conf)["field"]["side_m"] = 1
+    assert compose(conf)["field"]["side_m"] == 1500
+    edit(tmp_path / "elsewhere/uniform.yaml", "1500", "900")
+    assert compose(conf)["field"]["side_m"] == 900

@@ -12,7 +12,7 @@ from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.records import Inputs, Reads
-from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
+from loiternet.study.engine.store import Store, StoreLayout, Variable, publish, workspace
 
 
 @pytest.fixture
@@ -24,11 +24,11 @@ def filled(tmp_path, monkeypatch):
     flying, real = [], Pool.wait
     monkeypatch.setattr(Pool, "wait", lambda pool: (flying.append(len(pool)), real(pool)))
 
-    def filled(function, realizations, points):
+    def filled(function, realizations, points, **more):
         layout = StoreLayout(
             realizations, 25, {"x": points}, {"k": [1, 2]}, variables, ragged={"item": 4}
         )
-        work = Work("test", layout, function, lambda at: SweepPoint(None, repr(at)))
+        work = Work("test", layout, function, lambda at: SweepPoint(None, repr(at)), **more)
         with connect(settings, long=False) as client, workspace(tmp_path, "test") as folder:
             pool = Pool(settings, folder)
             done = fill(work, pool, lambda: client, tmp_path / "cells", folder / "store", {})
@@ -65,6 +65,33 @@ def test_a_store_that_grows_sends_out_only_its_new_blocks_and_one_that_has_not_s
     monkeypatch.setattr(Pool, "attach", lambda *a: pytest.fail("it needs no cluster"))
     value, _ = filled(cell, 80, [4, 3])
     assert (value.sum("item") == (1 + value.realization // 10) * value.x * value.k).all()
+
+
+def test_a_kept_block_depends_on_the_watched_values_that_its_cells_read_and_on_no_others(
+    filled, monkeypatch
+):
+    def cell(settings, at, reads):
+        reads.note("read")
+        return {"status": 1, "value": [time.time()]}
+
+    first, _ = filled(cell, 1, [1], watched={"read": "a", "unread": "a"})
+    first = first.load()
+    second, _ = filled(cell, 1, [1], watched={"read": "b", "unread": "a"})
+    assert (second.load() > first).all()
+    monkeypatch.setattr(Pool, "attach", lambda *a: pytest.fail("it needs no cluster"))
+    assert filled(cell, 1, [1], watched={"read": "b", "unread": "b"})[0].equals(second)
+
+
+def test_a_slab_keeps_its_identity_as_its_store_grows_and_loses_it_with_any_value(filled, tmp_path):
+    def identity(realizations, last_value):
+        def cell(settings, at, reads):
+            value = last_value if at["realization"] == 24 else 0
+            return {"status": 1, "value": np.full(1 + at["realization"] // 5, value)}
+
+        filled(cell, realizations, [1])
+        return Store(tmp_path / "test.zarr").slab(range(25), {"x": 1}).identity
+
+    assert identity(25, 0) == identity(60, 0) != identity(25, 1)
 
 
 def test_one_realization_fills_the_cluster_and_a_slow_cell_holds_up_no_other(filled, tmp_path):

@@ -1,6 +1,7 @@
 """Compose conf/ with Hydra, and check the result."""
 
 import difflib
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -67,7 +68,9 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
 
 
 def _contents(folder: Path) -> frozenset[tuple[Path, bytes]]:
-    files = filter(Path.is_file, folder.rglob("*.yaml"))
+    # Like Hydra, and unlike `Path.rglob`, this follows a link to a folder.
+    inside = [Path(name) for name, _, _ in os.walk(folder, followlinks=True)]
+    files = [file for one in inside for file in one.glob("*.yaml") if file.is_file()]
     return frozenset((file.relative_to(folder), file.read_bytes()) for file in files)
 
 

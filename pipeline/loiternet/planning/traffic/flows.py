@@ -179,7 +179,8 @@ class _Router:
         old, node = draft.flows.graph, np.append(draft.uav, SINK)
         edge = self._edges(node[old.sender], node[old.receiver], old.slot)
         cases: dict[int | None, IntArray] = {None: draft.flows.planned_hops}
-        cases |= zip(draft.uav.tolist(), draft.flows.changed_hops, strict=False)
+        for old_number, changed in enumerate(draft.flows.changed_hops):
+            cases[int(draft.uav[old_number])] = changed
         for absent, old_hops in cases.items():
             hops = old_hops.copy()
             hops[:, SOURCE], hops[:, EDGE] = node[hops[:, SOURCE]], edge[hops[:, EDGE]]
@@ -248,7 +249,6 @@ class _Router:
             toll[self.graph.receiver == absent] = np.inf
         pressure, growth, remembered, most_rounds = self.negotiation
         costs = Costs(toll, self.opening, pressure)
-        # Those that are routed last are the first to choose again.
         turns = np.concatenate([np.flatnonzero(self._is_source(hops)), sources])
         for _ in range(most_rounds):
             if len(sources):  # many absences strand nobody
@@ -260,7 +260,7 @@ class _Router:
                 return hops
             toll[in_trouble] += remembered * costs.pressure
             costs = costs._replace(pressure=growth * costs.pressure)
-            turns = turns[::-1]  # so that the same one does not always yield
+            turns = turns[::-1]  # the last to choose is now first, so that no source always yields
             is_user = self._is_source(hops[in_trouble[hops[:, EDGE]]])
             sources = turns[is_user[turns]]
         return None

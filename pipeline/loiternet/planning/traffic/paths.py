@@ -106,8 +106,8 @@ def reroute(
             least_toll, is_open = _tolls_with_pressure(usage, costs, left > 0), usage.users > 0
             bounds = _lower_bounds(timetable, least_toll, costs.opening, is_open)
         while left or not len(own):  # a source that has no data still gets a path
-            most = _upper_bound(timetable.graph, usage, costs, paths[source], left > 0)
-            path = _cheapest_path(timetable, usage, costs, source, left > 0, bounds, most)
+            to_beat = _upper_bound(timetable.graph, usage, costs, paths[source], left > 0)
+            path = _cheapest_path(timetable, usage, costs, source, left > 0, bounds, to_beat)
             if not len(path):
                 return hops, source
             left -= _send(usage, path, left)
@@ -237,7 +237,7 @@ def _lower_bounds(
 @kernel
 def _cheapest_path(
     timetable: Timetable, usage: Usage, costs: Costs,
-    source: int, has_data: bool, bounds: list[FloatArray], most: float,
+    source: int, has_data: bool, bounds: list[FloatArray], to_beat: float,
 ) -> IntArray:  # fmt: skip
     """Return the hops to the sink, without their bytes. There are none if no path is in time."""
     (_, receiver, slot_of, n_uavs, period), starts, edges, deadline_slots = timetable
@@ -266,18 +266,18 @@ def _cheapest_path(
                 if slot > last_slot:
                     break
                 cost = here.cost + _edge_cost(usage, costs, edge, has_data)
-                least = cost + onward[edge] + DELAY_PRICE * lap * period
+                at_best = cost + onward[edge] + DELAY_PRICE * lap * period
                 v = receiver[edge]
-                if least < most and not _is_beaten(labels, newest[v], NONE, cost, slot):
+                if at_best < to_beat and not _is_beaten(labels, newest[v], NONE, cost, slot):
                     labels.append(_Label(cost, edges[k], slot, at, newest[v]))
                     newest[v] = len(labels) - 1
-                    heappush(queue, (least, newest[v]))
+                    heappush(queue, (at_best, newest[v]))
     return np.empty((0, COLUMNS), np.int64)
 
 
 @inner_kernel
 def _is_beaten(labels: list[_Label], rival: int, end: int, cost: float, slot: int) -> bool:
-    """Whether a label in the chain from `rival` to before `end` is neither dearer nor later."""
+    """Whether a label in the chain from `rival` to before `end` costs no more and is no later."""
     while rival != end:
         label = labels[rival]
         if label.cost <= cost and label.slot <= slot:

@@ -2,7 +2,8 @@
 
 A *cell* is one call of a function, at one point of a grid in one realization. A *block* is the
 cells of some realizations at one point of a sweep, and is stored as one chunk of each variable.
-A *pack* is a file of finished cells, kept between runs. To follow a store being filled, read:
+A *slab* is the part of an input store that a block reads. A *pack* is a file of finished cells,
+kept between runs. To follow a store being filled, read:
 
     fill        the driver: it sends each block's tasks to the `pool`, at the size that `pace` sets
     kept_blocks spares it the blocks that an earlier run has finished

@@ -32,7 +32,8 @@ class Assembled(NamedTuple):
     status: Any  # of each cell
     processor_s: Any
     failures: dict[int, Failure]  # the first of each status
-    listings: set[str]
+    listings: set[str]  # the names of those that its results name
+    watched: dict[str, str]  # the values that any of its cells looked at
 
 
 class _Placed(NamedTuple):
@@ -59,13 +60,17 @@ def assemble(
 
     status, processor_s = np.full(block.shape, NOT_RUN, "i1"), np.full(block.shape, np.nan)
     failures: dict[int, Failure] = {}
+    watched: dict[str, str] = {}
     for place, cell, result, _ in cells:
+        watched |= records.watched_in(result.trace)
         status[place], processor_s[place] = result.status, result.processor_s
         if result.status not in (NOT_RUN, OK) and result.status not in failures:
             failures[result.status] = Failure(block.at(cell), result.reason)
     checksums = {name: fingerprints.digest(data) for name, data in chunks.items()}
     listings = {one.result.loaded for one in cells if one.result.loaded}
-    answer = Assembled(checksums, lengths, undeclared, status, processor_s, failures, listings)
+    answer = Assembled(
+        checksums, lengths, undeclared, status, processor_s, failures, listings, watched
+    )
     return answer, chunks
 
 

@@ -82,10 +82,15 @@ class Slab(NamedTuple):
 
     @property
     def identity(self) -> tuple[Any, ...]:
-        """What decides its values, wherever the store lies and however many realizations it has."""
+        """What decides its records, wherever the store lies and whatever else it holds."""
         if None in self.checksums.values():  # a store of version 0.1 is like no other
             return (uuid4(),)
-        parts = {name: (spec.dtype, spec.chunks, part) for name, (spec, part) in self.parts.items()}
+        # A record is `unpadded` along its first dimension, so the store's length there is left out.
+        first_own = 1 + len(self.axes) + len(self.fixed)
+        parts = {
+            name: (spec.dtype, spec.chunks, part[:first_own], part[first_own + 1 :])
+            for name, (spec, part) in self.parts.items()
+        }
         return self.axes, parts, self.fixed, self.checksums
 
     def decode(self, files: Files) -> Arrays:

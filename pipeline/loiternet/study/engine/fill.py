@@ -138,7 +138,7 @@ def _describe(layout: StoreLayout, filled: Filled, draft: Path, attrs: Mapping[s
         (draft / LOADED).write_bytes(json.dumps(filled.loaded, indent=0).encode())
 
 
-class _Kept(NamedTuple):
+class _Point(NamedTuple):
     """A point of the sweep, and what is kept of it."""
 
     labels: dict[str, Any]
@@ -184,7 +184,7 @@ class _Filling:
         self.filled = Filled.empty(layout)
         self._failures: dict[tuple[int, ...], dict[int, Failure]] = {}  # by the block's corner
         self._listings: dict[str, set[str]] = {}  # the names of those in use, by folder
-        self._kept_at = cache(self._find_kept)
+        self._point_at = cache(self._look_up_point)
 
     def copy_kept_blocks(self) -> None:
         """Put each block that is kept whole into the draft, and leave only the others to begin."""
@@ -255,35 +255,37 @@ class _Filling:
     def _cells_ready(self) -> int:
         return sum(len(one.unsent) for one in self.ready)
 
-    def _find_kept(self, index: tuple[int, ...]) -> _Kept:
+    def _look_up_point(self, index: tuple[int, ...]) -> _Point:
         """Look up one point of the sweep, given by its index in each swept dimension."""
         swept = self.work.layout.swept
         labels = {dim: swept[dim][i] for dim, i in zip(swept, index, strict=True)}
         settings, identity = self.work.point(labels)
         folder = reuse.folder_for(self.cache, self.code, identity, self.work.layout)
         unchanged = reuse.unchanged_listings(folder)
-        return _Kept(labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder), unchanged)
+        return _Point(
+            labels, pickle.dumps(settings), folder.as_posix(), packs_in(folder), unchanged
+        )
 
     def _block_at(self, corner: tuple[int, ...]) -> Block:
-        work, kept = self.work, self._kept_at(corner[1:])
+        work, point = self.work, self._point_at(corner[1:])
         return Block(
             layout=work.layout,
             corner=corner,
-            point=kept.labels,
-            settings=kept.settings,
+            point=point.labels,
+            settings=point.settings,
             watched=work.watched,
             time_limit_s=work.time_limit_s,
             program=self.program,
-            cache=kept.folder,
+            cache=point.folder,
             scratch=self.draft.with_name("-".join(map(str, corner))).as_posix(),
             draft=self.draft.as_posix(),
         )
 
     def _sources_of(self, block: Block) -> reuse.Sources:
-        work, kept, rows = self.work, self._kept_at(block.corner[1:]), block.rows
+        work, point, rows = self.work, self._point_at(block.corner[1:]), block.rows
         slabs = {name: store.slab(rows, block.point) for name, store in work.inputs.items()}
-        packs = [path for held, path in kept.packs if set(held).intersection(rows)]
-        return reuse.Sources(slabs, work.live, work.followed, packs, kept.unchanged)
+        packs = [path for held, path in point.packs if set(held).intersection(rows)]
+        return reuse.Sources(slabs, work.live, work.followed, packs, point.unchanged)
 
     def _begin(self, corner: tuple[int, ...], whole: bool) -> None:
         block = self._block_at(corner)

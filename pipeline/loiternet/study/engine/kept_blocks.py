@@ -2,8 +2,7 @@
 
 This is a short cut past `reuse`, and gives the same bytes. Where `reuse` compares what each cell
 read, this compares everything that the block could read, which takes no decoding and no cluster.
-Some realizations keep only the block that was last made of them. Any other is put together from
-their packs again.
+Only the latest block of each range of realizations is kept. Any other is rebuilt from packs.
 """
 
 import pickle
@@ -24,14 +23,15 @@ class KeptBlock(NamedTuple):
 
 
 def key_of(block: Block, sources: Sources) -> str:
-    """Return the hash of all that decides a block's bytes, but for what names its cache folder.
+    """Return the hash of all that decides a block's bytes, as far as that is known beforehand.
 
-    The size of the whole store does not, since a chunk is the same in a store of any size.
+    The code and the settings are left out, since they name its folder. So is the size of the whole
+    store, since a chunk is the same in a store of any size.
     """
     layout = block.layout
     place = (block.corner, block.rows, block.point)
     form = (layout.block, layout.inner, layout.labelled, layout.ragged)
-    cells = (sources.live, sources.followed, block.watched, block.time_limit_s)
+    cells = (sources.live, sources.followed, block.time_limit_s)
     inputs = {name: slab.identity for name, slab in sources.slabs.items()}
     return fingerprints.digest(repr((place, form, cells, inputs)))
 
@@ -52,8 +52,9 @@ def find(block: Block, look_up_sources: Callable[[], Sources]) -> KeptBlock | No
         return None
     kept: KeptBlock = pickle.loads(data)
     sources = look_up_sources()
-    has_the_same_files = kept.assembled.listings <= sources.unchanged  # rule 4 of `reuse`
-    if has_the_same_files and kept.key == key_of(block, sources):
+    has_the_same_watched = kept.assembled.watched.items() <= block.watched.items()
+    has_the_same_files = kept.assembled.listings <= sources.unchanged
+    if has_the_same_watched and has_the_same_files and kept.key == key_of(block, sources):
         return kept
     return None
 

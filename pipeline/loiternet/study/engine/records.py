@@ -165,6 +165,11 @@ class Reads:
         return self._watched.get(labels[0]) if store == _WATCHED else self._inputs.digest(key)
 
 
+def watched_in(trace: Trace) -> dict[str, str]:
+    """Return the watched values that a cell looked at, by name."""
+    return {labels[0]: seen for (store, labels), seen in trace.items() if store == _WATCHED}
+
+
 class Result(NamedTuple):
     """How one cell ended."""
 

@@ -30,17 +30,19 @@ def begin(block: Block, sources: Sources, whole: bool, files: Files) -> tuple[Be
     A block that is then complete is assembled at once. Its inputs have travelled only one way, and
     the scheduler has handled only one task.
     """
-    found, known, inputs = sort_out(block, sources, files)
+    found, known_pack, inputs = sort_out(block, sources, files)
     key = kept_blocks.key_of(block, sources)
-    computed, new = Computed(left=found.missing), dict[str, bytes]()
+    computed, new_files = Computed(left=found.missing), dict[str, bytes]()
     if whole and found.missing:
-        computed, new = run_cells(block, found.missing, files[block.program], inputs.__getitem__)
+        program = files[block.program]
+        computed, new_files = run_cells(block, found.missing, program, inputs.__getitem__)
     if computed.left:
         rows = {row for row, _ in computed.left}
-        handed_on = {block.inputs_file(row): records.dumps(inputs[row]) for row in rows}
-        return Begun(found, key, computed, None), known | new | handed_on
-    assembled, chunks = assemble(block, key, [*found.packs, *computed.packs], known | new)
-    return Begun(found, key, computed, assembled), {**new, **chunks}
+        input_files = {block.inputs_file(row): records.dumps(inputs[row]) for row in rows}
+        return Begun(found, key, computed, None), known_pack | new_files | input_files
+    packs = [*found.packs, *computed.packs]
+    assembled, block_files = assemble(block, key, packs, known_pack | new_files)
+    return Begun(found, key, computed, assembled), {**new_files, **block_files}
 
 
 def compute(block: Block, cells: Sequence[CellId], files: Files) -> tuple[Computed, Files]:

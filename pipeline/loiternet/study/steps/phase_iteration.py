@@ -37,6 +37,8 @@ def iterate(cell: Cell) -> dict[str, Any]:
         battery_j = records.unequal_batteries_j(cell)
         plans = [planner.with_ranked_batteries(start, plans[-1], battery_j, steps)]
         _verify_with_batteries(planner.scenario, plans[-1], battery_j)
+    elif plans[-1] is first:  # a user may have replaced that stage, so nothing is stored on trust
+        _verify_with_batteries(planner.scenario, first, planner.scenario.battery_j)
     return records.plan_record(cell, plans[-1]) | {
         "history_power_w": [plan.mean_power_w for plan in plans],
         "history_lifetime_s": [plan.lifetime_s for plan in plans],
