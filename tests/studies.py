@@ -20,6 +20,8 @@ import xarray as xr
 
 from loiternet.study.commands.scaffold import lay_out
 from loiternet.study.engine import clusters
+from loiternet.study.engine.pool import Pool
+from loiternet.study.engine.worker import run_task
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
@@ -31,8 +33,6 @@ TINY = (
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
     "report.dpi=40"
 )
-# Each further thread would start a process of its own for a user's code.
-_ONE_THREAD = "cluster.processes=false cluster.workers=1"
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
@@ -83,28 +83,38 @@ def stage(folder, name, **extra):
     return run(folder, "python", f"stages/{name}.py", **extra)
 
 
+class _PoolInThisThread(Pool):
+    """Runs each task's message as a worker would, but at once, and with no cluster."""
+
+    has_workers = True
+
+    def attach(self, client):
+        pass
+
+    def on_every_worker(self, function):
+        function()
+
+    def wait(self):
+        unsent, self._unsent = self._unsent, []
+        for task, shared in unsent:
+            self._take_reply(task, run_task(self._message(task, shared)))
+
+
 def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
     """Configure and run some stage scripts in this process, which spares their start-up.
 
-    They share one cluster, as under `loiternet run`. Figures are drawn but not turned into
-    pixels, which only the runs through DVC do.
+    Tasks do not go through Dask, and figures are drawn but not turned into pixels. The runs in
+    processes of their own do both, and test_clusters.py holds the two ways to the same bytes.
     """
-    clients, connect = [], clusters.connect
-
-    def shared_client(settings, long):
-        if not clients:
-            clients.append(until_the_end.enter_context(connect(settings, long)))
-        return contextlib.nullcontext(clients[0])
-
     with (
         contextlib.chdir(folder),
         contextlib.redirect_stdout(io.StringIO()) as output,
         contextlib.redirect_stderr(output),
         mock.patch(_TO_PIXELS, lambda canvas, path: path.touch()),
         mock.patch("gc.freeze"),  # this process lives on, and must collect each stage's garbage
-        mock.patch.dict(os.environ, LOITERNET_OVERRIDES=f"{_ONE_THREAD} {overrides}"),
-        mock.patch.object(clusters, "connect", shared_client),
-        contextlib.ExitStack() as until_the_end,
+        mock.patch.dict(os.environ, LOITERNET_OVERRIDES=overrides),
+        mock.patch.object(clusters, "connect", lambda settings, long: contextlib.nullcontext()),
+        mock.patch("loiternet.study.stage.opened.Pool", _PoolInThisThread),
     ):
         for name in ("configure", *stages):
             runpy.run_path(f"stages/{name}.py", run_name="__main__")

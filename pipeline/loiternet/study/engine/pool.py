@@ -111,16 +111,19 @@ class Pool:
         while not self._done.empty():
             finished.append(self._done.get())
         for future, reply in self._gather(finished):
-            task = self._flying.pop(future)
             self._last_answer, self._left_since_answer = time.monotonic(), 0
-            if reply is None:
-                # A file that is missing may be so here too, and says nothing of the worker.
-                self._shared &= not all(Path(path).exists() for path in task.reads)
-                self._unsent.append((task, False))
-            else:
-                answer, files = pickle.loads(reply)
-                write_files(files)
-                task.then(answer)
+            self._take_reply(self._flying.pop(future), reply)
+
+    def _take_reply(self, task: _Task, reply: bytes | None) -> None:
+        """Finish a task, or send it again with its files if its worker could not read them."""
+        if reply is None:
+            # A file that is missing may be so here too, and says nothing of the worker.
+            self._shared &= not all(Path(path).exists() for path in task.reads)
+            self._unsent.append((task, False))
+        else:
+            answer, files = pickle.loads(reply)
+            write_files(files)
+            task.then(answer)
 
     def _send(self) -> None:
         unsent, self._unsent = self._unsent, []

@@ -105,19 +105,11 @@ class StoreLayout:
         return specs
 
     def describe(self, folder: Path, lengths: Mapping[str, int], attrs: Mapping[str, Any]) -> None:
-        """Write the labels and the metadata of a store.
-
-        The format's few keys are written here, since importing zarr for them took a fifth of the
-        time that a stage needs to start.
-        """
-        about = FORMAT | {"swept": list(self.swept), **attrs}
-        files: dict[str, Any] = {".zgroup": {"zarr_format": 2}, ".zattrs": about}
+        """Write the labels and the metadata of a store."""
+        files: dict[str, Any] = {}
         for dim, labels in self._labels().items():
-            values = np.array(labels)
-            spec = ArraySpec((dim,), values.shape, values.shape, values.dtype.str, 0, None)
             about = {"units": self.units[dim]} if dim in self.units else {}
-            files |= _array_metadata(dim, spec, None, about)
-            _write(folder / dim / "0", bytes(CODEC.encode(values.tobytes())))
+            files |= _write_in_one_chunk(folder, dim, (dim,), np.array(labels), None, about)
         for name, spec in self.specs(lengths).items():
             if variable := self.variables.get(name):
                 about = {"units": variable.units, "long_name": variable.description}
@@ -127,14 +119,42 @@ class StoreLayout:
                 codes = list(range(len(self.statuses)))
                 about = {"flag_values": codes, "flag_meanings": " ".join(self.statuses)}
                 files |= _array_metadata(name, spec, None, about)
-        consolidated = {"metadata": files, "zarr_consolidated_format": 1}
-        for name, content in {**files, ".zmetadata": consolidated}.items():
-            _write(folder / name, json.dumps(content).encode())
+        _write_metadata(folder, FORMAT | {"swept": list(self.swept), **attrs}, files)
 
     def _labels(self) -> Axes:
         used = {dim for variable in self.variables.values() for dim in variable.dims}
         own = {dim: labels for dim, labels in self.labelled.items() if dim in used}
         return {"realization": list(range(self.realizations)), **self.swept, **self.inner, **own}
+
+
+def write_dataset(folder: Path, dataset: Any) -> None:
+    """Write a small xarray Dataset of numbers and strings, with each variable in one chunk."""
+    files: dict[str, Any] = {}
+    for name, variable in dataset.variables.items():
+        fill = "NaN" if variable.dtype.kind == "f" else None
+        values, about = variable.values, variable.attrs
+        files |= _write_in_one_chunk(folder, name, variable.dims, values, fill, about)
+    _write_metadata(folder, dataset.attrs, files)
+
+
+def _write_in_one_chunk(
+    folder: Path, name: str, dims: tuple[str, ...], values: Any, fill: Any, about: dict[str, Any]
+) -> dict[str, Any]:
+    """Write an array's values, and return its metadata."""
+    if values.size:
+        chunk = chunk_name(name, (0,) * max(values.ndim, 1))
+        _write(folder / chunk, bytes(CODEC.encode(values.tobytes())))
+    chunks = tuple(max(length, 1) for length in values.shape)
+    spec = ArraySpec(dims, values.shape, chunks, values.dtype.str, 0, None)
+    return _array_metadata(name, spec, fill, about)
+
+
+def _write_metadata(folder: Path, attrs: dict[str, Any], of_arrays: dict[str, Any]) -> None:
+    """Write the format's few keys. Through zarr, that would cost each stage up to a second."""
+    files = {".zgroup": {"zarr_format": 2}, ".zattrs": attrs, **of_arrays}
+    consolidated = {"metadata": files, "zarr_consolidated_format": 1}
+    for name, content in {**files, ".zmetadata": consolidated}.items():
+        _write(folder / name, json.dumps(content).encode())
 
 
 def _array_metadata(name: str, spec: ArraySpec, fill: Any, about: dict[str, Any]) -> dict[str, Any]:

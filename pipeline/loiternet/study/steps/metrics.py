@@ -16,8 +16,8 @@ from loiternet.config.schemes import BUILT_IN_METHODS, FIRST_RELEASE, PAPER, pai
 from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.planning.outcome import Status
-from loiternet.study.engine.chunks import CODEC, Arrays, Axes
-from loiternet.study.engine.store import FORMAT, Store, publish, workspace
+from loiternet.study.engine.chunks import Arrays, Axes
+from loiternet.study.engine.store import FORMAT, Store, publish, workspace, write_dataset
 from loiternet.study.results import published, statistics
 from loiternet.study.results.advice import advice
 from loiternet.study.results.digest import key_figures
@@ -218,8 +218,7 @@ def _sums(
 
 def save(summary: xr.Dataset, store: Path, digest: Path) -> None:
     with workspace(store.parent, store.stem) as folder:
-        encoding = {name: {"compressors": [CODEC]} for name in summary.variables}
-        summary.to_zarr(folder / "store", zarr_format=2, consolidated=True, encoding=encoding)
+        write_dataset(folder / "store", summary)
         text = json.dumps(key_figures(summary), indent=2, allow_nan=False) + "\n"
         (folder / digest.name).write_bytes(text.encode())
         digest.parent.mkdir(exist_ok=True)
