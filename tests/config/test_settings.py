@@ -1,6 +1,8 @@
 import shutil
 
+import hydra
 import pytest
+from omegaconf import OmegaConf
 
 from loiternet import InputError
 from loiternet.config.compose import compose
@@ -28,6 +30,23 @@ def test_the_default_is_the_papers_study():
         220,
         155,
     )
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        "seed=3 radio.slot_s=1e-1 seed=4 field.sink=[1,2] study.n_uavs=[7] aircraft.c1=null",
+        "aircraft.max_bank_deg=20 aircraft=small radio.environment='a,b' joint.effort=${seed}",
+        "seed=1 +radio.colour=red",
+    ],
+)
+def test_overrides_give_what_hydra_alone_gives_and_leave_nothing_behind(overrides):
+    before = compose(ROOT / "conf")
+    with hydra.initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        expected = OmegaConf.to_container(hydra.compose("config", overrides.split()), resolve=True)
+    composed = compose(ROOT / "conf", overrides.split())
+    assert composed | {"problems": None} == expected | {"problems": None}  # those come from files
+    assert compose(ROOT / "conf") == before
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "conf").glob("*/*.yaml")), ids=lambda f: f.stem)

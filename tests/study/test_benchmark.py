@@ -42,7 +42,7 @@ FILES = {
     "conf/problem/near.yaml": "radio: {link_range_m: 200}",
 }
 SETTINGS = (
-    f"{TINY} study.realizations=2 field.kind=plot fields.plot.side_m=900 cluster.workers=1 "
+    f"{TINY} study.realizations=2 field.kind=plot fields.plot.side_m=900 "
     "study.schemes=[pe_tpmin_phases,enclosing_circles_power,"
     "joint_power,joint_lifetime,robust_power] "
     "study.problems=[paper,robust,near] study.problems.near.n_uavs=[9] "

@@ -12,7 +12,14 @@ from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.records import Inputs, Reads
-from loiternet.study.engine.store import Store, StoreLayout, Variable, publish, workspace
+from loiternet.study.engine.store import (
+    Store,
+    StoreLayout,
+    Variable,
+    publish,
+    workspace,
+    write_dataset,
+)
 
 
 @pytest.fixture
@@ -149,3 +156,18 @@ def test_shared_work_is_done_once_in_a_scope_and_each_cell_gets_its_reads_and_it
     assert len(done) == 2
     assert second.trace == first.trace != {}
     assert first.borrowed_s == elsewhere.borrowed_s == 0 < second.borrowed_s
+
+
+def test_xarray_opens_a_dataset_as_it_was_written(tmp_path):
+    dataset = xr.Dataset(
+        {
+            "mean": (("x", "name"), np.array([[1.5, np.nan], [0, 2]]).T, {"units": "W"}),
+            "count": ("x", [0, -99]),
+            "empty": (("x", "none"), np.empty((2, 0))),
+            "single": 3.0,
+        },
+        {"x": [0.5, 2], "name": ["a", "größer"], "none": np.array([], str)},
+        {"swept": ["x"]},
+    )
+    write_dataset(tmp_path, dataset)
+    xr.testing.assert_identical(xr.open_zarr(tmp_path, chunks=None).load(), dataset)

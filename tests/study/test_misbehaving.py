@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from contextlib import closing
 from functools import partial
 
 import psutil
@@ -11,7 +12,7 @@ from loiternet.config.cluster import LocalCluster
 from loiternet.config.compose import compose, validate
 from loiternet.config.convert import cell_time_limit_s
 from loiternet.errors import ClusterError
-from loiternet.extensions.process import CrashedError, OwnProcess
+from loiternet.extensions.process import CrashedError, OwnProcess, TimedOutError
 from loiternet.planning.outcome import Status
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.pool import Pool
@@ -38,7 +39,7 @@ def statuses(study):
 
 def test_a_crash_is_a_counted_status_with_a_command_that_repeats_it(tiny):
     add_misbehaving(tiny, "ctypes.string_at(0)")
-    output = here(tiny, f"{TINY} cluster.workers=1", ["planners", "metrics"])
+    output = here(tiny, TINY, ["planners", "metrics"])
     assert statuses(tiny) == [Status.CRASHED, *[Status.NOT_FOUND] * 7]
     assert json.loads((tiny / "reports/metrics.json").read_text())["cells"]["crashed"] == 1
     assert "realization=0 n_uavs=8 scheme=bad_power: its process was ended by SIGSEGV" in output
@@ -48,7 +49,7 @@ def test_a_crash_is_a_counted_status_with_a_command_that_repeats_it(tiny):
 
 def test_a_cell_that_holds_the_lock_times_out_and_a_higher_limit_computes_only_it(tiny):
     add_misbehaving(tiny, "ctypes.PyDLL(None).sleep(3)")
-    here(tiny, f"{TINY} cluster.workers=1 study.cell_time_limit_s=1", ["planners"])
+    here(tiny, f"{TINY} study.cell_time_limit_s=1", ["planners"])
     assert statuses(tiny) == [Status.TIMED_OUT, *[Status.NOT_FOUND] * 7]
     locked = (tiny / "data/fingerprints/planners.json").read_text()
     for limit_s, is_rerun in ((1, False), (60, True)):
@@ -68,6 +69,17 @@ def test_a_process_that_takes_too_much_memory_is_ended_with_all_that_it_started(
     finally:
         apart.close()
     until(lambda: not child.is_running() or child.status() == "zombie", 10)
+
+
+def test_numba_is_imported_only_by_the_code_and_its_compiling_does_not_count(tmp_path):
+    # numba holds this lock whenever it compiles.
+    compile_ = "with numba.core.compiler_lock.global_compiler_lock: time.sleep(0.6)"
+    with closing(OwnProcess(tmp_path)) as apart:
+        apart.call(partial(exec, "import sys; assert 'numba' not in sys.modules"), 60)
+        apart.call(partial(exec, "import numba"), 60)
+        apart.call(partial(exec, f"import numba, time\n{compile_}"), 0.3)
+        with pytest.raises(TimedOutError):
+            apart.call(partial(exec, "import time; time.sleep(9)"), 0.3)
 
 
 def test_a_run_whose_workers_keep_leaving_stops_and_names_the_cell(tmp_path):

@@ -38,7 +38,7 @@ def test_the_published_cells_are_what_this_code_computes(tmp_path):
 def test_a_comparison_runs_only_the_users_planner_and_pairs_it_with_the_published(tmp_path):
     study = new_study(tmp_path / "study")
     add_planner(study, "lattice", (ROOT / "examples/lattice.py").read_text())
-    output = here(study, f"study=compare {FEW} cluster.workers=1", STAGES)
+    output = here(study, f"study=compare {FEW}", STAGES)
     ours = {"sensors", "sink", "planners/lattice", "stress/planners/lattice", "measures/built_in"}
     assert new_cells(output).keys() == ours
     metrics = json.loads((study / "reports/metrics.json").read_text())

@@ -42,7 +42,6 @@ def times(count, each):
         ("study.n_uavs=[7,8]", times(4, FLEET)),
         ("study.deadline_sweep.deadlines_s=[50]", times(4, PAPER | {"measures/built_in": 14})),
         ("solver.alpha=[1,0.5]", times(4, ITERATED | MEASURED)),
-        ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS | MEASURED)),
     ],
 )
 def test_more_computes_only_what_is_new(tiny, more, expected):
@@ -50,16 +49,24 @@ def test_more_computes_only_what_is_new(tiny, more, expected):
 
 
 @pytest.mark.parametrize(
-    "added",
+    ("added", "expected"),
     [
-        "study.realizations=5 study.n_uavs=[7,8] solver.alpha=[0.5,1] "
-        "study.deadline_sweep.deadlines_s=[50]",
-        "radio.link_range_m=[220,240]",
+        (
+            "study.realizations=5 study.n_uavs=[7,8] solver.alpha=[0.5,1] "
+            "study.deadline_sweep.deadlines_s=[50]",
+            None,  # each of these is counted above
+        ),
+        ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS | MEASURED)),
     ],
 )
-def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(tiny, tmp_path, added):
+def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(
+    tiny, tmp_path, added, expected
+):
     before, more = contents(tiny / "data"), f"{TINY} {added}"
-    assert all(reused for reused, _ in cells(here(tiny, more)).values())
+    output = here(tiny, more)
+    assert all(reused for reused, _ in cells(output).values())
+    if expected is not None:
+        assert new_cells(output) == expected
     fresh = new_study(tmp_path / "elsewhere")
     assert {reused for reused, _ in cells(here(fresh, more)).values()} == {0}
     assert contents(tiny / "data") == contents(fresh / "data")
@@ -130,7 +137,7 @@ def test_cells_that_share_a_survey_get_the_plans_that_they_would_get_alone(tmp_p
     here(
         study,
         "study=smoke study.realizations=8 study.n_uavs=[7] study.headline_n_uavs=7 "
-        "field=file field.path=field.csv joint.effort=0.1 cluster.workers=1",
+        "field=file field.path=field.csv joint.effort=0.1",
         ["sensors", "joint"],
     )
     for row in range(8):

@@ -1,5 +1,6 @@
 """Compose conf/ with Hydra, and check the result."""
 
+import copy
 import difflib
 import os
 import re
@@ -50,7 +51,7 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
     words = [f"++{one}" if one.startswith(_OPEN) else one for one in words]
     conf = _Conf(folder.resolve(), _contents(folder))
     try:
-        tree = resolve(_by_hydra(conf, *words))
+        tree = resolve(_overridden(conf, words))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         if unknown := re.search(r"Could not override '([^']+)'", str(error)):
             known = dict(leaves(OmegaConf.to_container(_by_hydra(conf))))
@@ -74,7 +75,37 @@ def _contents(folder: Path) -> frozenset[tuple[Path, bytes]]:
     return frozenset((file.relative_to(folder), file.read_bytes()) for file in files)
 
 
-@lru_cache(maxsize=16)  # Hydra takes longer than a plan does, and a script may make thousands
+def _overridden(conf: _Conf, overrides: Sequence[str]) -> Any:
+    """Return what Hydra would, but have it read the files only once for each choice among them.
+
+    Reading them takes longer than a plan does, and a script may try thousands of values.
+    """
+    groups = {file.parent.as_posix() for file, _ in conf.contents}
+    choices = [one for one in overrides if one.partition("=")[0] in groups]
+    chosen = _by_hydra(conf, *choices)
+    changes = _plain_changes(chosen, [one for one in overrides if one not in choices])
+    if changes is None:
+        return _by_hydra(conf, *overrides)
+    settings = copy.deepcopy(chosen)
+    for key, value in changes:
+        OmegaConf.update(settings, key, value)
+    return settings
+
+
+def _plain_changes(settings: Any, overrides: list[str]) -> list[tuple[str, Any]] | None:
+    """Return each key and its value, or None unless all just set a key that `settings` has."""
+    from hydra.core.override_parser.overrides_parser import OverridesParser
+
+    known = dict(leaves(OmegaConf.to_container(settings)))
+    if not all(one.partition("=")[0] in known for one in overrides):
+        return None
+    parsed = OverridesParser.create().parse_overrides(overrides)
+    if any(one.is_sweep_override() for one in parsed):
+        return None
+    return [(one.key_or_group, one.value()) for one in parsed]
+
+
+@lru_cache(maxsize=16)
 def _by_hydra(conf: _Conf, *overrides: str) -> Any:
     """Return the settings unresolved. They are shared between callers, so none may change them."""
     from hydra import compose as hydra_compose

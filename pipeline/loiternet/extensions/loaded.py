@@ -37,23 +37,35 @@ _NOT_RESULTS = [
 
 def key_of(path: Path, study: Path) -> str | None:
     """Return the key of a file by its absolute path, or None if no result can depend on it."""
-    if path.is_relative_to(fingerprints.PACKAGE):
-        return f"library:{path.relative_to(fingerprints.PACKAGE).as_posix()}"
+    if name := within(fingerprints.PACKAGE, path):
+        return f"library:{name}"
     for folder in _SITE:
-        if path.is_relative_to(folder):
-            return _installed_key(path.relative_to(folder))
-    if path.is_relative_to(study):
-        return f"file:{path.relative_to(study).as_posix()}"
-    if any(path.is_relative_to(folder) for folder in _NOT_RESULTS):
+        if name := within(folder, path):
+            return _installed_key(name)
+    if name := within(study, path):
+        return f"file:{name}"
+    if any(within(folder, path) for folder in _NOT_RESULTS):
         return None
     return f"file:{path.as_posix()}"
 
 
-def _installed_key(path: Path) -> str | None:
-    if not path.parts or path.parts[0].endswith((".dist-info", ".egg-info")):
+def within(folder: Path, path: Path) -> str | None:
+    """Return `path` relative to `folder`, or None if it lies elsewhere.
+
+    This is asked for every file that is opened, and `Path.relative_to` is many times slower.
+    """
+    depth = len(folder.parts)
+    if path.parts[:depth] != folder.parts:
         return None
-    package = path.parts[0].partition(".")[0]
-    return f"package:{package}" if _release_of(package) else f"site:{path.as_posix()}"
+    return "/".join(path.parts[depth:]) or "."
+
+
+def _installed_key(name: str) -> str | None:
+    top = name.partition("/")[0]
+    if top == "." or top.endswith((".dist-info", ".egg-info")):
+        return None
+    package = top.partition(".")[0]
+    return f"package:{package}" if _release_of(package) else f"site:{name}"
 
 
 def is_code(key: str) -> bool:

@@ -21,6 +21,8 @@ from loiternet.extensions import loaded
 
 # The key of the lines that say how long numba has compiled so far, or null while it is compiling.
 COMPILING = "compiling"
+# numba is slow to import, so it is timed only once the code itself has imported this part of it.
+_COMPILER = "numba.core.compiler"
 _SYSTEM_LIBRARIES = ("/lib", "/usr/lib", sys.prefix, sys.base_prefix)
 
 
@@ -33,13 +35,14 @@ class Observer:
         self._caches = (fingerprints.cache_folder(), log.parent)
         self._noted: dict[str, str] = {}
         self._thread = threading.local()
-        self._has_new_library = False
+        self._has_new_library = self._times_the_compiler = False
 
     def start(self) -> None:
         sys.addaudithook(self._audit)
         finder: Any = self
         sys.meta_path.insert(0, finder)
-        self._time_the_compiler()
+        if _COMPILER in sys.modules:
+            self._time_the_compiler()
 
     def note_linked_libraries(self) -> None:
         """Note the libraries that compiled code has linked to. Python does not see those opened."""
@@ -52,6 +55,8 @@ class Observer:
 
     def find_spec(self, name: str, path: Any, target: object = None) -> None:
         """As the first of Python's finders, this is told of every import, and finds none."""
+        if name == _COMPILER and not self._times_the_compiler:
+            self._time_the_compiler()
         importer = Path(_caller(sys._getframe(1)).f_code.co_filename)
         is_of_python = name.partition(".")[0] in sys.stdlib_module_names
         if importer.is_absolute() and not is_of_python:
@@ -113,7 +118,7 @@ class Observer:
             self._write(key, loaded.state_of(key, self._study))
 
     def _key_of(self, path: Path) -> str | None:
-        in_cache = any(path.is_relative_to(folder) for folder in self._caches)
+        in_cache = any(loaded.within(folder, path) for folder in self._caches)
         if in_cache and not path.is_relative_to(self._study):
             return None
         return loaded.key_of(path, self._study)
@@ -133,7 +138,7 @@ class Observer:
         """Every new process compiles its kernels, and the time limit of a cell leaves that out."""
         from numba.core import event
 
-        write = self._write
+        self._times_the_compiler, write = True, self._write
 
         class Timer(event.Listener):
             depth, began, total_s = 0, 0.0, 0.0

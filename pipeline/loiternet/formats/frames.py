@@ -63,7 +63,7 @@ def transform(xy: FloatArray, source: Any, target: Any) -> FloatArray:
     return np.column_stack([x, y])
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def _transformer(source: Any, target: Any) -> Transformer:
     return Transformer.from_crs(source, target, always_xy=True)
 

@@ -7,7 +7,7 @@ from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar
 
-from loiternet import fingerprints
+from loiternet import fingerprints, garbage
 
 F = TypeVar("F", bound=Callable[..., Any])
 # An option that is left out would be taken over from whichever kernel first calls this one.
@@ -79,7 +79,8 @@ class _Kernel:
         return self._make()._numba_type_
 
     def _make(self) -> Any:
-        import numba
+        with garbage.importing():
+            import numba
 
         config: Any = numba.config
         with self._making:

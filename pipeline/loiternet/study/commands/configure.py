@@ -10,6 +10,7 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
+from loiternet import garbage
 from loiternet.config.compose import completed, compose, resolve
 from loiternet.config.convert import cell_time_limit_s, warnings_about
 from loiternet.config.schema import BUILT_IN_FIELDS, Config, FileField, FlightSettings
@@ -33,6 +34,7 @@ _UNREAD = ("cluster", "mission.max_period_s", "flight", "study.cell_time_limit_s
 
 
 def configure() -> None:
+    garbage.keep_all_so_far()
     params, entries = Path("params.yaml"), stage_entries()
     experiment = "DVC_EXP_BASELINE_REV" in os.environ
     tree = compose(Path("conf"), overrides := environment_overrides())

@@ -108,7 +108,7 @@ class StoreLayout:
         """Write the labels and the metadata of a store."""
         files: dict[str, Any] = {}
         for dim, labels in self._labels().items():
-            about = {"units": self.units[dim]} if dim in self.units else {}
+            about: dict[str, Any] = {"units": self.units[dim]} if dim in self.units else {}
             files |= _write_in_one_chunk(folder, dim, (dim,), np.array(labels), None, about)
         for name, spec in self.specs(lengths).items():
             if variable := self.variables.get(name):

@@ -1,7 +1,5 @@
 """What a stage script is handed: its settings, its input stores, and a way to fill its own."""
 
-import atexit
-import gc
 import json
 import shutil
 import sys
@@ -13,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from loiternet import garbage
 from loiternet.config import sweeps
 from loiternet.config.schema import Study
 from loiternet.config.trees import under
@@ -191,8 +190,9 @@ class Stage:
 
     @cached_property
     def _client(self) -> Any:
-        from loiternet.study.engine.clusters import connect  # Dask is slow to import
-
+        with garbage.importing():
+            from loiternet.study.engine.clusters import connect  # Dask is slow to import
+        garbage.keep_all_so_far()
         return self._cleanup.enter_context(connect(self._declared.cluster, self._long))
 
     def _layout(
@@ -270,8 +270,7 @@ class Stage:
 @contextmanager
 def open_stage(name: str, long: bool = False) -> Iterator[Stage]:
     """Open the stage `name` of dvc.yaml. A `long` one gets processes, not threads, locally."""
-    gc.freeze()  # or Python searches all that was imported for garbage, again and again
-    atexit.register(gc.freeze)  # and spends half a second on that as it exits
+    garbage.keep_all_so_far()
     with plain_errors(), ExitStack() as cleanup:
         yield (stage := Stage(name, long, cleanup))
         stage.finish()
