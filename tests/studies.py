@@ -104,7 +104,7 @@ def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
     """Configure and run some stage scripts in this process, which spares their start-up.
 
     Tasks do not go through Dask, and figures are drawn but not turned into pixels. The runs in
-    processes of their own do both, and test_clusters.py holds the two ways to the same bytes.
+    processes of their own do both, and test_clusters.py compares their bytes with these.
     """
     with (
         contextlib.chdir(folder),

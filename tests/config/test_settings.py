@@ -36,8 +36,8 @@ def test_the_default_is_the_papers_study():
     "overrides",
     [
         "seed=3 radio.slot_s=1e-1 seed=4 field.sink=[1,2] study.n_uavs=[7] aircraft.c1=null",
-        "aircraft.max_bank_deg=20 aircraft=small radio.environment='a,b' joint.effort=${seed}",
-        "seed=1 +radio.colour=red",
+        "aircraft.max_bank_deg=20 aircraft=small radio.environment='a,b'",
+        "seed=1 +radio.colour=red joint.effort=${seed}",
     ],
 )
 def test_overrides_give_what_hydra_alone_gives_and_leave_nothing_behind(overrides):

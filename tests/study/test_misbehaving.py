@@ -71,12 +71,13 @@ def test_a_process_that_takes_too_much_memory_is_ended_with_all_that_it_started(
     until(lambda: not child.is_running() or child.status() == "zombie", 10)
 
 
-def test_numba_is_imported_only_by_the_code_and_its_compiling_does_not_count(tmp_path):
+@pytest.mark.parametrize("set_up", ["", "import importlib; importlib.import_module('numba')"])
+def test_numba_is_imported_only_by_the_code_and_its_compiling_does_not_count(tmp_path, set_up):
     # numba holds this lock whenever it compiles.
     compile_ = "with numba.core.compiler_lock.global_compiler_lock: time.sleep(0.6)"
     with closing(OwnProcess(tmp_path)) as apart:
         apart.call(partial(exec, "import sys; assert 'numba' not in sys.modules"), 60)
-        apart.call(partial(exec, "import numba"), 60)
+        apart.call(partial(exec, set_up), 60)
         apart.call(partial(exec, f"import numba, time\n{compile_}"), 0.3)
         with pytest.raises(TimedOutError):
             apart.call(partial(exec, "import time; time.sleep(9)"), 0.3)

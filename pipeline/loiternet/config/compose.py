@@ -25,6 +25,8 @@ from loiternet.fingerprints import PACKAGE
 _OPEN = (
     "planners.", "measures.", "fields.", "problems.", "study.problems.", "study.cell_time_limit_s=",
 )  # fmt: skip
+# An override with no prefix and no package, whose value is no dictionary and no interpolation.
+_PLAIN = re.compile(r"[\w.]+=[^{]*$")
 # These two choose among files, and Hydra is not told of them.
 _PROBLEM, _PROBLEM_LIST = "problem=", "study.problems=["
 
@@ -80,29 +82,20 @@ def _overridden(conf: _Conf, overrides: Sequence[str]) -> Any:
 
     Reading them takes longer than a plan does, and a script may try thousands of values.
     """
-    groups = {file.parent.as_posix() for file, _ in conf.contents}
-    choices = [one for one in overrides if one.partition("=")[0] in groups]
-    chosen = _by_hydra(conf, *choices)
-    changes = _plain_changes(chosen, [one for one in overrides if one not in choices])
-    if changes is None:
-        return _by_hydra(conf, *overrides)
-    settings = copy.deepcopy(chosen)
-    for key, value in changes:
-        OmegaConf.update(settings, key, value)
-    return settings
-
-
-def _plain_changes(settings: Any, overrides: list[str]) -> list[tuple[str, Any]] | None:
-    """Return each key and its value, or None unless all just set a key that `settings` has."""
     from hydra.core.override_parser.overrides_parser import OverridesParser
 
+    if not all(map(_PLAIN.match, overrides)):
+        return _by_hydra(conf, *overrides)
+    parsed = OverridesParser.create().parse_overrides(list(overrides))
+    groups = {file.parent.as_posix() for file, _ in conf.contents}
+    choices = [one for one in overrides if one.partition("=")[0] in groups]
+    settings = copy.deepcopy(_by_hydra(conf, *choices))
     known = dict(leaves(OmegaConf.to_container(settings)))
-    if not all(one.partition("=")[0] in known for one in overrides):
-        return None
-    parsed = OverridesParser.create().parse_overrides(overrides)
-    if any(one.is_sweep_override() for one in parsed):
-        return None
-    return [(one.key_or_group, one.value()) for one in parsed]
+    for change in (one for one in parsed if one.key_or_group not in groups):
+        if change.key_or_group not in known or change.is_sweep_override():
+            return _by_hydra(conf, *overrides)  # for its message
+        OmegaConf.update(settings, change.key_or_group, change.value())
+    return settings
 
 
 @lru_cache(maxsize=16)

@@ -21,8 +21,9 @@ from loiternet.extensions import loaded
 
 # The key of the lines that say how long numba has compiled so far, or null while it is compiling.
 COMPILING = "compiling"
-# numba is slow to import, so it is timed only once the code itself has imported this part of it.
-_COMPILER = "numba.core.compiler"
+# numba is slow to import, so it is timed only once the code imports it. `importlib.import_module`
+# raises no event for the package itself, but only for the parts that the package then imports.
+_IMPORTS_OF_NUMBA = ("numba", "numba.core.compiler")
 _SYSTEM_LIBRARIES = ("/lib", "/usr/lib", sys.prefix, sys.base_prefix)
 
 
@@ -41,7 +42,7 @@ class Observer:
         sys.addaudithook(self._audit)
         finder: Any = self
         sys.meta_path.insert(0, finder)
-        if _COMPILER in sys.modules:
+        if "numba" in sys.modules:
             self._time_the_compiler()
 
     def note_linked_libraries(self) -> None:
@@ -55,8 +56,6 @@ class Observer:
 
     def find_spec(self, name: str, path: Any, target: object = None) -> None:
         """As the first of Python's finders, this is told of every import, and finds none."""
-        if name == _COMPILER and not self._times_the_compiler:
-            self._time_the_compiler()
         importer = Path(_caller(sys._getframe(1)).f_code.co_filename)
         is_of_python = name.partition(".")[0] in sys.stdlib_module_names
         if importer.is_absolute() and not is_of_python:
@@ -73,6 +72,8 @@ class Observer:
         self._write(key, loaded.state_of(key, self._study))
 
     def _audit(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "import" and arguments[0] in _IMPORTS_OF_NUMBA:
+            self._time_the_compiler()
         handler = _HANDLERS.get(event)
         if handler is None or getattr(self._thread, "is_noting", False):
             return
@@ -135,13 +136,19 @@ class Observer:
             os.write(self._log, json.dumps([key, state]).encode() + b"\n")
 
     def _time_the_compiler(self) -> None:
-        """Every new process compiles its kernels, and the time limit of a cell leaves that out."""
+        """Every new process imports numba and compiles, and a cell's limit leaves both out."""
+        if self._times_the_compiler:
+            return
+        self._times_the_compiler = True
+        write, import_began = self._write, time.monotonic()
+        write(COMPILING, None)
         from numba.core import event
 
-        self._times_the_compiler, write = True, self._write
+        import_s = time.monotonic() - import_began
+        write(COMPILING, import_s)
 
         class Timer(event.Listener):
-            depth, began, total_s = 0, 0.0, 0.0
+            depth, began, total_s = 0, 0.0, import_s
 
             def on_start(self, _: object) -> None:
                 self.depth += 1

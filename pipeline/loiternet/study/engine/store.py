@@ -128,7 +128,10 @@ class StoreLayout:
 
 
 def write_dataset(folder: Path, dataset: Any) -> None:
-    """Write a small xarray Dataset of numbers and strings, with each variable in one chunk."""
+    """Write a small xarray Dataset of numbers and strings, with each variable in one chunk.
+
+    Its only coordinates must be the labels of its dimensions. Any other would be read as data.
+    """
     files: dict[str, Any] = {}
     for name, variable in dataset.variables.items():
         fill = "NaN" if variable.dtype.kind == "f" else None
