@@ -33,6 +33,8 @@ TINY = (
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
     "report.dpi=40"
 )
+# The `dvc` command, but for Python's garbage collector, which takes a fifth of a short run.
+_DVC = "import gc, sys; gc.disable(); import dvc.cli; c = dvc.cli.main(); gc.freeze(); sys.exit(c)"
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
@@ -48,10 +50,15 @@ def environment(folder, **extra):
     }
 
 
+def _words(program, *arguments):
+    start = [sys.executable, "-c", _DVC] if program == "dvc" else [program]
+    return list(map(str, [*start, *arguments]))
+
+
 def run(folder, *command, ok=True, **extra):
     """Return all that the command printed, after checking whether it succeeded."""
     done = subprocess.run(
-        list(map(str, command)),
+        _words(*command),
         cwd=folder,
         env=environment(folder, **extra),
         stdout=subprocess.PIPE,
@@ -133,7 +140,7 @@ def computed(output):
 def start(folder, *command, **extra):
     """Start a command in a session of its own, as a shell starts a job."""
     return subprocess.Popen(
-        list(map(str, command)),
+        _words(*command),
         cwd=folder,
         env=environment(folder, **extra),
         stdout=subprocess.PIPE,

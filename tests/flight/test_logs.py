@@ -2,12 +2,15 @@
 
 import re
 import struct
+from contextlib import nullcontext
 from functools import partial
 from itertools import zip_longest
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from pyproj import Transformer
 
@@ -100,8 +103,10 @@ def during(first_s, last_s, value, otherwise=0):
 
 @pytest.fixture
 def check(capsys, tmp_path):
-    def check(*logs):
-        code = main(["check-flight", str(PATH), *logs, "--plot", str(tmp_path / "a.png")])
+    def check(*logs, draw=False):
+        """The figure is always built. Drawing it takes longer than all the rest."""
+        with nullcontext() if draw else mock.patch.object(Figure, "savefig"):
+            code = main(["check-flight", str(PATH), *logs, "--plot", str(tmp_path / "a.png")])
         said = "".join(capsys.readouterr())
         rows = re.findall(r"(?m)^ *(\d+) +\w+ +[\d.]+ +([\d.]+) +([\d.]+) ", said)
         return code, said, {int(u): (float(s), float(m)) for u, s, m in rows}
@@ -113,7 +118,7 @@ def check(capsys, tmp_path):
 def test_a_fleet_in_wind_gets_its_errors_and_its_hops(write, check, tmp_path):
     wind, errors = 2 + 2j, {u: (round(0.03 * u, 2), round(0.3 * u, 1)) for u in range(13)}
     logs = [write(tmp_path / f"{u}.log", track(u, *errors[u], wind), wind) for u in range(13)]
-    code, said, found = check(*logs[::-1])
+    code, said, found = check(*logs[::-1], draw=True)
     assert code == 0
     assert np.array(list(found.values())) == pytest.approx(np.array([*errors.values()]), abs=0.011)
     assert "(100.0%)" in said
@@ -168,7 +173,7 @@ def test_an_interruption_fails_the_flight_and_is_named(write, check, tmp_path, f
 def test_every_interruption_is_listed_up_to_the_end_of_the_log(check, tmp_path):
     points = track(3, out_m=during(145, 160, 200))
     points[100:140] = [None] * 40
-    code, said, _ = check(write_bin(tmp_path / "a.bin", points))
+    code, said, _ = check(write_bin(tmp_path / "a.bin", points), draw=True)
     assert code == 1
     assert re.findall(r"\((\d+) to (\d+) s after boot\): (\w+ \w+)", said) == [
         ("50", "70", "a gap"),
@@ -248,7 +253,8 @@ def test_only_a_log_that_is_cut_short_is_called_so(write, check, tmp_path):
 
 def test_an_aircraft_that_never_holds_its_circle_fails_and_is_not_called_cut_off(check, tmp_path):
     centre = track(3, out_m=-39)[0]
-    code, said, found = check(write_bin(tmp_path / "a.bin", track(3, out_m=115), loiter=centre))
+    log = write_bin(tmp_path / "a.bin", track(3, out_m=115), loiter=centre)
+    code, said, found = check(log, draw=True)
     assert (code, found[3][1]) == (1, 115)
     assert "never" in said
     assert "cut off" not in said

@@ -33,4 +33,4 @@ def _tiny(tmp_path_factory):
 @pytest.fixture
 def tiny(_tiny, tmp_path):
     """A copy of a study of four small fields, run as far as its metrics, and not by DVC."""
-    return shutil.copytree(_tiny, tmp_path / "study")
+    return shutil.copytree(_tiny, tmp_path / "study", copy_function=shutil.copyfile)

@@ -24,7 +24,6 @@ from studies import (
     TINY,
     add_waiting_planner,
     cells,
-    configure,
     contents,
     environment,
     forget,
@@ -161,7 +160,7 @@ def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_k
 def test_one_worker_and_two_give_the_same_bytes(tiny, cluster):
     before = contents(tiny / "data")
     forget(tiny, "phase_iteration")
-    configure(tiny, f"{TINY} {cluster}")
+    here(tiny, f"{TINY} {cluster}", [])
     assert cells(stage(tiny, "phase_iteration")) == {"phase_iteration": (0, 28)}
     assert contents(tiny / "data") == before
 
@@ -189,7 +188,7 @@ def test_no_worker_and_no_scheduler_give_clear_errors(servers, tiny, tmp_path):
         run_a_task(servers.settings(), tmp_path, scheduler.kill)
 
     remote = f"cluster=remote cluster.address={servers.address} cluster.connect_timeout_s=1"
-    configure(tiny, f"{TINY} {remote}")
+    here(tiny, f"{TINY} {remote}", [])
     forget(tiny, "routing")
     output = run(tiny, "python", "stages/routing.py", ok=False)
     assert f"cannot reach a Dask scheduler at {servers.address}" in output

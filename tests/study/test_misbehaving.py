@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import shutil
 from contextlib import closing
 from functools import partial
 
@@ -16,7 +17,7 @@ from loiternet.extensions.process import CrashedError, OwnProcess, TimedOutError
 from loiternet.planning.outcome import Status
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.pool import Pool
-from studies import TINY, add_planner, cells, edit, here, run, store, until
+from studies import ROOT, TINY, add_planner, cells, edit, here, run, store, until
 
 # It does `act` for the least power on the first field, and finds no plan otherwise.
 MISBEHAVES = """
@@ -99,8 +100,11 @@ def test_a_run_whose_workers_keep_leaving_stops_and_names_the_cell(tmp_path):
     ("walltime", "limit_s"),
     [("12:00:00", 1800), ("20:00", 900), ("20", 900), ('"0-00:20"', 900), ("null", 1800)],
 )
-def test_a_walltime_is_read_as_slurm_reads_it_and_bounds_the_time_limit(tiny, walltime, limit_s):
-    edit(tiny / "conf/cluster/slurm.yaml", '"01:00:00"', walltime)
-    config = validate(compose(tiny / "conf", ["cluster=slurm"]))
+def test_a_walltime_is_read_as_slurm_reads_it_and_bounds_the_time_limit(
+    tmp_path, walltime, limit_s
+):
+    conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
+    edit(conf / "cluster/slurm.yaml", '"01:00:00"', walltime)
+    config = validate(compose(conf, ["cluster=slurm"]))
     assert str(config.cluster.options["walltime"]) == walltime.strip('"').replace("null", "None")
     assert cell_time_limit_s(config) == limit_s

@@ -11,7 +11,18 @@ import pytest
 import loiternet
 from loiternet.cli import main
 from loiternet.planning.outcome import Status
-from studies import ROOT, TINY, add_planner, cells, edit, environment, here, new_cells, store
+from studies import (
+    ROOT,
+    TINY,
+    add_planner,
+    cells,
+    edit,
+    environment,
+    here,
+    new_cells,
+    new_study,
+    store,
+)
 
 LATER = ["planners", "stress", "measures", "metrics"]
 BY_HELPER = """
@@ -67,7 +78,7 @@ def test_a_plan_under_looser_rules_is_rejected_and_no_plan_is_a_status(tiny):
                 raise loiternet.NoPlanError("not for that")
             rules = dataclasses.replace(scenario.parameters, coverage_radius_m=200.0)
             scenario = dataclasses.replace(scenario, parameters=rules)
-            return loiternet.planners.paper(scenario, objective, rng)
+            return loiternet.planners.joint(scenario, objective, rng, effort=0.05)
     """
     add_planner(tiny, "cheat", text)
     output = here(tiny, TINY, [*LATER, "report"])
@@ -108,10 +119,12 @@ def test_a_bug_stops_the_run_with_its_cell_and_a_command_that_debugs_that_cell(t
         ("mine", "def plan(a, b, c): pass", "planners.other.k=2", "no planners/other.py"),
     ],
 )
-def test_a_slip_in_a_planners_form_is_named_before_any_work(tiny, name, text, overrides, message):
-    add_planner(tiny, name, text)
+def test_a_slip_in_a_planners_form_is_named_before_any_work(
+    tmp_path, name, text, overrides, message
+):
+    add_planner(study := new_study(tmp_path / "study"), name, text)
     with pytest.raises(SystemExit, match=message):
-        here(tiny, f"{TINY} {overrides}", [])
+        here(study, f"{TINY} {overrides}", [])
 
 
 def test_any_stored_plan_can_be_fetched_and_exported(tiny, capsys):
