@@ -133,7 +133,7 @@ def write_dataset(folder: Path, dataset: Any) -> None:
     Its only coordinates must be the labels of its dimensions. Any other would be read as data.
     """
     files: dict[str, Any] = {}
-    for name, variable in dataset.variables.items():
+    for name, variable in sorted(dataset.variables.items()):  # as zarr has them; tables follow this
         fill = "NaN" if variable.dtype.kind == "f" else None
         values, about = variable.values, variable.attrs
         files |= _write_in_one_chunk(folder, name, variable.dims, values, fill, about)
