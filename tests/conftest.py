@@ -5,11 +5,16 @@ import pytest
 from hypothesis import settings
 
 import loiternet
+from loiternet import garbage
 from studies import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 gc.set_threshold(50_000)  # the default spends a tenth of the time searching this large process
+
+
+def pytest_collection_finish():
+    garbage.keep_all_so_far()
 
 
 @pytest.fixture(scope="session")

@@ -13,11 +13,13 @@ import subprocess
 import sys
 import textwrap
 import time
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
 import xarray as xr
 
+from loiternet import fingerprints
 from loiternet.study.commands.scaffold import lay_out
 from loiternet.study.engine import clusters
 from loiternet.study.engine.pool import Pool
@@ -35,6 +37,7 @@ TINY = (
 )
 # The `dvc` command, but for Python's garbage collector, which takes a fifth of a short run.
 _DVC = "import gc, sys; gc.disable(); import dvc.cli; c = dvc.cli.main(); gc.freeze(); sys.exit(c)"
+_real_listing = fingerprints.listing
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
@@ -107,6 +110,16 @@ class _PoolInThisThread(Pool):
             self._take_reply(task, run_task(self._message(task, shared)))
 
 
+@cache
+def _listing_of(files):
+    return _real_listing(files)
+
+
+def _listing_read_once(files):
+    """Each stage rereads the library to see edits, and the tests edit only copies of it."""
+    return dict(_listing_of(frozenset(files)))
+
+
 def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
     """Configure and run some stage scripts in this process, which spares their start-up.
 
@@ -121,6 +134,7 @@ def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
         mock.patch("gc.freeze"),  # this process lives on, and must collect each stage's garbage
         mock.patch.dict(os.environ, LOITERNET_OVERRIDES=overrides),
         mock.patch.object(clusters, "connect", lambda settings, long: contextlib.nullcontext()),
+        mock.patch.object(fingerprints, "listing", _listing_read_once),
         mock.patch("loiternet.study.stage.opened.Pool", _PoolInThisThread),
     ):
         for name in ("configure", *stages):
@@ -160,7 +174,7 @@ def add_planner(folder, name, text):
     write(folder / f"planners/{name}.py", text)
 
 
-def add_waiting_planner(folder):
+def add_waiting_planner(folder, plans=False):
     """Add a planner that holds the run still. Return the files that say it waits, and let it go."""
     waiting, go = folder.parent / "waiting", folder.parent / "go"
     text = f"""
@@ -169,6 +183,8 @@ def add_waiting_planner(folder):
             open({str(waiting)!r}, "w").close()
             while not os.path.exists({str(go)!r}):
                 time.sleep(0.05)
+            if not {plans}:  # which spares loading the kernels
+                raise loiternet.NoPlanError("none")
             return loiternet.planners.joint(scenario, objective, rng, effort=0.1)
     """
     add_planner(folder, "slow", text)

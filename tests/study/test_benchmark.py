@@ -115,7 +115,7 @@ def test_an_edited_measure_or_field_is_not_stale_and_strings_are_swept(done, tmp
     assert new_cells(here(study, SETTINGS, ["planners", "measures"])).keys() == {"measures/widest"}
 
     swept = f"{SETTINGS} report.style=screen \"planners.my_way.way=['a&b',other]\""
-    output = here(study, swept, STAGES[STAGES.index("planners") :])
+    output = here(study, swept, STAGES[STAGES.index("planners") : STAGES.index("times")])
     assert cells(output)["planners/my_way@near"] == (2, 2)
     assert "figures/sweep_my_way_way.png" in (study / "reports/README.md").read_text()
     counted = json.loads((study / "reports/metrics.json").read_text())["cells"]

@@ -122,7 +122,7 @@ def without_results(study):
 def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_killed(
     tiny, servers
 ):
-    waiting, go = add_waiting_planner(tiny)
+    waiting, go = add_waiting_planner(tiny, plans=True)
     go.touch()
     here(tiny, TINY, ["planners", "stress", "measures", "metrics"])
     before = contents(tiny / "data")

@@ -49,7 +49,7 @@ def test_a_crash_is_a_counted_status_with_a_command_that_repeats_it(tiny):
 
 
 def test_a_cell_that_holds_the_lock_times_out_and_a_higher_limit_computes_only_it(tiny):
-    add_misbehaving(tiny, "ctypes.PyDLL(None).sleep(3)")
+    add_misbehaving(tiny, "ctypes.PyDLL(None).sleep(2)")
     here(tiny, f"{TINY} study.cell_time_limit_s=1", ["planners"])
     assert statuses(tiny) == [Status.TIMED_OUT, *[Status.NOT_FOUND] * 7]
     locked = (tiny / "data/fingerprints/planners.json").read_text()

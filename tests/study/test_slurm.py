@@ -68,7 +68,7 @@ def slurm():
 
 
 def test_one_job_serves_all_stages_and_one_that_ends_is_replaced(slurm, study, tmp_path):
-    waiting, go = add_waiting_planner(study)
+    waiting, go = add_waiting_planner(study, plans=True)
     fresh = new_study(tmp_path / "fresh")
     shutil.copytree(study / "planners", fresh / "planners")
     command = [
@@ -164,7 +164,7 @@ def test_a_wrong_queue_stops_the_run_in_slurms_own_words(slurm, tmp_path, comman
 )
 def test_an_interrupt_leaves_no_job_behind(slurm, tmp_path, command, number, send):
     study = new_study(tmp_path / "study")
-    add_waiting_planner(study)
+    add_waiting_planner(study, plans=True)
     overrides = f"{TINY} {' '.join(ON_SLURM)} cluster.max_jobs=3"
     with start(study, *slurm.prefix, *command, LOITERNET_OVERRIDES=overrides) as process:
         until(lambda: len(slurm.jobs()) == 3 and slurm.jobs("RUNNING"))

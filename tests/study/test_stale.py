@@ -38,7 +38,7 @@ def test_what_changes_while_a_stage_runs_stops_it_from_publishing(tmp_path, medd
         try:
             until(waiting.exists)
             if meddling == "edit":
-                edit(study / "planners/slow.py", "effort=0.1", "effort=0.2")
+                edit(study / "planners/slow.py", '"none"', '"nothing"')
             else:  # DVC refuses it as busy, but only after it has rewritten params.yaml
                 run(study, "dvc", "exp", "run", "-S", "radio.link_range_m=300", ok=False)
         finally:
