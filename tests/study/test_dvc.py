@@ -17,8 +17,9 @@ def repro(study, *targets):
     return computed(run(study, "dvc", "repro", *targets))
 
 
-def test_the_first_run_computes_every_stage(smoke):
+def test_the_first_run_computes_every_stage_and_the_second_none(smoke, study):
     assert computed(smoke.output) == set(STAGES)
+    assert repro(study) == set()
 
 
 @pytest.mark.slow
@@ -39,7 +40,7 @@ def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(st
     assert (contents(study / "data"), contents(study / "reports")) == before
 
 
-def test_a_second_run_on_another_cluster_reruns_nothing_and_a_plot_setting_the_report(study):
+def test_a_cluster_setting_reruns_nothing_and_a_plot_setting_only_the_report(study):
     edit(study / "conf/cluster/local.yaml", "workers: null", "workers: 1")
     assert repro(study) == set()
     edit(study / "conf/config.yaml", "dpi: 50", "dpi: 40")

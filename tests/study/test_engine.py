@@ -170,4 +170,6 @@ def test_xarray_opens_a_dataset_as_it_was_written(tmp_path):
         {"swept": ["x"]},
     )
     write_dataset(tmp_path, dataset)
-    xr.testing.assert_identical(xr.open_zarr(tmp_path, chunks=None).load(), dataset)
+    opened = xr.open_zarr(tmp_path, chunks=None).load()
+    xr.testing.assert_identical(opened, dataset)
+    assert list(opened.data_vars) == ["count", "empty", "mean", "single"]  # tables follow this
