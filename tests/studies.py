@@ -35,9 +35,15 @@ TINY = (
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
     "report.dpi=40"
 )
-# The `dvc` command, but for Python's garbage collector, which takes a fifth of a short run.
-_DVC = "import gc, sys; gc.disable(); import dvc.cli; c = dvc.cli.main(); gc.freeze(); sys.exit(c)"
-_real_listing = fingerprints.listing
+# The `dvc` command, with Python's garbage collector off so that it starts and ends sooner.
+_DVC = """
+import atexit, gc, sys
+gc.disable()
+atexit.register(gc.freeze)
+from dvc.cli import main
+sys.exit(main())
+"""
+_cached_listing = cache(fingerprints.listing)
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
@@ -110,14 +116,9 @@ class _PoolInThisThread(Pool):
             self._take_reply(task, run_task(self._message(task, shared)))
 
 
-@cache
-def _listing_of(files):
-    return _real_listing(files)
-
-
 def _listing_read_once(files):
     """Each stage rereads the library to see edits, and the tests edit only copies of it."""
-    return dict(_listing_of(frozenset(files)))
+    return dict(_cached_listing(frozenset(files)))
 
 
 def here(folder, overrides="", stages=(*COMPUTING, "metrics")):

@@ -22,6 +22,9 @@ def importing() -> Iterator[None]:
 
 
 def keep_all_so_far() -> None:
-    """Never search what exists now, nor anything as the process ends. It must be our own."""
+    """Never search the objects that exist now, nor any as the process ends.
+
+    This lasts for the whole process, so call it only in a stage or a command, never in the API.
+    """
     gc.freeze()
     atexit.register(gc.freeze)

@@ -16,7 +16,7 @@ Position = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
 class Section(BaseModel):
-    # A validator is built only when it is used, which in most processes is once, for the whole.
+    # Most processes validate only the whole settings, so a section builds no validator up front.
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
     )

@@ -19,7 +19,7 @@ import psutil
 from loiternet import fingerprints
 from loiternet.extensions import loaded
 
-# The key of the lines that say how long numba has compiled so far, or null while it is compiling.
+# The key of the lines that say how long numba has taken to import and compile, or null meanwhile.
 COMPILING = "compiling"
 # numba is slow to import, so it is timed only once the code imports it. `importlib.import_module`
 # raises no event for the package itself, but only for the parts that the package then imports.
