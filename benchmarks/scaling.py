@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
-
 from loiternet.study.engine.clusters import SETTINGS
+
 from measure import fact, row, seconds
 from studies import environment, new_study, start, until
 

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import chdir
 from pathlib import Path
 
-from loiternet.config.cluster import RemoteCluster
 from loiternet.study.engine.clusters import connect
 from loiternet.study.engine.fill import SweepPoint, Work, fill
 from loiternet.study.engine.pool import Pool
 from loiternet.study.engine.store import StoreLayout, Variable, publish, workspace
+
+from loiternet.config.cluster import RemoteCluster
 from measure import row, seconds
 from scaling import servers
 

@@ -1,8 +1,30 @@
-"""Draw the figures, and write reports/README.md with each figure's data as CSV."""
+"""Draw the figures, each with its data as CSV. In the paper: Figs. 3 and 7 to 13.
 
-from loiternet.study.stage import open_stage
-from loiternet.study.steps import report
+Reads   metrics, and one field's plans for the maps
+Grid    none
+Writes  reports/README.md, reports/figures/ and reports/tables/
+"""
+
+from pathlib import Path
+
+from loiternet.config.comparisons import COMPARISONS
+from loiternet.config.convert import parameters
+from loiternet.study.results.plans import example_plans
+from loiternet.study.stage import Stage, open_stage
+from loiternet.views.report import EXAMPLE_SCHEMES, Report
+
+
+def run(stage: Stage) -> None:
+    Report(
+        summary=stage.summaries["metrics"],
+        parameters=parameters(stage.config, stage.config.mission.deadline_s),
+        settings=stage.config,
+        example=example_plans(stage, EXAMPLE_SCHEMES),
+        paper_pct={name: one.paper_pct for name, one in COMPARISONS.items() if one.paper_pct},
+        folder=Path("reports"),
+    ).write()
+
 
 if __name__ == "__main__":
     with open_stage("report") as stage:
-        report.run(stage)
+        run(stage)

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import settings
 
 import loiternet
-from loiternet import garbage
 from studies import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,7 +13,7 @@ gc.set_threshold(50_000)  # the default spends a tenth of the time searching thi
 
 
 def pytest_collection_finish():
-    garbage.keep_all_so_far()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

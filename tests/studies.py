@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import io
 import os
+import pickle
 import re
 import runpy
 import shutil
@@ -20,10 +21,9 @@ from unittest import mock
 import xarray as xr
 
 from loiternet import fingerprints
+from loiternet.runner.cluster.pool import Pool
 from loiternet.study.commands.scaffold import lay_out
-from loiternet.study.engine import clusters
-from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.worker import run_task
+from loiternet.study.stage.fingerprint import command_of, stage_entries
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
@@ -43,7 +43,7 @@ atexit.register(gc.freeze)
 from dvc.cli import main
 sys.exit(main())
 """
-_cached_listing = cache(fingerprints.listing)
+_cached_manifest = cache(fingerprints.manifest)
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
 
@@ -100,25 +100,21 @@ def stage(folder, name, **extra):
 
 
 class _PoolInThisThread(Pool):
-    """Runs each task's message as a worker would, but at once, and with no cluster."""
+    """Runs each task as a worker would, but at once, and with no cluster."""
 
-    has_workers = True
-
-    def attach(self, client):
-        pass
+    threads, memory_limits = 1, {}
 
     def on_every_worker(self, function):
         function()
 
-    def wait(self):
-        unsent, self._unsent = self._unsent, []
-        for task, shared in unsent:
-            self._take_reply(task, run_task(self._message(task, shared)))
+    def run(self, next_task):
+        for tag, task in iter(next_task, None):
+            yield tag, pickle.loads(pickle.dumps(task))()
 
 
-def _listing_read_once(files):
+def _manifest_read_once(files):
     """Each stage rereads the library to see edits, and the tests edit only copies of it."""
-    return dict(_cached_listing(frozenset(files)))
+    return dict(_cached_manifest(frozenset(files)))
 
 
 def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
@@ -132,14 +128,15 @@ def here(folder, overrides="", stages=(*COMPUTING, "metrics")):
         contextlib.redirect_stdout(io.StringIO()) as output,
         contextlib.redirect_stderr(output),
         mock.patch(_TO_PIXELS, lambda canvas, path: path.touch()),
-        mock.patch("gc.freeze"),  # this process lives on, and must collect each stage's garbage
         mock.patch.dict(os.environ, LOITERNET_OVERRIDES=overrides),
-        mock.patch.object(clusters, "connect", lambda settings, long: contextlib.nullcontext()),
-        mock.patch.object(fingerprints, "listing", _listing_read_once),
+        mock.patch.object(fingerprints, "manifest", _manifest_read_once),
         mock.patch("loiternet.study.stage.opened.Pool", _PoolInThisThread),
     ):
-        for name in ("configure", *stages):
-            runpy.run_path(f"stages/{name}.py", run_name="__main__")
+        runpy.run_path("stages/configure.py", run_name="__main__")
+        for name in stages:
+            script, arguments = command_of(name, stage_entries()[name])
+            with mock.patch("sys.argv", [script, *arguments]):
+                runpy.run_path(str(script), run_name="__main__")
     return output.getvalue()
 
 
@@ -182,7 +179,7 @@ def add_waiting_planner(folder, plans=False):
         import os, time, loiternet
         def plan(scenario, objective, rng):
             open({str(waiting)!r}, "w").close()
-            while not os.path.exists({str(go)!r}):
+            while not os.access({str(go)!r}, os.F_OK):  # which is not observed
                 time.sleep(0.05)
             if not {plans}:  # which spares loading the kernels
                 raise loiternet.NoPlanError("none")
@@ -239,6 +236,20 @@ def contents(folder):
 
 
 def forget(folder, name):
-    """Remove a store and its kept cells, either of which would spare computing it."""
+    """Remove a store and its cached cells, either of which would spare computing it."""
     for path in (f".dvc/tmp/cells/{name}", f"data/{name}.zarr"):
         shutil.rmtree(folder / path, ignore_errors=True)
+
+
+def shift_sensors(folder, condition):
+    """Have the stage `sensors` move the fields whose realization meets a condition."""
+    text = f"""
+        from loiternet.study.stage import open_stage
+        from loiternet.study.steps.sensors import draw_sensors
+        def drawn(cell):
+            is_moved = cell.at["realization"] {condition}
+            return {{"sensors_m": draw_sensors(cell)["sensors_m"] + is_moved}}
+        with open_stage("sensors") as stage:
+            stage.map(drawn, ["sensors_m"], ignoring=["field.sink", "fields"])
+    """
+    write(folder / "stages/sensors.py", text)

@@ -1,7 +1,7 @@
 """Which of the library's files and packages a piece of code depends on. Every cache keys on this.
 
 The library's imports are all plain and absolute, so they are read from its source. A user's code
-may load anything in any way, and is observed as it runs: see `extensions.observer`.
+may load anything in any way, and is observed as it runs: see `runner.isolation`.
 """
 
 import ast
@@ -21,8 +21,12 @@ from platformdirs import user_cache_path
 
 PACKAGE = Path(__file__).resolve().parent
 CACHE_VARIABLE = "LOITERNET_CACHE_DIR"
-# Modules that answer to a name in another folder: see study/__init__.py.
-_ALSO_IN = {PACKAGE / "study": PACKAGE / "study" / "released"}
+_RUNNER = PACKAGE / "runner"
+# Modules that answer to a name in another folder: see study/released/__init__.py.
+_ALSO_IN = {
+    PACKAGE / "study": PACKAGE / "study/released",
+    PACKAGE / "study/steps": PACKAGE / "study/released/old_steps",
+}
 # The distributions whose releases can move a result or its bytes, by the name that is imported.
 DISTRIBUTIONS = {
     "cvxpy": ("clarabel", "cvxpy"),
@@ -46,18 +50,18 @@ def cache_folder() -> Path:
 
 
 def source_of(path: Path) -> Source:
-    """Read a Python file. Parsing is slow, so its outcome is kept under the hash of the bytes."""
+    """Read a Python file. Parsing is slow, so its outcome is cached under the hash of the bytes."""
     return _source_of(path.read_bytes())
 
 
 @lru_cache(maxsize=1024)  # a stage asks for each of its modules many times
 def _source_of(content: bytes) -> Source:
-    kept = cache_folder() / f"sources-{sys.implementation.cache_tag}" / digest(content)
+    cached = cache_folder() / f"sources-{sys.implementation.cache_tag}" / digest(content)
     with suppress(OSError, ValueError, TypeError):
-        return Source(*json.loads(kept.read_bytes()))
+        return Source(*json.loads(cached.read_bytes()))
     source = _parsed(content)
     with suppress(OSError):
-        write_whole(kept, json.dumps(source).encode())
+        write_whole(cached, json.dumps(source).encode())
     return source
 
 
@@ -108,17 +112,21 @@ def _direct_imports(path: Path) -> frozenset[Path]:
 
 
 def reached_from(files: Iterable[Path]) -> set[Path]:
-    """Return these files of the library, and all that they can import, however indirectly."""
-    found = set(files)
-    pending = list(found)
+    """Return these files of the library, and all that they can import, however indirectly.
+
+    The runner is left out, since it decides no result: see `cells.RESULTS_VERSION`.
+    """
+    found: set[Path] = set()
+    pending = list(files)
     while pending:
-        new = _direct_imports(pending.pop()) - found
-        found |= new
-        pending.extend(new)
+        file = pending.pop()
+        if file not in found and _RUNNER not in file.parents:
+            found.add(file)
+            pending.extend(_direct_imports(file))
     return found
 
 
-def listing(files: Iterable[Path]) -> dict[str, str]:
+def manifest(files: Iterable[Path]) -> dict[str, str]:
     """Map files of the library to their hashes, alike wherever it is installed.
 
     A template counts as part of the modules beside it.

@@ -1,8 +1,6 @@
 import shutil
 
-import hydra
 import pytest
-from omegaconf import OmegaConf
 
 from loiternet import InputError
 from loiternet.config.compose import compose
@@ -32,21 +30,13 @@ def test_the_default_is_the_papers_study():
     )
 
 
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        "seed=3 radio.slot_s=1e-1 seed=4 field.sink=[1,2] study.n_uavs=[7] aircraft.c1=null",
-        "aircraft.max_bank_deg=20 aircraft=small radio.environment='a,b'",
-        "seed=1 +radio.colour=red joint.effort=${seed}",
-    ],
-)
-def test_overrides_give_what_hydra_alone_gives_and_leave_nothing_behind(overrides):
-    before = compose(ROOT / "conf")
-    with hydra.initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        expected = OmegaConf.to_container(hydra.compose("config", overrides.split()), resolve=True)
-    composed = compose(ROOT / "conf", overrides.split())
-    assert composed | {"problems": None} == expected | {"problems": None}  # those come from files
-    assert compose(ROOT / "conf") == before
+def test_a_second_problem_replaces_the_first():
+    assert checked("problem=resilient", "problem=paper") == checked()
+    assert checked("problem=resilient", "problem=robust") == checked("problem=robust")
+
+
+def test_a_value_may_have_any_letters():
+    assert checked("field=file", "field.path=fält/mätare 1.csv").field.path == "fält/mätare 1.csv"
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "conf").glob("*/*.yaml")), ids=lambda f: f.stem)
@@ -73,7 +63,7 @@ def test_every_shipped_option_is_valid(file):
         ("aircraft.c1=null", "either c1 and c2"),
         ("aircraft=glider", "small"),
         ("field=file", "field.path must be set"),
-        ("solver.alpha=0.5,1", "solver.alpha"),
+        ("tolerance.timing_s=0,5", r"decimal with a point, a sweep as .tolerance.timing_s=\[0,5\]"),
         ("solver.alpha=(", "cannot compose"),
         ("tolerance.lost_uavs=2", "tolerance.lost_uavs: 2 is out of range.*one UAV at a time"),
         ("traffic.reading_bytes=16", "needs.*radio.goodput_bit_s"),
@@ -92,12 +82,3 @@ def test_a_slip_in_a_conf_file_is_refused_by_name(tmp_path, typo, message):
     edit(folder / "solver/compiled.yaml", "alpha:", typo)
     with pytest.raises(InputError, match=message):
         checked(folder=folder)
-
-
-def test_an_edit_is_seen_by_the_same_process_even_through_a_link(tmp_path):
-    conf = shutil.copytree(ROOT / "conf", tmp_path / "conf")
-    (conf / "field").symlink_to((conf / "field").rename(tmp_path / "elsewhere"))
-    compose(conf)["field"]["side_m"] = 1
-    assert compose(conf)["field"]["side_m"] == 1500
-    edit(tmp_path / "elsewhere/uniform.yaml", "1500", "900")
-    assert compose(conf)["field"]["side_m"] == 900

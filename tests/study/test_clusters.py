@@ -17,9 +17,9 @@ from distributed import Client, Security
 from loiternet import fingerprints
 from loiternet.config.cluster import LocalCluster, RemoteCluster
 from loiternet.errors import ClusterError
-from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.worker import run_task
+from loiternet.runner.cluster.pool import Pool, Task
+from loiternet.runner.cluster.start import connect
+from loiternet.runner.cluster.worker import run_task
 from studies import (
     TINY,
     add_waiting_planner,
@@ -105,12 +105,8 @@ def servers(tmp_path):
 
 def run_a_task(settings, folder, meanwhile=lambda: None):
     with connect(settings, long=False) as client:
-        pool = Pool(settings, folder)
-        pool.attach(client)
         meanwhile()
-        pool.submit("test", len, [], print)  # it never gets to run
-        while len(pool):
-            pool.wait()
+        Pool(settings, lambda: client, folder).map([Task(print)])  # it never gets to run
 
 
 def without_results(study):
@@ -176,7 +172,7 @@ def test_a_worker_with_other_code_is_refused_by_name(servers, tmp_path):
     ):
         run_a_task(servers.settings(), tmp_path)
     with Client(servers.address) as client, pytest.raises(ClusterError, match="other code"):
-        client.submit(run_task, b"another digest").result()
+        client.submit(run_task, "another digest", None, b"").result()
 
 
 def test_no_worker_and_no_scheduler_give_clear_errors(servers, tiny, tmp_path):

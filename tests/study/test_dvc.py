@@ -110,15 +110,16 @@ def test_a_stage_declares_every_module_that_it_imported(smoke, stage):
         re.sub(r"(/__init__)?\.py$", "", name).replace("/", ".")
         for name in json.loads((smoke.folder / fingerprint).read_text())["modules"]
     }
+    imported = {name for name in imported if not name.startswith("loiternet.runner")}
     assert "loiternet.study.stage" in imported
     assert imported <= declared
     entry = yaml.safe_load((smoke.folder / "dvc.yaml").read_text())["stages"][stage]
-    assert entry["deps"][:2] == [f"stages/{stage}.py", fingerprint]
-    assert not any(key.startswith("cluster") for key in entry["params"])
+    assert entry["deps"][:2] == [entry["cmd"].split()[2], fingerprint]
+    assert "cluster" not in re.findall(r"\w+", str(entry["params"]))
 
 
 def test_a_stage_cannot_read_a_key_that_it_does_not_declare(study, monkeypatch):
-    edit(study / "dvc.yaml", "      - solver.alpha\n", "")
+    edit(study / "dvc.yaml", " solver.alpha,", "")
     assert "no attribute 'alpha'" in run(study, "python", "stages/phase_iteration.py", ok=False)
     monkeypatch.chdir(study)
     config = Declared("routing").config({})

@@ -75,3 +75,22 @@ def test_its_plans_can_be_fetched_and_exported(old, scheme, monkeypatch):
     assert plan.parameters.link_range_m == 260
     monkeypatch.chdir(old)
     assert main(f"export --realization 1 --uavs 5 --scheme {scheme} --out a".split()) == 0
+
+
+@pytest.mark.slow
+def test_a_study_of_the_third_release_runs_with_all_its_own_code_and_the_same_results(
+    old, tmp_path
+):
+    study = shutil.copytree(ROOT / "tests/data/study-v3", tmp_path / "study")
+    run(study, "git", "init")
+    assert len(computed(run(study, "dvc", "repro", LOITERNET_OVERRIDES=OVERRIDES))) == 17
+    assert computed(run(study, "dvc", "repro", LOITERNET_OVERRIDES=OVERRIDES)) == set()
+    for name in ("radius", "phase_iteration"):
+        before = store(old, name).power_w
+        xr.testing.assert_allclose(store(study, name).power_w.sel(before.coords), before, rtol=1e-5)
+    metrics = json.loads((study / "reports/metrics.json").read_text())
+    assert metrics["problems"]["near"]["joint"]["5"]["planned"] == 2
+    assert metrics["measures"]["widest"]["lattice_power"]["5"] > 0
+    assert store(study, "spread").spread_m.values == pytest.approx(700 / 12**0.5, rel=0.1)
+    run(study, "dvc", "repro", "spread", LOITERNET_OVERRIDES=f"{OVERRIDES} field.kind=plot")
+    assert store(study, "sensors").sizes["sensor"] == 120

@@ -2,10 +2,10 @@ import errno
 import os
 import shutil
 import signal
-from pathlib import Path
 
 import psutil
 import pytest
+from zarr.storage import LocalStore
 
 from loiternet.planning.numerics import barrier
 from loiternet.planning.outcome import Status
@@ -30,7 +30,7 @@ STALLS = """
     def plan(scenario, objective, rng):
         with open("calls", "a") as log:
             log.write(".")
-        while os.path.getsize("calls") > 2 and not os.path.exists("go"):
+        while os.path.getsize("calls") > 2 and not os.access("go", os.F_OK):
             time.sleep(0.05)
         return loiternet.planners.joint(scenario, objective, rng, effort=0.1)
 """
@@ -75,15 +75,15 @@ def radius_stage(tiny):
 
 
 def test_a_full_disk_gives_a_message_and_no_store(radius_stage, tiny, monkeypatch):
-    real = Path.write_bytes
+    real = LocalStore.set
 
-    def filling(path, data):
-        if path.parent.name == "hop_to":
+    async def filling(store, key, value):
+        if key.startswith("hop_to/0"):
             raise OSError(errno.ENOSPC, "No space left on device")
-        return real(path, data)
+        await real(store, key, value)
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit, match="No space left"):
-        patch.setattr(Path, "write_bytes", filling)
+        patch.setattr(LocalStore, "set", filling)
         radius_stage()
     assert not (tiny / "data/radius.zarr").exists()
     assert cells(here(tiny, TINY, ["radius"])) == {"radius": (28, 0)}

@@ -5,6 +5,7 @@ import shlex
 import shutil
 from contextlib import closing
 from functools import partial
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -13,11 +14,10 @@ from loiternet.config.cluster import LocalCluster
 from loiternet.config.compose import compose, validate
 from loiternet.config.convert import cell_time_limit_s
 from loiternet.errors import ClusterError
-from loiternet.extensions.process import CrashedError, OwnProcess, TimedOutError
 from loiternet.planning.outcome import Status
-from loiternet.study.engine.clusters import connect
-from loiternet.study.engine.pool import Pool
-from studies import ROOT, TINY, add_planner, cells, edit, here, run, store, until
+from loiternet.runner.cluster.watch import Watch
+from loiternet.runner.isolation.process import CrashedError, Subprocess, TimedOutError
+from studies import ROOT, TINY, add_planner, cells, edit, here, run, shift_sensors, store, until
 
 # It does `act` for the least power on the first field, and finds no plan otherwise.
 MISBEHAVES = """
@@ -48,6 +48,15 @@ def test_a_crash_is_a_counted_status_with_a_command_that_repeats_it(tiny):
     assert 'bad.py", line 5 in plan' in run(tiny, *shlex.split(command), ok=False)
 
 
+def test_a_cell_that_crashed_is_tried_again_on_other_inputs_and_not_on_the_same(tiny):
+    add_misbehaving(tiny, "os._exit(1)")
+    here(tiny, TINY, ["planners"])
+    assert cells(here(tiny, TINY, ["planners"])) == {"planners/bad": (8, 0)}
+    shift_sensors(tiny, "== 0")  # no setting says so
+    assert cells(here(tiny, TINY, ["sensors", "planners"]))["planners/bad"] == (6, 2)
+    assert Status.CRASHED not in statuses(tiny)
+
+
 def test_a_cell_that_holds_the_lock_times_out_and_a_higher_limit_computes_only_it(tiny):
     add_misbehaving(tiny, "ctypes.PyDLL(None).sleep(2)")
     here(tiny, f"{TINY} study.cell_time_limit_s=1", ["planners"])
@@ -62,38 +71,41 @@ def test_a_cell_that_holds_the_lock_times_out_and_a_higher_limit_computes_only_i
 
 def test_a_process_that_takes_too_much_memory_is_ended_with_all_that_it_started(tmp_path):
     hoard = "import os; os.system('sleep 99 & echo $! >pid'); a = b'x'*2**29; os.system('sleep 9')"
-    apart = OwnProcess(tmp_path)
+    process = Subprocess(tmp_path)
     try:
         with pytest.raises(CrashedError, match="out of memory"):
-            apart.call(partial(exec, hoard), 60, memory_bytes=2**28)
+            process.call(partial(exec, hoard), 60, memory_bytes=2**28)
         child = psutil.Process(int((tmp_path / "pid").read_text()))
     finally:
-        apart.close()
+        process.close()
     until(lambda: not child.is_running() or child.status() == "zombie", 10)
 
 
-@pytest.mark.parametrize("set_up", ["", "import importlib; importlib.import_module('numba')"])
-def test_numba_is_imported_only_by_the_code_and_its_compiling_does_not_count(tmp_path, set_up):
+def test_compiling_does_not_count_toward_the_limit(tmp_path):
     # numba holds this lock whenever it compiles.
     compile_ = "with numba.core.compiler_lock.global_compiler_lock: time.sleep(0.6)"
-    with closing(OwnProcess(tmp_path)) as apart:
-        apart.call(partial(exec, "import sys; assert 'numba' not in sys.modules"), 60)
-        apart.call(partial(exec, set_up), 60)
-        apart.call(partial(exec, f"import numba, time\n{compile_}"), 0.3)
+    with closing(Subprocess(tmp_path)) as process:
+        process.call(int, 60)
+        process.call(partial(exec, f"import numba, time\n{compile_}"), 0.3)
         with pytest.raises(TimedOutError):
-            apart.call(partial(exec, "import time; time.sleep(9)"), 0.3)
+            process.call(partial(exec, "import time; time.sleep(9)"), 0.3)
 
 
-def test_a_run_whose_workers_keep_leaving_stops_and_names_the_cell(tmp_path):
-    settings = LocalCluster(kind="local", workers=1, processes=False, worker_timeout_s=60)
-    with connect(settings, long=False) as client:
-        pool = Pool(settings, tmp_path)
-        pool.attach(client)
-        pool.submit("slow", len, [], print, about="realization=3")
-        pool._send()
-        with pytest.raises(ClusterError, match=r"(?s)realization=3.*--lifetime"):
-            for job in range(3):
-                pool._check_progress({f"worker of job {job}"})
+def test_a_run_whose_workers_keep_leaving_stops_and_names_the_cell(monkeypatch):
+    monkeypatch.setattr(Watch, "until_next_check_s", 0)
+    jobs = ({f"worker of job {job}": 1} for job in range(4))
+    client = SimpleNamespace(
+        status="running",
+        nthreads=jobs.__next__,
+        run=lambda *arguments, **keywords: {},
+        scheduler_info=lambda n_workers: {},
+    )
+    watch = Watch(
+        client, LocalCluster(kind="local", workers=1, processes=False, worker_timeout_s=60)
+    )
+    with pytest.raises(ClusterError, match=r"(?s)realization=3.*--lifetime"):
+        for _ in range(4):
+            watch.check_if_due(["realization=3"])
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,11 @@ import xarray as xr
 
 import loiternet
 from loiternet import fingerprints
-from loiternet.extensions import loaded
-from loiternet.extensions.files import PLANNERS, describe
+from loiternet.extensions.files import describe
+from loiternet.extensions.kinds import PLANNERS
+from loiternet.runner.isolation import loaded
+from loiternet.runner.program import program_of
 from loiternet.study.commands.recompute import forget
-from loiternet.study.engine.program import program_of
 from studies import (
     ROOT,
     STAGES,
@@ -32,6 +33,7 @@ from studies import (
     new_cells,
     new_study,
     run,
+    stage,
     store,
     write,
 )
@@ -142,18 +144,20 @@ def test_a_result_is_stale_when_an_import_would_lead_elsewhere(tmp_path, monkeyp
     monkeypatch.syspath_prepend(study / "stages")
     before = os.environ.get("PYTHONPATH", "")
     monkeypatch.setenv("PYTHONPATH", f"{first}{os.pathsep}{before}")
-    listing = describe(PLANNERS, Path("planners/mine.py")).loaded
-    assert loaded.changed(listing, study) == []
+    manifest = describe(PLANNERS, Path("planners/mine.py")).loaded
+    assert loaded.changed(manifest, study) == []
     monkeypatch.setenv("PYTHONPATH", f"{second}{os.pathsep}{before}")
     write(study / "planners/routing.py", "")
     write(study / "kit/tuned.py", "")
-    assert loaded.named(loaded.changed(listing, study)) == "kit.tuned, lab, routing"
+    assert loaded.named(loaded.changed(manifest, study)) == "kit.tuned, lab, routing"
 
 
 def test_a_constant_in_a_closure_is_part_of_its_identity(tmp_path):
     def identity(text):
         write(tmp_path / "helper.py", text)
-        return program_of(runpy.run_path(str(tmp_path / "helper.py"))["make"]()).identity
+        return program_of(
+            runpy.run_path(str(tmp_path / "helper.py"))["make"](), None, tmp_path, True
+        ).identity
 
     text = "def make(): return lambda cell: 1.0"
     assert identity(text) == identity(f"# A comment.\n{text}") != identity(text.replace("1", "2"))
@@ -265,10 +269,16 @@ OWN_STAGE = """
 """
 
 
+def add_stage(study, name, text, more=""):
+    write(study / f"stages/{name}.py", text)
+    entry = (
+        f"  {name}:\n    cmd: x\n    params: [study.n_uavs]\n    deps: [data/sensors.zarr{more}]\n"
+    )
+    edit(study / "dvc.yaml", "stages:\n", f"stages:\n{entry}")
+
+
 def test_a_stage_of_ones_own_stores_its_own_variables_and_follows_its_data(tiny):
-    write(tiny / "stages/spread.py", OWN_STAGE)
-    entry = "stages:\n  spread:\n    cmd: x\n    deps: [data/sensors.zarr]\n"
-    edit(tiny / "dvc.yaml", "stages:\n", entry)
+    add_stage(tiny, "spread", OWN_STAGE)
     corner_m = store(tiny, "sensors").sensors_m.max("sensor").values
     for scale in (1, 2):
         write(tiny / "scale.txt", str(scale))
@@ -276,6 +286,57 @@ def test_a_stage_of_ones_own_stores_its_own_variables_and_follows_its_data(tiny)
         assert store(tiny, "spread").corner_m.values == pytest.approx(scale * corner_m)
     assert store(tiny, "spread").widest_m.dims == ("realization",)
     assert store(tiny, "corner").corner_m.sel(axis="y").values == pytest.approx(2 * corner_m[:, 1])
+
+
+READS_SETTINGS = """
+    from loiternet.study.stage import open_stage
+
+    def counted(cell):
+        return {"fleets": len(cell.config.study.n_uavs) if cell.at["realization"] else 0}
+
+    with open_stage("counted") as stage:
+        stage.map(counted, ["fleets"])
+"""
+
+
+def test_a_stage_of_ones_own_follows_its_deps_and_the_study_settings_that_a_cell_reads(tiny):
+    add_stage(tiny, "counted", READS_SETTINGS, ", table.h5")
+    write(tiny / "table.h5", "one")
+    here(tiny, ONE, ["counted"])
+    assert cells(here(tiny, f"{ONE} study.n_uavs=[7,8]", ["counted"])) == {"counted": (1, 3)}
+    assert store(tiny, "counted").fleets.values.tolist() == [0, 2, 2, 2]
+    write(tiny / "table.h5", "two")
+    assert cells(here(tiny, ONE, ["counted"])) == {"counted": (0, 4)}
+
+
+DEFINES_CLASSES = """
+    import dataclasses, enum
+    from loiternet.study.stage import open_stage
+
+    class Side(enum.Enum):
+        EAST = 0
+
+    @dataclasses.dataclass
+    class Widest:
+        side: Side
+        def __call__(self, cell):
+            sensors_m = cell.read("sensors")["sensors_m"]
+            return {name: sensors_m[:, self.side.value].max() for name in NAMES}
+
+    NAMES = {"a", "b", "c", "d"}
+    with open_stage("widest") as stage:
+        stage.map(Widest(Side.EAST), ["a"])
+"""
+
+
+def test_a_stage_that_defines_classes_is_reused_by_another_process_until_one_changes(tiny):
+    add_stage(tiny, "widest", DEFINES_CLASSES)
+    here(tiny, ONE, ["widest"])
+    before = contents(tiny / "data/widest.zarr")
+    assert cells(stage(tiny, "widest")) == {"widest": (4, 0)}
+    assert contents(tiny / "data/widest.zarr") == before
+    edit(tiny / "stages/widest.py", "EAST = 0", "EAST = 1")
+    assert cells(here(tiny, ONE, ["widest"])) == {"widest": (0, 4)}
 
 
 def test_files_that_will_not_be_run_are_named(tiny):
@@ -299,3 +360,24 @@ def test_a_planners_file_is_read_afresh_for_each_plan_and_leaves_no_trace(tmp_pa
         with pytest.raises(KeyError, match=word):
             loiternet.plan([[0, 0]], uavs=1, method=tmp_path / "mine.py")
     assert (sys.path, dict(os.environ)) == before
+
+
+KEEPS_A_LOG = """
+    import os, loiternet
+    os.environ["MINE"] = "set on import"
+    log = open("log.txt", "a")
+    def plan(scenario, objective, rng):
+        print(os.environ["MINE"], file=log)
+        raise loiternet.NoPlanError("none")
+"""
+
+
+def test_a_planner_keeps_its_environment_and_its_output_in_a_command_and_in_a_study(tiny):
+    add_planner(tiny, "logs", KEEPS_A_LOG)
+    write(tiny / "field.csv", "x,y\n0,500\n")
+    words = ["plan", "field.csv", "--uavs", "1", "--method", "planners/logs.py"]
+    run(tiny, "loiternet", *words, ok=False)
+    assert set((tiny / "log.txt").read_text().splitlines()) == {"set on import"}
+    (tiny / "log.txt").unlink()
+    here(tiny, ONE, ["planners"])
+    assert (tiny / "log.txt").read_text() == 8 * "set on import\n"

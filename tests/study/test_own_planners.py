@@ -142,3 +142,18 @@ def test_any_stored_plan_can_be_fetched_and_exported(tiny, capsys):
     assert (tiny / "out/report.html").exists()
     assert main([*words, "--realization", "9", "--out", str(tiny / "out")]) == 2
     assert "It has 0 to 3" in capsys.readouterr().err
+
+
+def test_a_plan_under_stricter_rules_is_stored_whole(tiny):
+    text = """
+        import dataclasses, loiternet
+        def plan(scenario, objective, rng):
+            rules = dataclasses.replace(scenario.parameters, reading_bytes=4000, goodput_bit_s=5e6)
+            scenario = dataclasses.replace(scenario, parameters=rules)
+            return loiternet.planners.joint(scenario, objective, rng, effort=0.05)
+    """
+    add_planner(tiny, "split", text)
+    here(tiny, f"{TINY} study.realizations=1", ["sensors", "planners"])
+    plan = loiternet.stored_plan(tiny, realization=0, uavs=8, scheme="split_power")
+    assert len(plan.route_bytes) > plan.n_uavs
+    assert plan.route_bytes.sum() == 800 * 4000

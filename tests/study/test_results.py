@@ -90,7 +90,7 @@ def test_metrics_and_tables_match_scipy(smoke):
     assert (row["mean"] - row.ci95, row["mean"] + row.ci95) == pytest.approx(interval, rel=1e-5)
 
 
-def test_sums_over_several_blocks_give_the_means_gains_and_counts_of_all_the_fields(tiny):
+def test_several_blocks_give_the_means_gains_and_counts_of_all_the_fields(tiny):
     schemes = "fixed,pe_ltmax_phases,joint_lifetime"
     hard = "field.side_m=1020 joint.effort=0.01"  # so that some fields fail, and ours can lose
     here(tiny, f"{TINY} study.realizations=60 study.schemes=[{schemes}] {hard}")

@@ -17,6 +17,7 @@ from studies import (
     here,
     new_cells,
     new_study,
+    shift_sensors,
     store,
 )
 
@@ -86,21 +87,14 @@ def test_a_scheme_is_added_or_removed_alone(tiny):
     assert cells(output)["radius"] == (8, 4)
 
 
-def test_a_cell_that_was_kept_is_not_used_for_other_code_settings_or_inputs(tiny):
+def test_a_cell_that_was_cached_is_not_used_for_other_code_settings_or_inputs(tiny):
     def clustered(overrides=""):
         return cells(here(tiny, f"{TINY} {overrides}", STAGES[:2]))["clustering"]
 
     assert clustered() == (4, 0)
     assert clustered("seed=1") == clustered("field.side_m=800") == (0, 4)
     # The sensors change, and no setting says so.
-    (tiny / "stages/sensors.py").write_text(
-        "from loiternet.study.stage import open_stage\n"
-        "from loiternet.study.steps.sensors import draw_sensors\n"
-        "def drawn(cell):\n"
-        "    return {'sensors_m': draw_sensors(cell)['sensors_m'] + (cell.at['realization'] "
-        "== 2)}\nwith open_stage('sensors') as stage:\n"
-        "    stage.map(drawn, ['sensors_m'], ignoring=['field.sink'])\n"
-    )
+    shift_sensors(tiny, "== 2")
     assert clustered() == (3, 1)
     edit(tiny / "stages/sensors.py", "== 2", "> 1")
     assert clustered() == (3, 1)
@@ -108,16 +102,14 @@ def test_a_cell_that_was_kept_is_not_used_for_other_code_settings_or_inputs(tiny
 
 
 @pytest.mark.parametrize("harm", ["delete", "truncate", "flip"])
-@pytest.mark.parametrize(("kinds", "expected"), [("block", (4, 0)), ("block pack", (0, 4))])
-def test_what_is_kept_and_then_deleted_or_damaged_is_made_again(tiny, harm, kinds, expected):
+def test_what_is_cached_and_then_deleted_or_damaged_is_made_again(tiny, harm):
     before = contents(tiny / "data")
-    kept = tiny / ".dvc/tmp/cells/clustering"
-    for file in [file for kind in kinds.split() for file in kept.glob(f"*/*.{kind}")]:
+    for file in tiny.glob(".dvc/tmp/cells/clustering/*/*.batch"):
         data = file.read_bytes()
         file.write_bytes(data[:100] if harm == "truncate" else data[:-99] + b"?" + data[-98:])
         if harm == "delete":
             file.unlink()
-    assert cells(here(tiny, TINY, ["clustering"])) == {"clustering": expected}
+    assert cells(here(tiny, TINY, ["clustering"])) == {"clustering": (0, 4)}
     assert contents(tiny / "data") == before
 
 

@@ -7,14 +7,18 @@ import yaml
 
 from loiternet import InputError, fingerprints, stored_plan
 from studies import (
+    ROOT,
     TINY,
+    add_planner,
     add_waiting_planner,
+    cells,
     commit,
     computed,
     contents,
     edit,
     forget,
     here,
+    new_cells,
     new_study,
     run,
     start,
@@ -63,6 +67,22 @@ def test_an_edit_to_the_library_after_configure_is_not_locked_as_the_code_before
     edit(library / "study/steps/sensors.py", "side_m / 3", "side_m / 2")
     run(study, "dvc", "repro", "sensors", **env)
     assert store(study, "sink").sink_m.values.tolist() == [[450, 450]]
+
+
+@pytest.mark.slow
+def test_an_edit_to_the_runner_the_command_or_the_views_recomputes_no_cell(tmp_path):
+    study = new_study(tmp_path / "study")
+    add_planner(study, "lattice", (ROOT / "examples/lattice.py").read_text())
+    library = shutil.copytree(fingerprints.PACKAGE, tmp_path / "library/loiternet")
+    env = SET | {"PYTHONPATH": str(library.parent)}
+    repro = ["dvc", "repro", "radius", "planners"]
+    assert "planners/lattice" in new_cells(run(study, *repro, **env))
+    for part in ("runner", "cli", "views"):
+        for file in (library / part).rglob("*.py"):
+            file.write_text(f"{file.read_text()}EDITED = True\n")
+    assert computed(run(study, *repro, **env)) == set()
+    output = run(study, *repro, "--force", **env)
+    assert (cells(output)["planners/lattice"], new_cells(output)) == ((2, 0), {})
 
 
 def test_an_edit_to_a_users_module_that_a_stage_imports_reruns_it(tmp_path):

@@ -6,7 +6,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from loiternet import garbage
 from loiternet.cli.arguments import parse
 from loiternet.cli.commands import BAD_INPUT, INTERRUPTED, NO_PLAN
 from loiternet.errors import ClusterError, InputError, NoPlanError, SearchInterrupted
@@ -17,8 +16,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    if argv is None:  # this is the command itself, and no call from another program
-        garbage.keep_all_so_far()
     words = sys.argv[1:] if argv is None else argv
     options = parse(words)
     try:

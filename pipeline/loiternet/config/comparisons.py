@@ -15,6 +15,10 @@ class Comparison(NamedTuple):
     baseline: str
     paper_pct: float | None = None  # the figure that the paper reports
 
+    @property
+    def maximize(self) -> bool:
+        return self.quantity != "power_w"
+
 
 def versus(scheme: str, baseline: str) -> str:
     """Name the comparison of a scheme with the same objective's scheme of the method `baseline`."""

@@ -1,16 +1,14 @@
 """Compose conf/ with Hydra, and check the result."""
 
-import copy
 import difflib
-import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import hydra
 import yaml
+from hydra.errors import HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
@@ -25,18 +23,8 @@ from loiternet.fingerprints import PACKAGE
 _OPEN = (
     "planners.", "measures.", "fields.", "problems.", "study.problems.", "study.cell_time_limit_s=",
 )  # fmt: skip
-# An override with no prefix and no package, whose value is no dictionary and no interpolation.
-_PLAIN = re.compile(r"[\w.]+=[^{]*$")
 # These two choose among files, and Hydra is not told of them.
 _PROBLEM, _PROBLEM_LIST = "problem=", "study.problems=["
-
-
-@dataclass(frozen=True)
-class _Conf:
-    """A folder of settings. It is equal to any other that has the same files."""
-
-    folder: Path = field(compare=False)
-    contents: frozenset[tuple[Path, bytes]]
 
 
 def template_folder() -> Path:
@@ -47,65 +35,55 @@ def template_folder() -> Path:
 
 def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
     """Return the settings in `folder`, overridden and resolved, as plain data."""
-    from hydra.errors import HydraException  # only here, since most stages never compose
-
-    words = [one for one in overrides if not one.startswith((_PROBLEM, _PROBLEM_LIST))]
-    words = [f"++{one}" if one.startswith(_OPEN) else one for one in words]
-    conf = _Conf(folder.resolve(), _contents(folder))
+    words = [_for_hydra(one) for one in overrides if not one.startswith((_PROBLEM, _PROBLEM_LIST))]
     try:
-        tree = resolve(_overridden(conf, words))
+        tree = resolve(_by_hydra(folder, words))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        if unknown := re.search(r"Could not override '([^']+)'", str(error)):
-            known = dict(leaves(OmegaConf.to_container(_by_hydra(conf))))
-            raise InputError(_unknown(unknown[1], list(known))) from None
-        reason = str(error).split("\nConfig search path")[0].split("\nSee https")[0].strip()
-        raise InputError(f"cannot compose the settings: {reason}") from None
+        raise InputError(_explained(str(error), folder)) from None
+    if problem := chosen_problem(overrides):
+        _apply_problem(tree, problem, folder, words)
     for override in overrides:
-        if override.startswith(_PROBLEM):
-            _apply_problem(tree, override.removeprefix(_PROBLEM), folder, words)
-        elif override.startswith(_PROBLEM_LIST):
-            _choose_problems(
-                tree, re.findall(r"[^\s,'\"\]]+", override.removeprefix(_PROBLEM_LIST))
-            )
+        if override.startswith(_PROBLEM_LIST):
+            names = re.findall(r"[^\s,'\"\]]+", override.removeprefix(_PROBLEM_LIST))
+            _choose_problems(tree, names)
     return completed(tree, folder)
 
 
-def _contents(folder: Path) -> frozenset[tuple[Path, bytes]]:
-    # Like Hydra, and unlike `Path.rglob`, this follows a link to a folder.
-    inside = [Path(name) for name, _, _ in os.walk(folder, followlinks=True)]
-    files = [file for one in inside for file in one.glob("*.yaml") if file.is_file()]
-    return frozenset((file.relative_to(folder), file.read_bytes()) for file in files)
+def chosen_problem(overrides: Sequence[str]) -> str | None:
+    """Return the name in the last `problem=`, which replaces any before it."""
+    names = [one.removeprefix(_PROBLEM) for one in overrides if one.startswith(_PROBLEM)]
+    return names[-1] if names else None
 
 
-def _overridden(conf: _Conf, overrides: Sequence[str]) -> Any:
-    """Return what Hydra would, but have it read the files only once for each choice among them.
-
-    Reading them takes longer than a plan does, and a script may try thousands of values.
-    """
-    from hydra.core.override_parser.overrides_parser import OverridesParser
-
-    if not all(map(_PLAIN.match, overrides)):
-        return _by_hydra(conf, *overrides)
-    parsed = OverridesParser.create().parse_overrides(list(overrides))
-    groups = {file.parent.as_posix() for file, _ in conf.contents}
-    choices = [one for one in overrides if one.partition("=")[0] in groups]
-    settings = copy.deepcopy(_by_hydra(conf, *choices))
-    known = dict(leaves(OmegaConf.to_container(settings)))
-    for change in (one for one in parsed if one.key_or_group not in groups):
-        if change.key_or_group not in known or change.is_sweep_override():
-            return _by_hydra(conf, *overrides)  # for its message
-        OmegaConf.update(settings, change.key_or_group, change.value())
-    return settings
+def _for_hydra(override: str) -> str:
+    key, equals, value = override.partition("=")
+    # Hydra's grammar takes other letters than ASCII only within quotes.
+    if not value.isascii() and not value.startswith(("'", '"', "[", "{")):
+        value = '"{}"'.format(value.replace('"', r"\""))
+    prefix = "++" if override.startswith(_OPEN) else ""
+    return f"{prefix}{key}{equals}{value}"
 
 
-@lru_cache(maxsize=16)
-def _by_hydra(conf: _Conf, *overrides: str) -> Any:
-    """Return the settings unresolved. They are shared between callers, so none may change them."""
-    from hydra import compose as hydra_compose
-    from hydra import initialize_config_dir
+def _by_hydra(folder: Path, overrides: Sequence[str]) -> Any:
+    with hydra.initialize_config_dir(str(folder.resolve()), version_base="1.3"):
+        return hydra.compose("config", list(overrides))
 
-    with initialize_config_dir(str(conf.folder), version_base="1.3"):
-        return hydra_compose("config", list(overrides))
+
+def _explained(error: str, folder: Path) -> str:
+    """Return one of Hydra's messages, or our own where Hydra's advice would mislead."""
+    if unknown := re.search(r"Could not override '([^']+)'", error):
+        known = dict(leaves(OmegaConf.to_container(_by_hydra(folder, []))))
+        return _unknown(unknown[1], list(known))
+    if ambiguous := re.search(r"Ambiguous value for argument '\+*([^=]+)=(.*)'", error):
+        key, value = ambiguous.groups()
+        return (
+            f"{key}={value} has a comma. Write a decimal with a point, a sweep as "
+            f"'{key}=[{value}]', and text within quotes."
+        )
+    reason = error.split("\nConfig search path")[0].split("\nSee https")[0].strip()
+    if "LexerNoViableAltException" in reason:
+        reason += "\nPut text within quotes, as in \"KEY='VALUE'\"."
+    return f"cannot compose the settings: {reason}"
 
 
 def _apply_problem(tree: Tree, name: str, folder: Path, overrides: Sequence[str]) -> None:

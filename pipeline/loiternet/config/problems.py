@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter
 
 from loiternet.config.schema import Config, ProblemRun, Study
-from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of
+from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of, schemes_in
 from loiternet.config.trees import Tree, leaves, put
 from loiternet.model.parameters import RULES
 
@@ -77,3 +77,13 @@ def schemes_on(study: Study, planner: str, problem: str) -> list[str]:
     return [
         one for one in pair(method_on(planner, problem)) if scheme_of(one).objective in objectives
     ]
+
+
+def joint_schemes(study: Study, problem: str) -> list[str]:
+    """Return the joint planner's schemes. On `paper` and `robust`, `study.schemes` lists them."""
+    asked = schemes_on(study, "joint", problem)
+    if problem not in (PAPER, ROBUST):
+        return asked
+    objectives = {scheme_of(name).objective for name in asked}
+    listed_schemes = schemes_in(method_on("joint", problem), study.schemes)
+    return [name for name in listed_schemes if scheme_of(name).objective in objectives]

@@ -1,7 +1,6 @@
 """Settings as nested dictionaries, and their dotted keys."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import Any
 
 Tree = dict[str, Any]
@@ -28,10 +27,4 @@ def put(tree: Tree, key: str, value: Any) -> None:
 
 def under(key: str, sections: Iterable[str]) -> bool:
     """Whether a dotted key is one of `sections`, or lies within one."""
-    return not _with_its_sections(key).isdisjoint(sections)
-
-
-@lru_cache(maxsize=4096)  # a stage asks this of each setting many times
-def _with_its_sections(key: str) -> frozenset[str]:
-    words = key.split(".")
-    return frozenset(".".join(words[:depth]) for depth in range(1, len(words) + 1))
+    return any(key == section or key.startswith(f"{section}.") for section in sections)

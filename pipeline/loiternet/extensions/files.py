@@ -1,8 +1,7 @@
-"""A study's planners, measures and fields: each is one file that defines one function."""
+"""Import a user's planner, measure or field: to learn its keywords, or to call it."""
 
 import inspect
 import json
-import symtable
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
@@ -11,57 +10,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from loiternet import fingerprints
-from loiternet.config.schema import BUILT_IN_FIELDS
-from loiternet.config.schemes import BUILT_IN_METHODS, NAME, PAPER
+from loiternet.config.schemes import NAME
 from loiternet.errors import InputError
-from loiternet.extensions.importing import forget_imports, import_file, users_code
-from loiternet.extensions.loaded import Loaded, changed
+from loiternet.extensions.kinds import PLANNERS, Kind
+from loiternet.runner.isolation import process
+from loiternet.runner.isolation.importing import forget_imports, import_file, users_code
+from loiternet.runner.isolation.loaded import Loaded, changed
 
 # What each file declared when it was last imported. Importing it again may take many seconds.
 DESCRIPTIONS = Path(".dvc/tmp/described")
-
-
-class Kind(NamedTuple):
-    """A kind of file. `folder` is also the section of the settings that holds its keywords."""
-
-    folder: str
-    function: str
-    arguments: tuple[str, ...]
-    options: Mapping[str, Any] = {}  # constants that the file may set, with their defaults
-    reserved: tuple[str, ...] = ()
-
-    @property
-    def signature(self) -> str:
-        return f"{self.function}({', '.join(self.arguments)})"
-
-    def module(self, name: str) -> str:
-        return f"{self.folder}.{name}"
-
-    def files(self) -> dict[str, Path]:
-        """Return the files that define the function, by name. Any others are helpers."""
-        return {file.stem: file for file in self.candidates() if _defines(file, self.function)}
-
-    def candidates(self) -> list[Path]:
-        return sorted(Path(self.folder).glob("[!_.]*.py"))
-
-    def bound(self, name: str, config: Any) -> Callable[..., Any]:
-        """Return the function of a file that has been imported, with its keywords from `config`."""
-        keywords = getattr(config, self.folder, {}).get(name, {})
-        return partial(getattr(sys.modules[self.module(name)], self.function), **keywords)
-
-
-PLANNERS = Kind(
-    "planners",
-    "plan",
-    ("scenario", "objective", "rng"),
-    {"PROBLEMS": [PAPER], "DEADLINE_SWEEP": False, "UNEQUAL_BATTERIES": False},
-    BUILT_IN_METHODS,
-)
-BUILT_IN_MEASURES = "built_in"  # the name of their store
-_DIMENSIONS = ("realization", "n_uavs", "deadline", "sweep", "scheme", "status")
-MEASURES = Kind("measures", "measure", ("plan",), {}, (BUILT_IN_MEASURES, *_DIMENSIONS))
-FIELDS = Kind("fields", "sensors", ("rng",), {}, BUILT_IN_FIELDS)
-KINDS = (PLANNERS, MEASURES, FIELDS)
 
 
 class Description(NamedTuple):
@@ -75,36 +32,24 @@ class Description(NamedTuple):
     loaded: Loaded
 
 
-def _defines(file: Path, function: str) -> bool:
-    """Whether a file binds this name. It is not imported, since it might be a script."""
-    try:
-        table = symtable.symtable(file.read_text("utf-8-sig", "replace"), str(file), "exec")
-    except (SyntaxError, ValueError) as error:
-        raise InputError(f"{file} is not valid Python: {error}. Mend it, or move it.") from None
-    names = (one for one in table.get_symbols() if one.is_assigned() or one.is_imported())
-    return function in (one.get_name() for one in names)
-
-
 def describe(kind: Kind, file: Path) -> Description:
-    """Import a file of the study in a process of its own, unless nothing has changed since."""
-    from loiternet.extensions import process
-
-    kept, study = DESCRIPTIONS / f"{kind.module(file.stem)}.json", Path.cwd()
+    """Import a file of the study in a subprocess, unless nothing has changed since."""
+    cached, study = DESCRIPTIONS / f"{kind.module(file.stem)}.json", Path.cwd()
     with suppress(OSError, ValueError, TypeError):
-        known = Description(*json.loads(kept.read_bytes()))
+        known = Description(*json.loads(cached.read_bytes()))
         if not changed(known.loaded, study):
             return known
-    with closing(process.OwnProcess(study, [kind.folder, "."])) as apart:
+    with closing(process.Subprocess(study, [kind.folder, "."])) as subprocess:
         try:
-            found = apart.call(partial(_inspect, kind, file), process.SET_UP_LIMIT_S)
+            found = subprocess.call(partial(_inspect, kind, file), process.SET_UP_LIMIT_S)
         except process.RaisedError as error:
             raise InputError(f"{file} cannot be imported:\n{error}") from None
         except (process.CrashedError, process.TimedOutError) as error:
             raise InputError(
                 f"{file} cannot be imported: {error}. Mend the code outside its functions."
             ) from None
-        description: Description = found._replace(loaded=apart.loaded())
-    fingerprints.write_whole(kept, json.dumps(description, default=repr).encode())
+        description: Description = found._replace(loaded=subprocess.loaded())
+    fingerprints.write_whole(cached, json.dumps(description, default=repr).encode())
     return description
 
 

@@ -1,7 +1,4 @@
-"""The study as DVC stages: `engine` computes grids, `steps` says what, `results` reads it back.
-
-A stage script uses `stage.open_stage`, and the `run` of a module in `steps`.
-"""
+"""The study: `steps` compute cells, a `stage` runs them, and `results` reads them back."""
 
 from pathlib import Path
 

@@ -1,13 +1,14 @@
 """Compile kernels with numba, into a cache that cannot go stale."""
 
 import os
-import threading
 from collections.abc import Callable
-from functools import cache, update_wrapper
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from loiternet import fingerprints, garbage
+import numba
+
+from loiternet import fingerprints
 
 F = TypeVar("F", bound=Callable[..., Any])
 # An option that is left out would be taken over from whichever kernel first calls this one.
@@ -24,7 +25,7 @@ _OPTIONS: dict[str, Any] = {
 def _cache_folder(file: str) -> str:
     # numba notices an edit only to a kernel's own file, not to the kernels that it calls.
     path = Path(file).resolve()
-    code = fingerprints.listing(fingerprints.reached_from([path]))
+    code = fingerprints.manifest(fingerprints.reached_from([path]))
     # Two versions of numba in one folder would overwrite, and then load, each other's files.
     key = fingerprints.digest(repr((code, fingerprints.version_of("numba"))))
     folder = fingerprints.cache_folder() / key
@@ -51,44 +52,12 @@ def inner_kernel(function: F) -> F:
 
 
 def _compiled(function: F, **options: Any) -> F:
-    deferred: Any = update_wrapper(_Kernel(function, _OPTIONS | options), function)
-    return deferred
-
-
-class _Kernel:
-    """Stands for a compiled function, and imports numba only when that is needed.
-
-    A stage imports the planners just to name them to its workers, and numba would be a quarter of
-    the time that it takes to start.
-    """
-
-    _making = threading.Lock()  # numba's cache folder is one setting for the whole process
-
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
-        # Taken now, so that it is of the code that was imported even if its files are then edited.
-        self._folder = _cache_folder(function.__code__.co_filename)
-        self._dispatcher: Any = None
-
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        return (self._dispatcher or self._make())(*arguments, **keywords)
-
-    @property
-    def _numba_type_(self) -> Any:
-        """numba asks an object for this to learn its type, so that kernels can call each other."""
-        return self._make()._numba_type_
-
-    def _make(self) -> Any:
-        with garbage.importing():
-            import numba
-
-        config: Any = numba.config
-        with self._making:
-            if self._dispatcher is None:
-                before, config.CACHE_DIR = config.CACHE_DIR, self._folder
-                try:
-                    compiler = numba.njit(cache=bool(self._folder), **self._options)
-                    self._dispatcher = compiler(self._function)
-                finally:
-                    config.CACHE_DIR = before
-        return self._dispatcher
+    # numba has no option for one function's cache, but reads this setting as it wraps a function.
+    config: Any = numba.config
+    folder = _cache_folder(function.__code__.co_filename)
+    before, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        compiled: F = numba.njit(cache=bool(folder), **_OPTIONS | options)(function)
+    finally:
+        config.CACHE_DIR = before
+    return compiled

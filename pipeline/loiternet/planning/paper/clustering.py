@@ -9,10 +9,6 @@ from threadpoolctl import ThreadpoolController
 from loiternet.model.arrays import ComplexArray, FloatArray, IntArray, as_complex
 from loiternet.planning.numerics.association import associate
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.planning.paper.lloyd import sure_steps
-
-# k-means ends when the squared moves of its centres add up to this share of the points' variance.
-_SETTLED = 1e-4  # scikit-learn's default
 
 
 class Clusters(NamedTuple):
@@ -30,21 +26,11 @@ def cluster(sensors_m: FloatArray, n_uavs: int, rng: np.random.Generator) -> Clu
     if len(np.unique(points[: 10 * n_uavs])) < n_uavs and len(np.unique(points)) < n_uavs:
         raise Unplanned(Status.TOO_FEW_SENSORS)
     seed = int(rng.integers(2**32))
-    means = KMeans(n_uavs, init=_start, n_init=1, tol=_SETTLED, random_state=seed)
+    means = KMeans(n_uavs, n_init=1, random_state=seed)
     # On one thread, since the order of a parallel sum would show in the last digits.
     with _thread_pools().limit(limits=1):
         means.fit(sensors_m)
     return _clusters(points, means.cluster_centers_, means.labels_.astype(np.int64))
-
-
-def _start(points: FloatArray, n_uavs: int, random_state: np.random.RandomState) -> FloatArray:
-    """Draw the centres by k-means++, and take the steps that k-means is sure to take from them."""
-    from sklearn.cluster import kmeans_plusplus
-
-    centres, _ = kmeans_plusplus(points, n_uavs, random_state=random_state)
-    x, y = np.array(points.T, np.float64, order="C")
-    settled_shift = _SETTLED * float(x.var() + y.var()) / 2
-    return sure_steps(x, y, centres.astype(np.float64), settled_shift)
 
 
 @cache

@@ -10,19 +10,19 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from loiternet import garbage
 from loiternet.config.compose import completed, compose, resolve
 from loiternet.config.convert import cell_time_limit_s, warnings_about
 from loiternet.config.schema import BUILT_IN_FIELDS, Config, FileField, FlightSettings
 from loiternet.config.sweeps import check_study
 from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
-from loiternet.extensions.files import FIELDS, KINDS, settings_of
+from loiternet.extensions.files import settings_of
+from loiternet.extensions.kinds import FIELDS, KINDS
+from loiternet.runner.seeding import seed
+from loiternet.runner.stores import Store
 from loiternet.study.commands.unused_files import unused_files
-from loiternet.study.engine.adoption import adopt
-from loiternet.study.engine.store import Store
 from loiternet.study.results.published import Published
-from loiternet.study.stage import fingerprint, kept
+from loiternet.study.stage import fingerprint, state
 from loiternet.study.stage.fingerprint import declared_keys, stage_entries
 
 OVERRIDES = "LOITERNET_OVERRIDES"
@@ -34,7 +34,6 @@ _UNREAD = ("cluster", "mission.max_period_s", "flight", "study.cell_time_limit_s
 
 
 def configure() -> None:
-    garbage.keep_all_so_far()
     params, entries = Path("params.yaml"), stage_entries()
     experiment = "DVC_EXP_BASELINE_REV" in os.environ
     tree = compose(Path("conf"), overrides := environment_overrides())
@@ -76,9 +75,9 @@ def configure() -> None:
     foreseen = {stage: fingerprint.foreseen(stage, one, tree) for stage, one in entries.items()}
     write_params(params, tree, _FROM_EXPERIMENT if experiment else _FROM_CONF)
     for stage, parts in foreseen.items():
-        observed = fingerprint.present_states(kept.last_observed(stage), cell_time_limit_s(config))
+        observed = fingerprint.present_states(state.last_observed(stage), cell_time_limit_s(config))
         fingerprint.write(stage, parts, observed)
-    _adopt_stores()
+    _seed_the_cache()
 
 
 def _check_own_field(
@@ -102,14 +101,14 @@ def _check_own_field(
     ]
 
 
-def _adopt_stores() -> None:
-    """Keep the cells of pulled stores, since DVC removes a store before its stage runs."""
-    for path in kept.DATA.rglob("*.zarr"):
-        name = path.relative_to(kept.DATA)
+def _seed_the_cache() -> None:
+    """Cache the cells of pulled stores, since DVC removes a store before its stage runs."""
+    for path in state.DATA.rglob("*.zarr"):
+        name = path.relative_to(state.DATA)
         with suppress(InputError):  # the stage that reads a damaged store reports it
-            if not path.is_relative_to(kept.TIMES):
-                times = Store(kept.TIMES / name) if (kept.TIMES / name).is_dir() else None
-                adopt(Store(path), times, kept.cells_folder() / name.with_suffix(""))
+            if not path.is_relative_to(state.TIMES):
+                times = Store.at(state.TIMES / name) if (state.TIMES / name).is_dir() else None
+                seed(Store.at(path), times, state.cells_folder() / name.with_suffix(""))
 
 
 def environment_overrides() -> Sequence[str]:

@@ -1,28 +1,29 @@
-"""`loiternet run --recompute NAME`: forget what is kept of one planner, measure, field or stage."""
+"""`loiternet run --recompute NAME`: forget the cells of one planner, measure, field or stage."""
 
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
 from loiternet.errors import InputError
-from loiternet.extensions.files import DESCRIPTIONS, FIELDS, MEASURES, PLANNERS
-from loiternet.study.stage import kept
+from loiternet.extensions.files import DESCRIPTIONS
+from loiternet.extensions.kinds import FIELDS, MEASURES, PLANNERS
+from loiternet.study.stage import state
 from loiternet.study.stage.fingerprint import declared_outputs, stage_entries
 
 
 def forget(names: Sequence[str]) -> None:
-    """Remove the kept cells and the stores of each name, so that the next run computes them."""
+    """Remove the cached cells and the stores of each name, so that the next run computes them."""
     known = _recomputable()
     if unknown := [name for name in names if name not in known]:
         choices = ", ".join(name for name in known if "/" not in name)
         raise InputError(f"there is no {unknown[0]} to recompute. Choose from: {choices}.")
     for stage, stores in map(known.__getitem__, names):
-        kept.note_recomputed(stage)
+        state.note_recomputed(stage)
         for store in stores:
             for path in (
-                *kept.cells_folder().glob(store),
-                *kept.DATA.glob(store),
-                *kept.DATA.glob(f"{store}.zarr"),
+                *state.cells_folder().glob(store),
+                *state.DATA.glob(store),
+                *state.DATA.glob(f"{store}.zarr"),
             ):
                 shutil.rmtree(path, ignore_errors=True)
         shutil.rmtree(DESCRIPTIONS, ignore_errors=True)
@@ -32,7 +33,7 @@ def _recomputable() -> dict[str, tuple[str, list[str]]]:
     """Map each name to its stage, and to patterns of its stores. A stage's name comes first."""
     known = {}
     for stage, entry in stage_entries().items():
-        outputs = [out for out in declared_outputs(entry) if out.parent == kept.DATA]
+        outputs = [out for out in declared_outputs(entry) if out.parent == state.DATA]
         stores = [Path(out.name).stem for out in outputs]
         known[stage] = (stage, stores)
     for name in PLANNERS.files():

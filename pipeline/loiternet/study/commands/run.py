@@ -14,9 +14,9 @@ from loiternet.config.compose import compose
 from loiternet.config.sweeps import check_study
 from loiternet.errors import InputError
 from loiternet.interrupts import interruptible
+from loiternet.runner.cluster.start import lend
 from loiternet.study.commands.configure import OVERRIDES, environment_overrides
 from loiternet.study.commands.recompute import forget
-from loiternet.study.engine.clusters import lend
 
 _DVC = [sys.executable, "-m", "dvc"]
 

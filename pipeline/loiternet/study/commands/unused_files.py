@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from loiternet.extensions.files import KINDS, Kind, describe
-from loiternet.study.stage import kept
+from loiternet.extensions.files import describe
+from loiternet.extensions.kinds import KINDS, Kind
+from loiternet.study.stage import state
 from loiternet.study.stage.fingerprint import declared_keys
 
 
@@ -28,7 +29,7 @@ def unused_files(entries: Mapping[str, Any]) -> Iterator[str]:
 def _without_the_function(kind: Kind, stages: list[str]) -> Iterator[str]:
     files = kind.files().values()
     helpers = {key for file in files for key in describe(kind, file).loaded}
-    helpers |= {key for stage in stages for key in kept.last_observed(stage)}
+    helpers |= {key for stage in stages for key in state.last_observed(stage)}
     for file in kind.candidates():
         if file not in files and f"file:{file.as_posix()}" not in helpers:
             yield (

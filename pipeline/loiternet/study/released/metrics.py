@@ -1,5 +1,5 @@
 """What the first release's stages/metrics.py imports."""
 
-from loiternet.study.steps.metrics import compute, save
+from loiternet.study.results.metrics import compute, save
 
 __all__ = ["compute", "save"]

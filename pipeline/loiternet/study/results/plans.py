@@ -1,19 +1,21 @@
 """Fetch a plan back from a study's stores, those of the first release included."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import yaml
 from omegaconf import OmegaConf
 
+from loiternet.cells import Arrays
 from loiternet.config import sweeps
 from loiternet.config.compose import resolve
-from loiternet.config.convert import scheme_parameters
+from loiternet.config.convert import parameters, scheme_parameters
 from loiternet.config.schema import Config
 from loiternet.config.schemes import scheme_of
 from loiternet.config.trees import Tree, put
@@ -21,10 +23,13 @@ from loiternet.errors import InputError
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
 from loiternet.planning.outcome import Status, Unplanned
-from loiternet.study.engine.chunks import Arrays, unpadded, widened
-from loiternet.study.engine.store import Store
-from loiternet.study.results.stored import plan_of
+from loiternet.runner.inputs import Inputs
+from loiternet.runner.stores import Store
+from loiternet.study.stage import Stage
+from loiternet.study.steps.stored import plan_of
 from loiternet.verifier.rules import verify
+
+_SEARCHED_FOR_AN_EXAMPLE = 100  # realizations
 
 
 def plan_at(stores: Callable[[str], Store], at: Mapping[str, Any], rules: Parameters) -> Plan:
@@ -33,19 +38,33 @@ def plan_at(stores: Callable[[str], Store], at: Mapping[str, Any], rules: Parame
     return replace(plan, crs=stores("sensors").attrs.get("crs"))
 
 
-def status_at(store: Store, at: Mapping[str, Any]) -> Status:
-    return Status(int(store.load(store.slab(_row(at), at, ()))["status"][0]))
-
-
-def _row(at: Mapping[str, Any]) -> range:
-    return range(at["realization"], at["realization"] + 1)
-
-
 def _record(store: Store, at: Mapping[str, Any]) -> Arrays:
-    if (status := status_at(store, at)) != Status.OK:
+    row = range(at["realization"], at["realization"] + 1)
+    inputs = Inputs({"store": store.read(row, at)}, 0)
+    record = inputs.record(inputs.key("store", at))
+    if (status := Status(int(record["status"]))) != Status.OK:
         raise Unplanned(status)
-    return {
-        name: widened(unpadded(v[0])) for name, v in store.load(store.slab(_row(at), at)).items()
+    return record
+
+
+def example_plans(stage: Stage, schemes: Sequence[str]) -> tuple[int, dict[str, Plan]]:
+    """Return the first realization with the most of `schemes` planned at the headline size."""
+    config, deadline_s = stage.config, stage.config.mission.deadline_s
+    at = {dim: labels[0] for store in stage.inputs.values() for dim, labels in store.axes.items()}
+    at |= {"n_uavs": config.study.headline_n_uavs, "deadline": deadline_s, "sweep": "fleet"}
+    rows = range(min(stage.realizations, _SEARCHED_FOR_AN_EXAMPLE))
+    is_planned = {}
+    for scheme in schemes:
+        store = stage.inputs[scheme_of(scheme).store]
+        if scheme in store.axes["scheme"]:
+            status = store.select(rows, at | {"scheme": scheme}).status
+            is_planned[scheme] = status.values == Status.OK
+    row = int(np.argmax(sum(is_planned.values())))
+    at["realization"], rules = row, parameters(config, deadline_s)
+    return row, {
+        scheme: plan_at(stage.inputs.__getitem__, at | {"scheme": scheme}, rules)
+        for scheme in is_planned
+        if is_planned[scheme][row]
     }
 
 
@@ -59,7 +78,7 @@ def stored_plan(
         raise InputError(str(error)) from None
     if not (study / "params.yaml").is_file():
         raise InputError(f"{study.absolute()} holds no study. Name the folder with dvc.yaml.")
-    stores = cache(lambda name: Store(study / "data" / f"{name}.zarr"))
+    stores = cache(lambda name: Store.at(study / "data" / f"{name}.zarr"))
     tree = _settings(study, stores(name))
     on = {"sweep": "deadline" if "deadline" in labels else "fleet"}
     at = {dim: values[0] for dim, values in stores(name).axes.items()}

@@ -9,16 +9,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from loiternet import __version__, fingerprints
+from loiternet.cells import Axes
 from loiternet.config.compose import compose, template_folder
 from loiternet.config.schemes import PAPER, scheme_of
 from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
-from loiternet.study.engine.chunks import Arrays, Axes
-from loiternet.study.engine.store import Store
+from loiternet.runner.stores import Store
 from loiternet.study.stage.fingerprint import PUBLISHED
-from loiternet.study.stage.variables import HISTORIES, STRESS
+from loiternet.study.steps.variables import HISTORIES, LABELLED, STRESS, VARIABLES
 
 # The report shows these at the headline size alone, and they would be most of the file.
 _AT_THE_HEADLINE = (*STRESS, *HISTORIES)
@@ -61,24 +62,32 @@ class Published:
                     "back, or leave out study=compare to compute the baselines too."
                 )
 
-    def stores(self, grid: Axes, problems: Sequence[str]) -> dict[str, tuple[Axes, Arrays]]:
-        """Return each store's labels and arrays, as far as they lie on `grid` and in `problems`."""
+    def stores(self, grid: Axes, problems: Sequence[str]) -> dict[str, xr.Dataset]:
+        """Return each store, as far as it lies on `grid` and in `problems`."""
         schemes = {name for axes in self._axes.values() for name in axes.get("scheme", ())}
         wanted = [name for name in schemes if scheme_of(name).problem in (PAPER, *problems)]
         grid, found = grid | {"scheme": wanted}, {}
-        for store, axes in self._axes.items():
-            kept = {
-                dim: [one for one in axes[dim] if one in grid.get(dim, axes[dim])] for dim in axes
-            }
-            if not all(kept.values()):
-                continue
-            names = [name for name in self._file.files if name.startswith(f"{store}:")]
-            arrays = {name.partition(":")[2]: self._file[name] for name in names}
-            for axis, dim in enumerate(axes, 1):
-                places = [axes[dim].index(label) for label in kept[dim]]
-                arrays = {name: values.take(places, axis) for name, values in arrays.items()}
-            found[store] = (kept, arrays)
+        for name in self._axes:
+            store = self._store(name)
+            store = store.isel(
+                {dim: store[dim].isin(grid[dim]) for dim in grid if dim in store.dims}
+            )
+            if store.status.size:
+                found[name] = store
         return found
+
+    def _store(self, name: str) -> xr.Dataset:
+        axes, arrays = self._axes[name], {}
+        for key in self._file:
+            store, _, variable = key.partition(":")
+            if store == name:
+                own_dims = VARIABLES[variable].dims if variable in VARIABLES else ()
+                values = self._file[key]
+                values = values.astype(float) if values.dtype.kind == "f" else values
+                arrays[variable] = (("realization", *axes, *own_dims), values)
+        dataset = xr.Dataset(arrays, axes)
+        labelled = {dim: labels for dim, labels in LABELLED.items() if dim in dataset.dims}
+        return dataset.assign_coords(labelled, realization=range(dataset.sizes["realization"]))
 
 
 def _is_within(key: str, ours: Any, theirs: Any) -> bool:
@@ -92,7 +101,7 @@ def _is_within(key: str, ours: Any, theirs: Any) -> bool:
 
 def first_field(sensors: Store) -> str:
     """Return the hash of the first field, which shows a stage that draws its sensors otherwise."""
-    sensors_m = sensors.load(sensors.slab(range(1), {}))["sensors_m"]
+    sensors_m = sensors.dataset.sensors_m[:1].values
     return fingerprints.digest(sensors_m.tobytes())
 
 
@@ -122,7 +131,8 @@ def write(
     arrays: dict[str, Any] = {"header": np.array(json.dumps(header).encode())}
     for name, store in stores.items():
         is_other_size = np.array(store.axes["n_uavs"]) != settings["study.headline_n_uavs"]
-        whole = store.load(store.slab(range(store.realizations), {}, variables))
+        stored = sorted({"status", *variables}.intersection(store.dataset))
+        _, whole = store.read(range(store.realizations), {}, stored)
         for variable, values in whole.items():
             if variable in _AT_THE_HEADLINE:
                 values[:, is_other_size] = np.nan

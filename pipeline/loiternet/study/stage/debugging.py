@@ -5,32 +5,26 @@ import os
 import pdb
 import runpy
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from loiternet.errors import InputError
-from loiternet.extensions.importing import import_file, users_code
-from loiternet.study.engine.fill import Work
-from loiternet.study.engine.records import Inputs, Reads
-from loiternet.study.stage.exits import command_line
+from loiternet.runner.fill import Work
+from loiternet.runner.inputs import Inputs, TracingReader
+from loiternet.runner.isolation.cells import seed_globals
+from loiternet.runner.isolation.importing import import_file, users_code
+from loiternet.study.stage.fingerprint import command_of, stage_entries
 
 _named: dict[str, str] = {}  # the store, and the cell's labels as they were typed
 
 
-def explain(stage: str, store: str, at: Mapping[str, Any], traceback: str) -> str:
-    cell = [f"{dim}={label}" for dim, label in at.items()]
-    return (
-        f"{traceback}\nerror: that was in the cell {' '.join(cell)} of {store}. Finished cells are "
-        "kept. To run just this one in the debugger:\n  "
-        f"{command_line('debug', stage, f'store={store}', *cell)}"
-    )
-
-
 def debug(stage: str, labels: Sequence[str]) -> None:
     """Run the stage's script, in which `Stage.map` then calls `run_if_named` and writes nothing."""
-    if not (script := Path("stages", f"{stage}.py")).is_file():
-        raise InputError(f"there is no {script}. Run this in the study's folder.")
+    entries = stage_entries() if Path("dvc.yaml").is_file() else {}
+    if stage not in entries:
+        raise InputError(f"there is no stage {stage}. Run this in the study's folder.")
+    script, arguments = command_of(stage, entries[stage])
+    sys.argv[1:] = arguments
     _named.update({"store": stage}, **dict(label.partition("=")[::2] for label in labels))
     os.environ.pop("DVC_STAGE", None)
     sys.path.insert(0, str(script.parent.absolute()))
@@ -45,17 +39,16 @@ def wanted() -> bool:
 def run_if_named(work: Work) -> None:
     if work.name != _named["store"]:
         return
-    layout, at = work.layout, {}
-    grid = {"realization": range(layout.realizations), **layout.swept, **layout.inner}
-    for dim, labels in grid.items():
+    grid, at = work.grid, {}
+    for dim, labels in grid.axes.items():
         typed = {str(label): label for label in labels}
         if _named.get(dim) not in typed:
             raise InputError(f"give {dim}=VALUE, with one of {', '.join(list(typed)[:12])}.")
         at[dim] = typed[_named[dim]]
-    point = {dim: at[dim] for dim in layout.swept}
+    point = {dim: at[dim] for dim in grid.swept}
     row = range(at["realization"], at["realization"] + 1)
-    slabs = {name: store.slab(row, point) for name, store in work.inputs.items()}
-    inputs = Inputs({name: (s.axes, work.inputs[name].load(s)) for name, s in slabs.items()}, 0)
+    inputs = Inputs({name: store.read(row, point) for name, store in work.inputs.items()}, 0)
+    reader = TracingReader(inputs, work.watched)
     faulthandler.enable(sys.__stderr__ or 2)  # so that a crash shows where it was
     folders = [*(file.parent for file in (work.modules or {}).values()), Path(), Path("stages")]
     if work.modules:  # as in a run, the stage scripts hide none of the user's modules
@@ -64,11 +57,12 @@ def run_if_named(work: Work) -> None:
         try:
             for name, file in (work.modules or {}).items():
                 import_file(name, file)
-            record = work.function(work.point(point).settings, at, Reads(inputs, work.watched))
+            seed_globals(work.seed, [at[dim] for dim in ("realization", *grid.inner)])
+            record = work.function(work.point(point).settings, at, reader)
         except (Exception, KeyboardInterrupt) as error:  # Ctrl-C stops within an endless loop
             sys.excepthook(type(error), error, error.__traceback__)
             pdb.post_mortem(error.__traceback__)
             sys.exit(1)
-    status = layout.statuses[record["status"]]
+    status = grid.statuses[record["status"]]
     print(f"The cell ran to its end: {status}. {record.get('reason', '')}".strip())
     sys.exit(0)

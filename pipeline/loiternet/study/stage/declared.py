@@ -19,13 +19,14 @@ from loiternet.config.convert import cell_time_limit_s
 from loiternet.config.schema import Config
 from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
-from loiternet.extensions import loaded
-from loiternet.study.stage import fingerprint, kept
+from loiternet.runner.isolation import loaded
+from loiternet.study.stage import fingerprint, state
 
 
 class Declared:
     def __init__(self, stage: str) -> None:
         self._stage, self._entry = stage, fingerprint.stage_entries()[stage]
+        self._script = fingerprint.command_of(stage, self._entry)[0]
         self._keys, self._tree = fingerprint.declared_keys(self._entry), _params()
         self.stores: dict[str, Path] = {}
         self._files: list[Path] = []  # any other dependency that a user has added
@@ -46,12 +47,12 @@ class Declared:
         self.require_unchanged()
 
     def _add_dependency(self, dep: Path) -> None:
-        is_ours = dep.is_relative_to(fingerprint.FINGERPRINTS) or dep.is_relative_to(kept.TIMES)
-        if is_ours or dep == fingerprint.script_of(self._stage):
+        is_ours = dep.is_relative_to(fingerprint.FINGERPRINTS) or dep.is_relative_to(state.TIMES)
+        if is_ours or dep == self._script:
             return
         if dep.suffix == ".zarr":
             self.stores[dep.stem] = dep
-        elif dep.parent == kept.DATA and (dep / "stores.txt").is_file():
+        elif dep.parent == state.DATA and (dep / "stores.txt").is_file():
             inside = (dep / "stores.txt").read_text().split()
             self.stores |= {f"{dep.name}/{name}": dep / f"{name}.zarr" for name in inside}
         else:
@@ -64,7 +65,7 @@ class Declared:
 
     def require_unchanged(self) -> None:
         """Refuse to go on if the code or the settings are no longer what the run began with."""
-        self.observe(fingerprint.present_states(fingerprint.imported_by_script(self._stage), None))
+        self.observe(fingerprint.present_states(fingerprint.imported_by_script(self._script), None))
         now = fingerprint.foreseen(self._stage, self._entry, _params())
         changed = [
             name
@@ -80,7 +81,7 @@ class Declared:
             raise InputError(
                 f"{', '.join(list(dict.fromkeys(changed))[:4])} changed after this run began, or "
                 f"differs on a worker, so `{self._stage}` publishes nothing. Run the study again, "
-                "from `configure`: finished cells are kept."
+                "from `configure`: finished cells are cached."
             )
 
     def finish(self) -> None:
@@ -96,7 +97,7 @@ class Declared:
         observed = dict(self._observed)
         if self._has_timed_out:
             observed |= fingerprint.present_states([fingerprint.TIME_LIMIT], self.time_limit_s)
-        kept.note_observed(self._stage, sorted(observed))
+        state.note_observed(self._stage, sorted(observed))
         fingerprint.write(self._stage, self._promised, observed)
 
     def settings(self, ignoring: Sequence[str] = ()) -> dict[str, Any]:
@@ -141,7 +142,7 @@ def _without(section: Any, prefix: str, withheld: set[str], given: list[str]) ->
             values[name] = _without(value, f"{prefix}{name}.", withheld, given)
     if not isinstance(section, BaseModel):
         return values
-    part = section.model_copy()
+    part = section.model_copy()  # pydantic has no way to build a model with no default filled in
     vars(part).clear()
     vars(part).update(values)
     return part

@@ -1,7 +1,6 @@
 """How a stage ends when it cannot finish."""
 
 import hashlib
-import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from pathlib import Path
 
 from loiternet.errors import ClusterError, InputError
 from loiternet.interrupts import interruptible
-from loiternet.study.engine.chunks import DamagedStoreError
+from loiternet.runner.stores import DamagedStoreError
 
 
 @contextmanager
@@ -28,15 +27,10 @@ def plain_errors() -> Iterator[None]:
     except OSError as error:
         sys.exit(
             f"error: {error}\nCheck free space and permissions, then run again. "
-            "Finished cells are kept."
+            "Finished cells are cached."
         )
     except KeyboardInterrupt:
-        sys.exit("Interrupted. Finished cells are kept for the next run.")
-
-
-def command_line(*words: object) -> str:
-    """Return a `loiternet` command that works with no environment activated."""
-    return shlex.join([sys.executable, "-m", "loiternet", *map(str, words)])
+        sys.exit("Interrupted. Finished cells are cached.")
 
 
 def _discard(store: Path) -> None:

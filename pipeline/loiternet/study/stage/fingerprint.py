@@ -6,6 +6,7 @@ ends, and the next `configure` writes the present state of the same things.
 """
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,13 +15,15 @@ from typing import Any
 import yaml
 
 from loiternet import fingerprints
+from loiternet.cells import RESULTS_VERSION
 from loiternet.config.compose import template_folder
 from loiternet.config.trees import Tree, leaves, under
-from loiternet.extensions import loaded
-from loiternet.extensions.files import KINDS
-from loiternet.study.stage import kept
+from loiternet.extensions.kinds import KINDS
+from loiternet.runner.isolation import loaded
+from loiternet.study.released import scripts_run_by
+from loiternet.study.stage import state
 
-FINGERPRINTS = kept.DATA / "fingerprints"
+FINGERPRINTS = state.DATA / "fingerprints"
 PUBLISHED = Path("reports/published.npz")  # what `study=compare` pairs with
 # The key of the time limit among what was observed. It is there only if a cell has timed out.
 TIME_LIMIT = "time limit"
@@ -30,16 +33,25 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # ten times as fast, wh
 def stage_entries() -> dict[str, dict[str, Any]]:
     """Return the stages of dvc.yaml that have a script in stages/."""
     entries = yaml.load(Path("dvc.yaml").read_bytes(), _LOADER)["stages"]
-    named = entries.keys() - {"configure"}
-    return {k: v for k, v in entries.items() if k in named and script_of(k).is_file()}
+    entries.pop("configure", None)
+    return {name: entry for name, entry in entries.items() if command_of(name, entry)[0].is_file()}
 
 
-def script_of(stage: str) -> Path:
-    return Path("stages", f"{stage}.py")
+def command_of(stage: str, entry: Mapping[str, Any]) -> tuple[Path, list[str]]:
+    """Return a stage's script and its arguments. A stage with a script of its own name has none."""
+    own = Path("stages", f"{stage}.py")
+    shared = re.search(r"(stages/\S+\.py)(.*)", str(entry.get("cmd")))
+    if own.is_file() or shared is None or shared[2].split() != [stage]:
+        return own, []
+    return Path(shared[1]), [stage]
 
 
 def declared_keys(entry: Mapping[str, Any]) -> list[str]:
-    return [key for key in entry.get("params") or () if isinstance(key, str)]
+    """Return a stage's keys of params.yaml. DVC takes each alone, or a list under a file's name."""
+    keys: list[str] = []
+    for item in entry.get("params") or ():
+        keys += [item] if isinstance(item, str) else item.get("params.yaml") or []
+    return keys
 
 
 def declared_outputs(entry: Mapping[str, Any]) -> list[Path]:
@@ -49,16 +61,18 @@ def declared_outputs(entry: Mapping[str, Any]) -> list[Path]:
 
 def foreseen(stage: str, entry: Mapping[str, Any], tree: Tree) -> dict[str, Any]:
     """Return the parts of a fingerprint that are known before the stage runs."""
-    keys, script = declared_keys(entry), fingerprints.source_of(script_of(stage))
-    library = fingerprints.reached_from(fingerprints.files_named(script.imports))
+    keys, script = declared_keys(entry), command_of(stage, entry)[0]
+    imports = fingerprints.source_of(script).imports
+    shipped = [fingerprints.source_of(one) for one in scripts_run_by(script)]
+    imports = [*imports, *(name for one in shipped for name in one.imports)]
+    library = fingerprints.reached_from(fingerprints.files_named(imports))
     own = [file for kind in KINDS if kind.folder in keys for file in kind.files().values()]
     parts: dict[str, Any] = {
-        "modules": fingerprints.listing(library),
+        "runner": {"results version": RESULTS_VERSION},
+        "modules": fingerprints.manifest(library),
         "packages": fingerprints.versions(library),
-        "own": {
-            file.as_posix(): fingerprints.source_of(file).digest
-            for file in (script_of(stage), *own)
-        },
+        "own": {file.as_posix(): fingerprints.source_of(file).digest for file in (script, *own)},
+        "shipped": {"scripts": [one.digest for one in shipped]},
         "settings": {key: value for key, value in leaves(tree) if under(key, keys)},
     }
     if parts["settings"].get("study.published"):
@@ -78,9 +92,9 @@ def present_states(keys: Iterable[str], time_limit_s: float | None) -> loaded.Lo
     }
 
 
-def imported_by_script(stage: str) -> list[str]:
+def imported_by_script(script: Path) -> list[str]:
     """Return the keys of the modules that an edited stage script has brought into this process."""
-    named = {name.partition(".")[0] for name in fingerprints.source_of(script_of(stage)).imports}
+    named = {name.partition(".")[0] for name in fingerprints.source_of(script).imports}
     named -= {*sys.stdlib_module_names, fingerprints.PACKAGE.name}
     if not named:
         return []
@@ -91,7 +105,7 @@ def imported_by_script(stage: str) -> list[str]:
 
 
 def write(stage: str, parts: Mapping[str, Any], observed: Mapping[str, str]) -> None:
-    whole = {**parts, "observed": observed, "recomputed": kept.last_recomputed(stage)}
+    whole = {**parts, "observed": observed, "recomputed": state.last_recomputed(stage)}
     text = json.dumps(whole, indent=1, sort_keys=True) + "\n"
     fingerprints.write_whole(FINGERPRINTS / f"{stage}.json", text.encode())
 

@@ -9,34 +9,25 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from loiternet import garbage
+from loiternet.cells import Axes, Variable
 from loiternet.config import sweeps
 from loiternet.config.schema import Study
 from loiternet.config.trees import under
 from loiternet.planning.outcome import Status
-from loiternet.study.engine import adoption
-from loiternet.study.engine.chunks import Axes
-from loiternet.study.engine.computing import CellError
-from loiternet.study.engine.fill import Filled, SweepPoint, Work, fill, fill_with_nothing
-from loiternet.study.engine.library import require_library_unchanged
-from loiternet.study.engine.pool import Pool
-from loiternet.study.engine.store import (
-    PROCESSOR_S,
-    Store,
-    StoreLayout,
-    Variable,
-    publish,
-    workspace,
-)
-from loiternet.study.stage import debugging
-from loiternet.study.stage.cell import CellFunction, run_cell
+from loiternet.runner import seeding, stores
+from loiternet.runner.calling import CellError
+from loiternet.runner.cluster.pool import Pool
+from loiternet.runner.cluster.start import connect
+from loiternet.runner.cluster.worker import require_library_unchanged
+from loiternet.runner.fill import SweepPoint, Work, fill
+from loiternet.runner.grid import Grid
+from loiternet.runner.stores import Store
+from loiternet.study.stage import debugging, messages
 from loiternet.study.stage.declared import Declared
-from loiternet.study.stage.exits import command_line, plain_errors
-from loiternet.study.stage.fingerprint import declared_outputs, stage_entries
-from loiternet.study.stage.kept import DATA, TIMES, cells_folder
-from loiternet.study.stage.variables import LABELLED, RAGGED, VARIABLES, units_of
+from loiternet.study.stage.exits import plain_errors
+from loiternet.study.stage.state import DATA, TIMES, cells_folder
+from loiternet.study.steps.cell import CellFunction, run_cell
+from loiternet.study.steps.variables import LABELLED, RAGGED, VARIABLES, units_of
 
 # Realizations in a block. DVC pays for each file, and a worker holds a whole block in memory.
 _BLOCK, _SENSORS_PER_BLOCK, _FILE_BLOCK = 25, 500_000, 5
@@ -49,10 +40,10 @@ class Stage:
         self.name, self._declared, self._cleanup = name, Declared(name), cleanup
         self.config = self._declared.config({})
         self.stores = self._declared.stores
-        opened = {name: Store(path) for name, path in self.stores.items()}
+        opened = {name: Store.at(path) for name, path in self.stores.items()}
         self.inputs = {name: store for name, store in opened.items() if store.has_cells}
-        for name in opened.keys() - self.inputs.keys():
-            opened[name].check()  # it has no blocks to stream, and is opened whole from `stores`
+        # A store with no cells, such as the metrics, is read and checked whole.
+        self.summaries = {k: v.dataset.compute() for k, v in opened.items() if not v.has_cells}
         rows = [store.realizations for store in self.inputs.values()]
         self.realizations: int = rows[0] if rows else self.config.study.realizations
         self._filled: list[str] = []
@@ -88,76 +79,62 @@ class Stage:
             reuse_across_inputs: Keep results whatever settings made the inputs, for a store
                 whose cells each read just one of many.
 
-        A function that has any code of a user's runs in a process apart, which is observed.
+        A function that has any code of a user's runs in a subprocess, which is observed.
         """
         name = store or self.name
         read = {k: v for k, v in self.inputs.items() if inputs is None or k in inputs}
-        read |= {one: Store(DATA / f"{one}.zarr") for one in self._filled if one in (inputs or ())}
+        filled_before = [one for one in self._filled if one in (inputs or ())]
+        read |= {one: Store.at(DATA / f"{one}.zarr") for one in filled_before}
         self._filled.append(name)
         settings = self.lineage(read, ignoring)
         deciding = self._declared.settings(ignoring) if reuse_across_inputs else settings
-        if not isinstance(variables, Mapping):
-            declared = {one: VARIABLES[one] for one in variables if one in VARIABLES}
-        else:
+        if isinstance(variables, Mapping):
             declared = dict(variables)
-        layout = self._layout(read, axes or {}, declared, ignoring)
+        else:
+            declared = {one: VARIABLES[one] for one in variables if one in VARIABLES}
+        grid = self._grid(read, axes or {}, declared, ignoring)
         work = Work(
-            name,
-            layout,
-            partial(run_cell, function, [one for one in variables if one not in declared]),
-            partial(self._point, deciding, ignoring, layout.swept),
-            read,
-            where,
-            self._watched(),
-            modules or {},
-            self._declared.time_limit_s,
+            name=name,
+            grid=grid,
+            function=partial(run_cell, function, [one for one in variables if one not in declared]),
+            point=partial(self._point, deciding, ignoring, grid.swept),
+            inputs=read,
+            where=where,
+            watched=self._watched(),
+            modules=modules or {},
+            time_limit_s=self._declared.time_limit_s,
+            seed=deciding.get("seed", 0),
         )
         if debugging.wanted():
-            return debugging.run_if_named(work)
-        about = {"settings": json.dumps(settings), **(attrs or {})}
-        with workspace(DATA, name) as folder:
-            filled = self._fill(work, folder, about)
+            debugging.run_if_named(work)
+        else:
+            self._fill(work, {"settings": json.dumps(settings), **(attrs or {})})
+
+    def _fill(self, work: Work, attrs: Mapping[str, Any]) -> None:
+        path, times_path = DATA / f"{work.name}.zarr", TIMES / f"{work.name}.zarr"
+        cache = cells_folder() / work.name
+        with stores.workspace(DATA, work.name) as folder:
+            pool = Pool(self._declared.cluster, lambda: self._client, folder)
+            try:
+                filled = fill(work, pool, cache, folder / "store", attrs)
+            except CellError as error:
+                sys.exit(messages.cell_raised(self.name, work.name, *error.args))
             self._declared.observe(filled.loaded, Status.TIMED_OUT in filled.failures)
-            self.publish(folder / "store", DATA / f"{name}.zarr", filled.checksums)
-            adoption.remember(DATA / f"{name}.zarr", cells_folder() / name)
-            self._publish_times(name, layout.of_times(), filled, folder / "times")
-        self._say(name, filled)
+            self.require_unchanged()
+            stores.publish(folder / "store", path)
+            seeding.note_as_cached(Store.at(path), cache)
+            if any(map(times_path.is_relative_to, self._declared.outputs)):
+                stores.write(filled.times(work.grid), folder / "times")
+                stores.publish(folder / "times", times_path)
+        messages.print_outcome(self.name, work.name, filled)
 
-    def _fill(self, work: Work, folder: Path, about: Mapping[str, Any]) -> Filled:
-        if not work.live:
-            return fill_with_nothing(work, folder / "store", about)
-        pool = Pool(self._declared.cluster, folder)
-        try:
-            return fill(work, pool, lambda: self._client, cells_folder(), folder / "store", about)
-        except CellError as error:
-            sys.exit(debugging.explain(self.name, work.name, *error.args))
-
-    def _publish_times(self, store: str, layout: StoreLayout, filled: Filled, draft: Path) -> None:
-        """Write the cells' times, if dvc.yaml has an output for them."""
-        path = TIMES / f"{store}.zarr"
-        if any(path.is_relative_to(output) for output in self._declared.outputs):
-            layout.write_arrays(draft, {"status": filled.status, PROCESSOR_S: filled.processor_s})
-            layout.describe(draft, {}, {})
-            publish(draft, path, {})
-
-    def _say(self, store: str, filled: Filled) -> None:
-        """Print how the cells ended, with an example of each failure that calls for a look."""
-        codes, counts = np.unique(
-            filled.status[filled.status != Status.NOT_RUN], return_counts=True
-        )
-        listed = [f"{n} {Status(code).name.lower()}" for code, n in zip(codes, counts, strict=True)]
-        print(
-            f"{DATA / store}.zarr: {filled.reused} cells reused, {filled.computed} computed; "
-            f"{', '.join(listed) or 'none'}"
-        )
-        for status in (Status.REJECTED, Status.CRASHED, Status.TIMED_OUT):
-            at, reason = filled.failures.get(status, ({}, ""))
-            if reason:  # a failure that came from an input store has none
-                labels = [f"{dim}={label}" for dim, label in at.items()]
-                print(f"  {status.name.lower()}, as in {' '.join(labels)}: {reason}.")
-                if status != Status.REJECTED:
-                    command = command_line("debug", self.name, f"store={store}", *labels)
-                    print(f"  To run that cell again, with no limit:\n    {command}")
+    def keep_only(self, names: Sequence[str]) -> None:
+        """List the stores of a stage whose output is a folder, and remove any others from it."""
+        if debugging.wanted():
+            return
+        for folder in (DATA / self.name, TIMES / self.name):
+            if folder in self._declared.outputs:
+                _keep_only(folder, names)
 
     def lineage(self, inputs: Mapping[str, Store], ignoring: Sequence[str] = ()) -> dict[str, Any]:
         """Return the settings that make a store: this stage's, and those that made its inputs."""
@@ -165,18 +142,6 @@ class Stage:
         for store in inputs.values():
             settings |= json.loads(store.attrs.get("settings", "{}"))
         return dict(sorted((settings | self._declared.settings(ignoring)).items()))
-
-    @contextmanager
-    def workspace(self, name: str) -> Iterator[tuple[Pool, Path]]:
-        """Yield the cluster, and the folder in which to draft a store."""
-        with workspace(DATA, name) as folder:
-            pool = Pool(self._declared.cluster, folder)
-            pool.attach(self._client)
-            yield pool, folder / "store"
-
-    def publish(self, draft: Path, path: Path, checksums: Mapping[str, str]) -> None:
-        self.require_unchanged()
-        publish(draft, path, checksums)
 
     def require_unchanged(self) -> None:
         """Refuse to go on if the code or the settings are no longer what the run began with."""
@@ -190,18 +155,15 @@ class Stage:
 
     @cached_property
     def _client(self) -> Any:
-        with garbage.importing():
-            from loiternet.study.engine.clusters import connect  # Dask is slow to import
-        garbage.keep_all_so_far()
         return self._cleanup.enter_context(connect(self._declared.cluster, self._long))
 
-    def _layout(
+    def _grid(
         self,
         inputs: Mapping[str, Store],
         own: Mapping[str, Sequence[Any] | None],
         variables: dict[str, Variable],
         ignoring: Sequence[str],
-    ) -> StoreLayout:
+    ) -> Grid:
         swept = {sweeps.dimension(k): v for k, v in self._declared.swept(ignoring).items()}
         axes: dict[str, Any] = {}
         for store in inputs.values():
@@ -209,9 +171,9 @@ class Stage:
         axes = {dim: labels for dim, labels in axes.items() if dim not in swept} | dict(own)
         inner = {dim: list(labels) for dim, labels in axes.items() if labels is not None}
         swept = {dim: labels for dim, labels in swept.items() if dim not in own}
-        return StoreLayout(
+        return Grid(
             self.realizations,
-            min((store.block for store in inputs.values()), default=self._first_block()),
+            min((store.block_size for store in inputs.values()), default=self._first_block_size()),
             swept,
             inner,
             variables,
@@ -221,15 +183,13 @@ class Stage:
             {dim: units for dim in swept | inner if (units := units_of(dim))},
         )
 
-    def _first_block(self) -> int:
+    def _first_block_size(self) -> int:
         settings = self._declared.settings()
+        if "field.path" in settings:
+            return _FILE_BLOCK
         sensors = settings.get("field.n_sensors", 1)
         most = max(sensors) if isinstance(sensors, list) else sensors
-        return (
-            _FILE_BLOCK
-            if "field.path" in settings
-            else max(1, min(_BLOCK, _SENSORS_PER_BLOCK // most))
-        )
+        return max(1, min(_BLOCK, _SENSORS_PER_BLOCK // most))
 
     def _point(
         self, settings: dict[str, Any], ignoring: Sequence[str], swept: Axes, at: dict[str, Any]
@@ -251,7 +211,7 @@ class Stage:
                 value = float(value)
             deciding[key] = value
         # With `reuse_across_inputs`, a sweep of the inputs is not among the settings. Its further
-        # points are still kept apart, or every block would have to read the packs of them all.
+        # points still get folders of their own, or every block would read the batches of them all.
         for dim in sorted(at.keys() - set(map(sweeps.dimension, settings))):
             if at[dim] != swept[dim][0]:
                 deciding[dim] = at[dim]
@@ -270,26 +230,15 @@ class Stage:
 @contextmanager
 def open_stage(name: str, long: bool = False) -> Iterator[Stage]:
     """Open the stage `name` of dvc.yaml. A `long` one gets processes, not threads, locally."""
-    garbage.keep_all_so_far()
     with plain_errors(), ExitStack() as cleanup:
         yield (stage := Stage(name, long, cleanup))
         stage.finish()
 
 
-@contextmanager
-def folder_of_stores(name: str, stores: Sequence[str]) -> Iterator[None]:
-    """Make data/<name> hold just these stores. DVC needs the folder even when there are none."""
-    yield
-    if not debugging.wanted():
-        _keep_only(DATA / name, stores)
-        outputs = [declared_outputs(entry) for entry in stage_entries().values()]
-        if any(TIMES / name in paths for paths in outputs):
-            _keep_only(TIMES / name, stores)
-
-
-def _keep_only(folder: Path, stores: Sequence[str]) -> None:
+def _keep_only(folder: Path, names: Sequence[str]) -> None:
+    """DVC needs the folder even when it has no store."""
     folder.mkdir(parents=True, exist_ok=True)
     for path in list(folder.rglob("*.zarr")):
-        if path.relative_to(folder).with_suffix("").as_posix() not in stores:
+        if path.relative_to(folder).with_suffix("").as_posix() not in names:
             shutil.rmtree(path)
-    (folder / "stores.txt").write_bytes("".join(f"{one}\n" for one in stores).encode())
+    (folder / "stores.txt").write_bytes("".join(f"{one}\n" for one in names).encode())

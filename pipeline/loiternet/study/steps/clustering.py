@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from loiternet.cells import Variable
 from loiternet.planning.draws import Stream
 from loiternet.planning.paper.clustering import cluster
-from loiternet.study.engine.store import Variable
-from loiternet.study.stage.cell import Cell
-from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import ASSIGNMENT, ORBITS
+from loiternet.study.released import run_of
+from loiternet.study.steps.cell import Cell
+from loiternet.study.steps.variables import ASSIGNMENT, ORBITS
 
 VARIABLES = {
     "centre_m": ORBITS["centre_m"],
@@ -17,12 +17,9 @@ VARIABLES = {
 }
 
 
-def run(stage: Stage) -> None:
-    study = stage.config.study
-    fleets = sorted({*study.n_uavs, study.deadline_sweep.n_uavs})
-    stage.map(associate, VARIABLES, {"n_uavs": fleets}, where=lambda at: not study.published)
-
-
 def associate(cell: Cell) -> dict[str, Any]:
     sensors_m = cell.read("sensors")["sensors_m"]
     return cluster(sensors_m, cell.at["n_uavs"], cell.rng(Stream.CLUSTERING))._asdict()
+
+
+run = run_of("clustering")

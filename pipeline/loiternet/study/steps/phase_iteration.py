@@ -10,19 +10,15 @@ from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import Plan, Scenario
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.planner import Steps
-from loiternet.study.results.stored import orbits_of, routes_of
-from loiternet.study.stage.cell import Cell
-from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import HISTORIES, PLAN
+from loiternet.study.released import run_of
 from loiternet.study.steps import records
+from loiternet.study.steps.cell import Cell
 from loiternet.study.steps.radius import planner_of
+from loiternet.study.steps.stored import orbits_of, routes_of
+from loiternet.study.steps.variables import HISTORIES, PLAN
 from loiternet.verifier.handed_out import verify_against
 
 VARIABLES = PLAN | HISTORIES
-
-
-def run(stage: Stage) -> None:
-    records.map_schemes(stage, iterate, VARIABLES, {}, "pe_tpmin_phases")
 
 
 def iterate(cell: Cell) -> dict[str, Any]:
@@ -50,3 +46,6 @@ def _verify_with_batteries(scenario: Scenario, plan: Plan, battery_j: FloatArray
     rank = np.argsort(np.argsort(plan.battery_j))
     if violations := verify_against(replace(scenario, battery_j=np.sort(battery_j)[rank]), plan):
         raise Unplanned(Status.REJECTED, violations[0])
+
+
+run = run_of("phase_iteration")

@@ -9,17 +9,12 @@ from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.paper.network import uniform_network
 from loiternet.planning.paper.planner import PaperPlanner
 from loiternet.planning.paper.radius import Solver
-from loiternet.study.results.stored import orbits_of, routes_of
-from loiternet.study.stage.cell import Cell
-from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import PLAN
-from loiternet.study.steps.records import map_schemes, plan_record, scenario_of
+from loiternet.study.released import run_of
+from loiternet.study.steps.cell import Cell
+from loiternet.study.steps.records import plan_record, scenario_of
 from loiternet.study.steps.routing import EDGE_COSTS
+from loiternet.study.steps.stored import orbits_of, routes_of
 from loiternet.verifier.handed_out import verify_against
-
-
-def run(stage: Stage) -> None:
-    map_schemes(stage, adjust, PLAN, {"routing": None}, "fixed")
 
 
 def planner_of(cell: Cell) -> PaperPlanner:
@@ -45,3 +40,6 @@ def adjust(cell: Cell) -> dict[str, Any]:
     if violations := verify_against(planner.scenario, plan):
         raise Unplanned(Status.REJECTED, violations[0])
     return plan_record(cell, plan)
+
+
+run = run_of("radius")

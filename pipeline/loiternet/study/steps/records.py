@@ -1,6 +1,5 @@
 """What the steps that plan have in common: the scenario of a cell, and the record of its plan."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,57 +7,15 @@ import numpy as np
 
 from loiternet.config.convert import scheme_parameters, usable_battery_j
 from loiternet.config.problems import under_problem
-from loiternet.config.schemes import scheme_of, schemes_in
+from loiternet.config.schemes import scheme_of
 from loiternet.model.arrays import FloatArray
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan, Scenario
 from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, batteries_j
-from loiternet.study.engine.store import Variable
-from loiternet.study.results.stored import record_of
-from loiternet.study.stage.cell import Cell, CellFunction
-from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import (
-    ASSIGNMENT,
-    FALLBACKS,
-    PLAN,
-    ROUTE_BYTES,
-    UNDER_RULES,
-    UPLOADS,
-)
+from loiternet.study.steps.cell import Cell
+from loiternet.study.steps.stored import record_of
 from loiternet.verifier.distance import closest_approach_m
-
-# All that a planner may choose. A variable that no cell fills takes no room.
-PLANNED = PLAN | ASSIGNMENT | ROUTE_BYTES | UPLOADS | FALLBACKS
-
-
-def planned_variables(stage: Stage, problem: str) -> dict[str, Variable]:
-    """Return the part of PLANNED that the rules of a problem call for."""
-    settings, variables = stage.lineage({}), PLAN | ASSIGNMENT
-    for key, more in UNDER_RULES.items():
-        value = settings.get(f"problems.{problem}.{key}", settings.get(key))
-        if np.any(value):  # a swept setting is a list
-            variables |= more
-    return variables
-
-
-def map_schemes(
-    stage: Stage,
-    function: CellFunction,
-    variables: Mapping[str, Variable],
-    axes: Mapping[str, Sequence[Any] | None],
-    placeholder: str,
-    inputs: Sequence[str] | None = None,
-) -> None:
-    """Fill a store with its share of `study.schemes`. With none, `placeholder` is not run."""
-    names = schemes_in(stage.name, stage.config.study.schemes)
-    stage.map(
-        function,
-        variables,
-        {**axes, "scheme": names or [placeholder]},
-        where=lambda at: bool(names),
-        inputs=inputs,
-    )
 
 
 def unequal_batteries_j(cell: Cell) -> FloatArray:

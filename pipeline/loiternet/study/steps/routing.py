@@ -2,23 +2,17 @@
 
 from typing import Any
 
-from loiternet.config.schemes import ROUTINGS, scheme_of
 from loiternet.model.parameters import whole_slots
 from loiternet.planning.paper.edge_cost import EdgeCost, Edges, excess_cost, power_cost
 from loiternet.planning.paper.routing import earliest_arrival_routes, least_cost_routes
 from loiternet.planning.paper.temporal_graph import TemporalGraph
-from loiternet.study.stage.cell import Cell
-from loiternet.study.stage.opened import Stage
-from loiternet.study.stage.variables import HOPS
+from loiternet.study.released import run_of
+from loiternet.study.steps.cell import Cell
 from loiternet.study.steps.temporal_graph import EDGES
+from loiternet.study.steps.variables import HOPS
 
 # What each routing minimizes. None is the arrival time.
 EDGE_COSTS: dict[str, EdgeCost | None] = {"pe": power_cost, "eat": None, "excess": excess_cost}
-
-
-def run(stage: Stage) -> None:
-    used = {scheme_of(name).routing for name in stage.config.study.schemes}
-    stage.map(route, HOPS, {"routing": ROUTINGS}, where=lambda at: at["routing"] in used)
 
 
 def route(cell: Cell) -> dict[str, Any]:
@@ -32,3 +26,6 @@ def route(cell: Cell) -> dict[str, Any]:
     else:
         routes = least_cost_routes(graph, edges, edge_cost, deadline)
     return dict(zip(HOPS, routes, strict=True))
+
+
+run = run_of("routing")

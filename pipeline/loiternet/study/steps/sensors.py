@@ -1,52 +1,21 @@
 """The sensor field and the sink."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from loiternet.config.schema import (
-    BUILT_IN_FIELDS,
     MAX_SENSORS,
     ClusteredField,
-    FileField,
     UniformField,
 )
-from loiternet.extensions.files import FIELDS
+from loiternet.extensions.kinds import FIELDS
 from loiternet.planning.draws import Stream, clustered_field, uniform_field
-from loiternet.study.stage.cell import Cell, CellFunction
-from loiternet.study.stage.opened import Stage
+from loiternet.study.released import run_of
+from loiternet.study.steps.cell import Cell
 
 
-def run(stage: Stage) -> None:
-    """The sink has a store of its own, so that moving it leaves the clustering as it is."""
-    sensors: CellFunction = draw_sensors
-    sink: CellFunction = place_sink
-    attrs = {}
-    if isinstance(stage.config.field, FileField):
-        from loiternet.formats.sensors import read_study_field
-
-        field, sink_m = read_study_field(stage.config.field)
-        print(*field.notes, sep="\n")
-        sensors = partial(given, {"sensors_m": field.points_m})
-        sink = partial(given, {"sink_m": sink_m})
-        attrs = {"crs": field.frame.crs}
-    elif stage.config.field.kind not in BUILT_IN_FIELDS:
-        return _draw_with_own_file(stage, stage.config.field.kind)
-    stage.map(sensors, ["sensors_m"], attrs=attrs, ignoring=["field.sink", "fields"])
-    stage.map(sink, ["sink_m"], store="sink", attrs=attrs, ignoring=["fields"])
-
-
-def _draw_with_own_file(stage: Stage, name: str) -> None:
-    files = FIELDS.files()
-    unread = ["field.n_sensors", "field.side_m"]
-    unread += [FIELDS.module(other) for other in files if other != name]
-    modules = {FIELDS.module(name): files[name]}
-    stage.map(_draw_own, ["sensors_m"], ignoring=[*unread, "field.sink"], modules=modules)
-    stage.map(_centre_sink, ["sink_m"], store="sink", ignoring=unread, inputs=["sensors"])
-
-
-def _draw_own(cell: Cell) -> dict[str, Any]:
+def draw_own(cell: Cell) -> dict[str, Any]:
     name = cell.config.field.kind
     sensors_m = np.asarray(FIELDS.bound(name, cell.config)(cell.rng(Stream.SENSORS)), float)
     has_the_shape = sensors_m.shape[1:] == (2,) and 1 <= len(sensors_m) <= MAX_SENSORS
@@ -58,7 +27,7 @@ def _draw_own(cell: Cell) -> dict[str, Any]:
     return {"sensors_m": sensors_m}
 
 
-def _centre_sink(cell: Cell) -> dict[str, Any]:
+def centre_sink(cell: Cell) -> dict[str, Any]:
     sensors_m = cell.read("sensors")["sensors_m"]
     centre_m = (sensors_m.min(axis=0) + sensors_m.max(axis=0)) / 2
     return {"sink_m": np.array(cell.config.field.sink or centre_m)}
@@ -82,3 +51,6 @@ def place_sink(cell: Cell) -> dict[str, Any]:
 def given(record: dict[str, Any], cell: Cell) -> dict[str, Any]:
     """A user's field is the same in every realization."""
     return record
+
+
+run = run_of("sensors")

@@ -1,0 +1,1 @@
+radio: {link_range_m: 200.0}

@@ -1,0 +1,1 @@
+# The paper's problem has no rule beyond those in the rest of conf/.

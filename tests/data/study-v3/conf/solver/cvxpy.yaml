@@ -1,0 +1,5 @@
+defaults:
+  - compiled
+  - _self_
+
+backend: cvxpy

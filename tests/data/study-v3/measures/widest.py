@@ -1,0 +1,2 @@
+def measure(plan):
+    return float(plan.orbits.radius_m.max())

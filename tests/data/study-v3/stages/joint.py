@@ -1,0 +1,8 @@
+"""Plan every field with the joint planner."""
+
+from loiternet.study.stage import open_stage
+from loiternet.study.steps import joint
+
+if __name__ == "__main__":
+    with open_stage("joint", long=True) as stage:
+        joint.run(stage)
