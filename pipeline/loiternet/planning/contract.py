@@ -24,7 +24,7 @@ def run_planner(
         raise
     except NoPlanError as error:
         raise Unplanned(Status.NOT_FOUND, error) from None
-    if isinstance(plan, tuple) and len(plan) == 2:  # with numbers of its own, which a study keeps
+    if isinstance(plan, tuple) and len(plan) == 2:  # with numbers that a study stores
         plan = plan[0]
     if not isinstance(plan, Plan):
         raise TypeError(

@@ -12,7 +12,7 @@ from loiternet.model.arrays import FloatArray
 from loiternet.planning.joint.penalty import Penalty, evaluate
 from loiternet.planning.numerics.jit import inner_kernel, kernel, vector_kernel
 
-_MEMORY = 6  # the steps that are remembered. More need fewer steps, and make each dearer
+_MEMORY = 6  # the steps that are remembered. More need fewer steps, and make each costlier
 _FIRST_SCALE = 0.05  # of the first step, over the stiffness
 _LONGEST_MOVE = 0.3  # of any variable in a step. After a longer one, the points at risk are others
 # A step is shortened by _BACKTRACK until it gains this share of what the gradient promises.

@@ -46,8 +46,11 @@ def earliest_arrival_routes(graph: TemporalGraph, deadline_slots: int) -> Routes
 
 
 @kernel
-def _horizon(graph: TemporalGraph, deadline_slots: int) -> int:
-    # A best route visits no UAV twice, and never waits longer than a period for a hop.
+def horizon_slots(graph: TemporalGraph, deadline_slots: int) -> int:
+    """Return how many slots a search for routes must scan.
+
+    A best route visits no UAV twice, and never waits longer than a period for a hop.
+    """
     return min(deadline_slots, graph.n_uavs * graph.slots_per_period)
 
 
@@ -95,22 +98,22 @@ def _least_cost(graph: TemporalGraph, cost_w: FloatArray, deadline_slots: int) -
     offer_to, offer_arrival = np.empty(n, np.uint32), np.empty(n, np.int32)
     offer_total = np.empty(n)
     lap_total, lap_delay, start = np.full(n, -1.0), np.zeros(n, np.int64), 0
-    for slot in range(_horizon(graph, deadline_slots) - 1, -1, -1):
+    for slot in range(horizon_slots(graph, deadline_slots) - 1, -1, -1):
         if count + n > len(labels):
             labels = np.concatenate((labels, np.empty((3 * len(labels), 3), np.int32)))
-        k, offers, last = slot % graph.slots_per_period, np.uint64(0), np.uint32(n)
+        k, offers, last = slot % graph.slots_per_period, 0, np.uint32(n)
         arrival[n] = slot
         for e in range(np.uint64(starts[k]), np.uint64(starts[k + 1])):
             u, v = sender[e], receiver[e]
             via = cost[e] + total[v]
             if via > total[u] or via == np.inf or (via == total[u] and arrival[v] > arrival[u]):
                 continue
-            row = offers - np.uint64(u == last)
+            row = offers - 1 if u == last else offers
             if u == last and (via, arrival[v]) >= (offer_total[row], offer_arrival[row]):
                 continue
-            offers, last = row + np.uint64(1), u
+            offers, last = row + 1, u
             offer_to[row], offer_total[row], offer_arrival[row] = u, via, arrival[v]
-            new = np.uint64(count) + row
+            new = count + row
             labels[new, 0], labels[new, 1], labels[new, 2] = graph.receiver[e], slot, label[v]
         for taken in range(offers):
             u = offer_to[taken]
@@ -139,7 +142,7 @@ def _least_cost(graph: TemporalGraph, cost_w: FloatArray, deadline_slots: int) -
 @kernel
 def earliest_hops(graph: TemporalGraph, deadline_slots: int) -> IntArray:
     """Return the table of the fastest routes. It is empty if any UAV has none."""
-    starts, horizon = slot_starts(graph), _horizon(graph, deadline_slots)
+    starts, horizon = slot_starts(graph), horizon_slots(graph, deadline_slots)
     hops = [(0, 0, 0)][:0]  # empty, and of a type that numba can see
     came_from = np.empty(graph.n_uavs + 1, np.int64)
     for source in range(graph.n_uavs):

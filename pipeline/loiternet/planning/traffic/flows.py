@@ -1,9 +1,9 @@
 """Routes for given contacts, within each link's capacity, on one channel, and for each absence.
 
 Each UAV sends what fits along its cheapest path, and the rest along the next. Links that are
-overfull or jam each other become dearer, and their users choose again, until no such link is left:
-the negotiation by which circuits are routed (PathFinder). docs/traffic.md says why no solver of
-integer programs does this.
+overfull or jam each other become costlier, and their users choose again, until no such link is
+left: the negotiation by which circuits are routed (PathFinder). docs/traffic.md says why no solver
+of integer programs does this.
 """
 
 import math
