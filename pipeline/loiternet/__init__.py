@@ -14,20 +14,26 @@ from loiternet.errors import InputError, NoPlanError
 if TYPE_CHECKING:
     from loiternet import planners
     from loiternet.api import load, plan, save, stored_plan
+    from loiternet.api.scoring import contacts, evaluate, measure
     from loiternet.model.orbits import Orbits
     from loiternet.model.parameters import Parameters
-    from loiternet.model.plan import Plan, Scenario
+    from loiternet.model.plan import SINK, Plan, Routes, Scenario
     from loiternet.verifier.rules import verify
 
 __version__ = "0.4.1"
 __all__ = [
+    "SINK",
     "InputError",
     "NoPlanError",
     "Orbits",
     "Parameters",
     "Plan",
+    "Routes",
     "Scenario",
+    "contacts",
+    "evaluate",
     "load",
+    "measure",
     "plan",
     "planners",
     "save",
@@ -38,7 +44,12 @@ _HOMES = {
     "Orbits": "loiternet.model.orbits",
     "Parameters": "loiternet.model.parameters",
     "Plan": "loiternet.model.plan",
+    "Routes": "loiternet.model.plan",
+    "SINK": "loiternet.model.plan",
     "Scenario": "loiternet.model.plan",
+    "contacts": "loiternet.api.scoring",
+    "evaluate": "loiternet.api.scoring",
+    "measure": "loiternet.api.scoring",
 }
 
 

@@ -1,8 +1,9 @@
 """The planners, and the pieces for writing one: a Scenario in, a verified Plan out.
 
 A planner is any function `plan(scenario, objective, rng)`. `objective` is "power" for the least
-total power, or "lifetime" for the longest time until a battery is empty. It draws all that is
-random from `rng`, and raises NoPlanError if it finds no plan.
+total power, "lifetime" for the longest time until a battery is empty, or the name of any other
+measure: see `loiternet.measure`. It draws all that is random from `rng`, and raises NoPlanError if
+it finds no plan. Given another measure, `joint` and `paper` plan for the least power.
 
 >>> import numpy as np
 >>> from loiternet import Parameters, Scenario, planners
@@ -16,25 +17,31 @@ random from `rng`, and raises NoPlanError if it finds no plan.
 <Plan: 1 UAVs, 1 sensors, 173.0 W per UAV, 2040 s>
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loiternet.errors import InputError, NoPlanError
+from loiternet.errors import InputError
+from loiternet.extensions.measures import find_measure
 from loiternet.model.orbits import Orbits
-from loiternet.model.plan import Objective, Plan, Scenario
+from loiternet.model.plan import Objective, Plan, Routes, Scenario
+from loiternet.planning.arguments import (
+    checked_orbits,
+    checked_routes,
+    per_uav,
+    require_positive_radii,
+    require_sound_numbers,
+    require_sound_rules,
+)
 from loiternet.planning.completion import completed
 from loiternet.planning.joint.planner import plan_joint
 from loiternet.planning.paper.edge_cost import EdgeCost, Edges, power_cost
 from loiternet.planning.paper.planner import plan_paper
-from loiternet.verifier.form import faults_in
 
 __all__ = ["Edges", "complete", "joint", "paper"]
 
 
 def joint(
-    scenario: Scenario, objective: Objective, rng: np.random.Generator, *, effort: float = 1.0
+    scenario: Scenario, objective: str, rng: np.random.Generator, *, effort: float = 1.0
 ) -> Plan:
     """Choose association, centres, radii, directions, phases and routes together.
 
@@ -42,14 +49,14 @@ def joint(
     """
     if not 0 < effort <= 1000:
         raise InputError(f"effort is {effort}, and must be above 0 and at most 1000")
-    _require_sound_rules(scenario)
-    _require_sound_numbers(scenario)
-    return plan_joint(scenario, _checked(objective), rng, effort)
+    require_sound_rules(scenario.parameters)
+    require_sound_numbers(scenario)
+    return plan_joint(scenario, _aim(objective), rng, effort)
 
 
 def paper(
     scenario: Scenario,
-    objective: Objective,
+    objective: str,
     rng: np.random.Generator,
     *,
     centres_m: ArrayLike | None = None,
@@ -64,12 +71,12 @@ def paper(
 
     Raises NoPlanError if the method has no plan, or if there is not one centre for each UAV.
     """
-    _require_sound_numbers(scenario)
-    centres = None if centres_m is None else _per_uav(scenario, "centres_m", centres_m, (2,))
-    return plan_paper(scenario, _checked(objective), rng, centres, edge_cost or power_cost)
+    require_sound_numbers(scenario)
+    centres = None if centres_m is None else per_uav(scenario, "centres_m", centres_m, (2,))
+    return plan_paper(scenario, _aim(objective), rng, centres, edge_cost or power_cost)
 
 
-def complete(scenario: Scenario, orbits: Orbits) -> Plan:
+def complete(scenario: Scenario, orbits: Orbits, *, routes: Routes | None = None) -> Plan:
     """Make a plan of bare orbits, under every rule of the scenario.
 
     Each sensor goes to the closest circle. Routes are the earliest or, on one channel, take slots
@@ -77,43 +84,20 @@ def complete(scenario: Scenario, orbits: Orbits) -> Plan:
     and a sensor goes to another circle if its upload would not fit. With `lost_uavs`, the plan also
     has the routes for each absence.
 
+    Args:
+        routes: Your own, one for each UAV. They are verified as they stand: no data is split, and
+            no route is added for an absence.
+
     Raises NoPlanError, with the rule that is broken, if that plan does not verify.
     """
-    centre_m, radius_m, phase_rad, direction = (
-        _per_uav(scenario, name, values, (2,) if name == "centre_m" else ())
-        for name, values in zip(Orbits._fields, orbits, strict=True)
-    )
-    if (np.abs(direction) != 1).any() or (radius_m <= 0).any():
-        raise InputError("each direction must be 1 or -1, and each radius positive")
-    _require_sound_rules(scenario)
-    _require_sound_numbers(scenario)
-    return completed(scenario, Orbits(centre_m, radius_m, phase_rad, direction.astype(np.int64)))
+    orbits = checked_orbits(scenario, orbits)
+    require_positive_radii(orbits)
+    return completed(scenario, orbits, None if routes is None else checked_routes(scenario, routes))
 
 
-def _require_sound_rules(scenario: Scenario) -> None:
-    if faults := list(faults_in(scenario.parameters)):
-        raise InputError(f"the scenario's parameters cannot be planned for: {faults[0]}")
-
-
-def _require_sound_numbers(scenario: Scenario) -> None:
-    """Refuse what the verifier would, before a NaN can lead a compiled kernel out of its arrays."""
-    for name in ("sensors_m", "sink_m", "battery_j"):
-        if not np.isfinite(getattr(scenario, name)).all():
-            raise NoPlanError(f"a number in the scenario's {name} is not finite")
-    if not np.all(np.greater(scenario.battery_j, 0)):
-        raise NoPlanError("a battery is not positive. Give each UAV its usable energy in joules")
-
-
-def _checked(objective: Objective) -> Objective:
-    if objective not in ("power", "lifetime"):
-        raise InputError(f"the objective is 'power' or 'lifetime', not {objective!r}")
-    return objective
-
-
-def _per_uav(scenario: Scenario, name: str, values: ArrayLike, shape: tuple[int, ...]) -> Any:
-    array, n = np.array(values, float), len(scenario.battery_j)
-    if array.ndim == 0 or array.shape[1:] != shape or not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite, with the shape {(n, *shape)}, not {array.shape}")
-    if len(array) != n:
-        raise NoPlanError(f"{name} is for {len(array)} UAVs, and the fleet has {n}")
-    return array
+def _aim(objective: str) -> Objective:
+    """Return what a built-in planner plans for. For a measure, that is the least power."""
+    if objective == "lifetime":
+        return "lifetime"
+    find_measure(objective)  # an unknown name is an error
+    return "power"

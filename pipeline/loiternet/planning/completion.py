@@ -15,13 +15,13 @@ from loiternet.planning.traffic.uploads import schedule_uploads
 from loiternet.verifier.rules import verify
 
 
-def completed(scenario: Scenario, orbits: Orbits) -> Plan:
-    """Return a verified plan that flies `orbits`, or raise Unplanned."""
+def completed(scenario: Scenario, orbits: Orbits, routes: Routes | None = None) -> Plan:
+    """Return a verified plan that flies `orbits`, by `routes` if given, or raise Unplanned."""
     if why := over_a_ceiling(scenario.parameters, len(scenario.sensors_m), len(orbits.radius_m)):
         raise Unplanned(Status.NOT_FOUND, why)
     sensors = as_complex(np.asarray(scenario.sensors_m, float))
     closest, _ = associate(sensors, as_complex(orbits.centre_m), orbits.radius_m)
-    plan = plan_on(scenario, orbits, closest)
+    plan = plan_on(scenario, orbits, closest, routes)
     if violations := verify(plan):
         raise Unplanned(Status.REJECTED, violations[0])
     return plan

@@ -4,6 +4,7 @@ from loiternet.analysis.capacity import capacity
 from loiternet.model.plan import Plan
 
 LABEL, UNITS = "Largest reading that the routes carry", "bytes"
+MAXIMIZE = True
 
 
 def measure(plan: Plan) -> float:

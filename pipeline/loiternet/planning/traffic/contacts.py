@@ -15,10 +15,14 @@ from loiternet.planning.paper.network import uniform_network
 from loiternet.planning.paper.temporal_graph import TemporalGraph, build_graph
 
 
+def above_sink_m(p: Parameters) -> float:
+    """Return the height between the UAVs and the sink, or 0 if the rules leave it out."""
+    return 0.0 if p.sink_height_m is None else p.altitude_m - p.sink_height_m
+
+
 def climb_m(p: Parameters, receiver: IntArray) -> FloatArray:
     """Return the horizontal range that each link loses to the height between its ends."""
-    below_m = 0.0 if p.sink_height_m is None else p.altitude_m - p.sink_height_m
-    level_m = math.sqrt(max(p.link_range_m**2 - below_m**2, 0.0))
+    level_m = math.sqrt(max(p.link_range_m**2 - above_sink_m(p) ** 2, 0.0))
     return np.where(receiver == SINK, p.link_range_m - level_m, 0.0)
 
 

@@ -50,18 +50,18 @@ def heard_ring(p: Parameters, radius_m: FloatArray) -> Ring:
 
     Both ends of the arc are within R* of the distances r·cos θ ± √(R*² − r²·sin²θ).
     """
-    coverage_m, arc_rad = p.coverage_radius_m - p.position_tolerance_m, _needed_arc_rad(p, radius_m)
+    coverage_m, arc_rad = p.coverage_radius_m - p.position_tolerance_m, needed_arc_rad(p, radius_m)
     sideways_m = radius_m * np.sin(arc_rad)
     half_width_m = np.sqrt(np.maximum(coverage_m**2 - sideways_m**2, 1e-6))
     slope = -sideways_m * np.sin(arc_rad) / half_width_m
     return Ring(radius_m * np.cos(arc_rad), half_width_m, np.cos(arc_rad), slope)
 
 
-def _needed_arc_rad(p: Parameters, radius_m: FloatArray) -> FloatArray:
+def needed_arc_rad(p: Parameters, radius_m: FloatArray) -> FloatArray:
     """Return how far to either side of a sensor a UAV must hear it, to be sure of a whole turn."""
     if p.upload_s is None:
         return np.zeros(len(radius_m))
-    turn_s = p.period_s / _turns(p, 0)
+    turn_s = p.period_s / max(_turns(p, 0), 1)
     arc_rad = _stray_rad(p, radius_m) + np.pi * (p.upload_s + turn_s) / p.period_s
     return np.minimum(arc_rad, np.pi)
 
