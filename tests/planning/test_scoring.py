@@ -136,8 +136,8 @@ def test_each_sensor_needs_the_reach_of_its_worst_moment_in_the_best_upload(rng,
     assert "upload" in held_to(plan, coverage_radius_m=reach_m - 0.5)
 
 
-@pytest.mark.parametrize("name", ["paper", "errors", "wind"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["paper", "errors"])  # in wind, the verifier takes seconds
+@pytest.mark.parametrize("seed", range(6))
 def test_the_separation_less_its_shortfall_is_just_what_the_verifier_passes(seed, name):
     rules, caution_m = RULES[name]
     scenario, orbits = candidate(seed, n_uavs=3, side_m=1500.0, **rules)

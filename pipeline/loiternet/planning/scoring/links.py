@@ -7,6 +7,7 @@ above its bound, it runs again.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,21 @@ _WIDENING = 1.4
 _ROUNDING = 1e-12
 
 
+class _Cases(NamedTuple):
+    """Arrays (uav, case). In case 0 all are present, and in case u + 1 UAV u is absent."""
+
+    floor_m: FloatArray  # the least range that counts. No range lets an absent UAV send
+    is_owed: np.ndarray  # whether the UAV needs a route
+
+    @classmethod
+    def of(cls, is_guarded: np.ndarray, range_m: float) -> "_Cases":
+        absences = len(is_guarded) if is_guarded.any() else 0
+        is_absent = np.eye(len(is_guarded), 1 + absences, k=1, dtype=bool)
+        is_owed = is_guarded[:, None] & ~is_absent
+        is_owed[:, 0] = True
+        return cls(np.where(is_absent, np.inf, range_m), is_owed)
+
+
 def link_shortfalls_m(
     p: Parameters, orbits: Orbits, sink_m: FloatArray, is_guarded: np.ndarray
 ) -> FloatArray:
@@ -35,7 +51,7 @@ def link_shortfalls_m(
     n, range_m = len(orbits.radius_m), float(p.link_range_m)
     if p.deadline_slots == 0:  # no range makes time for a hop
         return np.full(n, np.inf)
-    nodes = orbits.with_sink(np.asarray(sink_m, float))
+    nodes, cases = orbits.with_sink(np.asarray(sink_m, float)), _Cases.of(is_guarded, range_m)
     flights, turns = motion(nodes), slot_turns(p)
     corners_m = _corners_m(flights, turns, Drift.of(p).timing)
     longest_m = range_m
@@ -43,37 +59,34 @@ def link_shortfalls_m(
         longest_m *= _WIDENING
         graph = undisturbed_graph(flights, np.full(n, longest_m), turns, p.slot_rad)
         bound_m = _farthest_m(graph, corners_m) + allowance_m(p, graph.receiver)
-        needed_m = _least_ranges_m(p, nodes, graph, bound_m, is_guarded, longest_m)
+        needed_m = _least_ranges_m(p, nodes, cases, graph, bound_m, longest_m)
         if needed_m is not None:
             return needed_m - range_m
 
 
 def _least_ranges_m(
-    p: Parameters, nodes: Orbits, graph: TemporalGraph,
-    length_m: FloatArray, is_guarded: np.ndarray, longest_m: float,
+    p: Parameters, nodes: Orbits, cases: _Cases,
+    graph: TemporalGraph, length_m: FloatArray, longest_m: float,
 ) -> FloatArray | None:  # fmt: skip
     """Return each UAV's least range, or None if an edge beyond `longest_m` could lower one.
 
     `length_m` is a lower bound on each edge's horizontal length, which is raised as needed.
     """
-    # In case 0 all are present. In case u + 1 UAV u is absent, so no range lets it send.
-    is_absent = np.eye(graph.n_uavs, 1 + graph.n_uavs * is_guarded.any(), 1, bool)
-    floor_m = np.where(is_absent, np.inf, p.link_range_m)
-    is_owed = is_guarded[:, None] & ~is_absent
-    is_owed[:, 0] = True
     height_m = (graph.receiver == SINK) * above_sink_m(p)
+    is_exact = np.zeros(len(length_m), bool)
     while True:
         edge_m = np.sqrt(length_m**2 + height_m**2)
-        by_case_m, taken_at_m = _scan(graph, edge_m, floor_m, p.deadline_slots)
-        needed_m = np.where(is_owed, by_case_m, 0).max(axis=1)
-        if needed_m.max() > longest_m:
+        by_case_m, taken_at_m = _scan(graph, edge_m, cases.floor_m, p.deadline_slots)
+        needed_m = np.where(cases.is_owed, by_case_m, 0).max(axis=1)
+        most_m = needed_m.max()
+        if most_m > longest_m:
             return None
-        is_taken = taken_at_m <= needed_m.max()
-        u, v, slot = graph.only(is_taken)[:3]
+        edges = np.flatnonzero((taken_at_m <= most_m) & ~is_exact)
+        u, v, slot = graph.sender[edges], graph.receiver[edges], graph.slot[edges]
         worst_m, _, _ = worst_cases(nodes, u, v, slot * p.slot_rad, p.slot_rad, FARTHEST, p)
-        if (worst_m <= length_m[is_taken] * (1 + _ROUNDING)).all():
+        if (worst_m <= length_m[edges] * (1 + _ROUNDING)).all():
             return needed_m
-        length_m[is_taken] = worst_m
+        length_m[edges], is_exact[edges] = worst_m, True
 
 
 def _corners_m(m: Motion, turns: ComplexArray, timing_rad: float) -> ComplexArray:
