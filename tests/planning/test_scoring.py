@@ -27,6 +27,7 @@ RULES = {
     "a short deadline": ({"deadline_s": 3.0}, 1e-4),
     "a sink far below": ({"altitude_m": 240.0, "sink_height_m": 0.0}, 1e-4),
     "errors": (ERRORS, 0.15),
+    "errors, and one slot": ({"deadline_s": 0.5, "timing_tolerance_s": 3.0}, 0.15),
     "wind": ({"wind_tolerance_m_s": 3.0, **ERRORS}, 0.7),
     "absences": ({"lost_uavs": 1, "sink_height_m": 0.0, **ERRORS}, 0.15),
 }

@@ -38,7 +38,8 @@ def evaluate(scenario: Scenario, orbits: Orbits) -> Score:
     These allow for the tolerances, the length of an upload, the sink's height and absences. They
     do not judge what is shared: whether links jam each other on one channel, whether the data fits
     in the slots, and whether all uploads fit in the laps. Under none of those three rules, orbits
-    with no shortfall have a plan: see `planners.complete`.
+    with no shortfall have a plan: see `planners.complete`. Its verifier is independent, and under
+    a timing or wind tolerance may yet refuse a separation that is within centimetres of its limit.
 
     >>> from loiternet import Parameters
     >>> rules = Parameters(period_s=20, slot_s=0.5, deadline_s=60, link_range_m=220,

@@ -52,7 +52,9 @@ def _in_doubt(
 
     Single precision is twice as quick, and each ring is narrowed by more than it can round.
     """
-    x, y = sensors_m[:, 0].astype(np.float32), sensors_m[:, 1].astype(np.float32)
+    x, y = np.empty(len(sensors_m), np.float32), np.empty(len(sensors_m), np.float32)
+    for m in range(len(x)):
+        x[m], y[m] = sensors_m[m, 0], sensors_m[m, 1]
     rings = np.zeros(len(x), np.int32)  # that hold each sensor
     for u in range(len(centre_m)):
         centre, end = centre_m[u], arc_end_m[u]

@@ -2,10 +2,11 @@
 
 A route needs the range of its longest hop, so this is a bottleneck path in the temporal graph. One
 scan backward in time finds it for all UAVs. An edge's worst case is costly to compute, so the scan
-runs on lower bounds. The edges that it takes then get their worst cases, and if any of those is
+runs on lower bounds. The edges of its routes then get their worst cases, and if any of those is
 above its bound, it runs again.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from loiternet.model.arrays import ComplexArray, FloatArray
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import SINK
-from loiternet.planning.numerics.drift import Drift, allowance_m, worst_cases
-from loiternet.planning.numerics.encounter import FARTHEST, Motion, motion
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.drift import Circles, Drift, allowance_m, worst_of_pair
+from loiternet.planning.numerics.encounter import FARTHEST, Motion, extreme, motion
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 from loiternet.planning.paper.routing import horizon_slots, slot_starts
 from loiternet.planning.paper.temporal_graph import TemporalGraph, slot_turns, undisturbed_graph
 from loiternet.planning.traffic.contacts import above_sink_m
@@ -27,108 +28,148 @@ from loiternet.planning.traffic.contacts import above_sink_m
 _WIDENING = 1.4
 # A bound that is this close to the worst case, as a share, differs from it only by rounding.
 _ROUNDING = 1e-12
+_NONE = -1
 
 
-class _Cases(NamedTuple):
-    """Arrays (uav, case). In case 0 all are present, and in case u + 1 UAV u is absent."""
+class _Flights(NamedTuple):
+    """All that the range of an edge depends on. The last node is the sink."""
 
-    floor_m: FloatArray  # the least range that counts. No range lets an absent UAV send
-    is_owed: np.ndarray  # whether the UAV needs a route
+    circles: Circles
+    motion: Motion
+    drift: Drift
+    turns: ComplexArray
+    slot_rad: float
+    allowance_m: FloatArray  # for a link to a UAV, and to the sink
+    above_sink_m: float
 
-    @classmethod
-    def of(cls, is_guarded: np.ndarray, range_m: float) -> "_Cases":
-        absences = len(is_guarded) if is_guarded.any() else 0
-        is_absent = np.eye(len(is_guarded), 1 + absences, k=1, dtype=bool)
-        is_owed = is_guarded[:, None] & ~is_absent
-        is_owed[:, 0] = True
-        return cls(np.where(is_absent, np.inf, range_m), is_owed)
+
+class _Label(NamedTuple):
+    """A route by its first hop, in one case: 0 with all UAVs present, and u + 1 without UAV u."""
+
+    range_m: float
+    case: int
+    edge: int
+    onward: int  # the label of the rest of the route
 
 
 def link_shortfalls_m(
     p: Parameters, orbits: Orbits, sink_m: FloatArray, is_guarded: np.ndarray
 ) -> FloatArray:
     """Return (uav,). The data of a UAV that `is_guarded` must also arrive without any one other."""
-    n, range_m = len(orbits.radius_m), float(p.link_range_m)
     if p.deadline_slots == 0:  # no range makes time for a hop
-        return np.full(n, np.inf)
-    nodes, cases = orbits.with_sink(np.asarray(sink_m, float)), _Cases.of(is_guarded, range_m)
-    flights, turns = motion(nodes), slot_turns(p)
-    corners_m = _corners_m(flights, turns, Drift.of(p).timing)
-    longest_m = range_m
-    while True:
-        longest_m *= _WIDENING
-        graph = undisturbed_graph(flights, np.full(n, longest_m), turns, p.slot_rad)
-        bound_m = _farthest_m(graph, corners_m) + allowance_m(p, graph.receiver)
-        needed_m = _least_ranges_m(p, nodes, cases, graph, bound_m, longest_m)
-        if needed_m is not None:
-            return needed_m - range_m
-
-
-def _least_ranges_m(
-    p: Parameters, nodes: Orbits, cases: _Cases,
-    graph: TemporalGraph, length_m: FloatArray, longest_m: float,
-) -> FloatArray | None:  # fmt: skip
-    """Return each UAV's least range, or None if an edge beyond `longest_m` could lower one.
-
-    `length_m` is a lower bound on each edge's horizontal length, which is raised as needed.
-    """
-    height_m = (graph.receiver == SINK) * above_sink_m(p)
-    is_exact = np.zeros(len(length_m), bool)
-    while True:
-        edge_m = np.sqrt(length_m**2 + height_m**2)
-        by_case_m, taken_at_m = _scan(graph, edge_m, cases.floor_m, p.deadline_slots)
-        needed_m = np.where(cases.is_owed, by_case_m, 0).max(axis=1)
-        most_m = needed_m.max()
-        if most_m > longest_m:
-            return None
-        edges = np.flatnonzero((taken_at_m <= most_m) & ~is_exact)
-        u, v, slot = graph.sender[edges], graph.receiver[edges], graph.slot[edges]
-        worst_m, _, _ = worst_cases(nodes, u, v, slot * p.slot_rad, p.slot_rad, FARTHEST, p)
-        if (worst_m <= length_m[edges] * (1 + _ROUNDING)).all():
-            return needed_m
-        length_m[edges], is_exact[edges] = worst_m, True
-
-
-def _corners_m(m: Motion, turns: ComplexArray, timing_rad: float) -> ComplexArray:
-    """Return (instant, node, corner): the positions between slots, at the earliest and latest."""
-    slips = np.exp([1j * timing_rad, -1j * timing_rad]) if timing_rad else np.ones(1)
-    turn = turns[:, None, None] * slips
-    return m.centre[:, None] + m.left[:, None] * turn + m.right[:, None] * turn.conj()
+        return np.full(len(is_guarded), np.inf)
+    nodes, range_m = orbits.with_sink(np.asarray(sink_m, float)), float(p.link_range_m)
+    flights = _Flights(
+        Circles.of(nodes),
+        motion(nodes),
+        Drift.of(p),
+        slot_turns(p),
+        p.slot_rad,
+        allowance_m(p, np.array([0, SINK])),
+        float(above_sink_m(p)),
+    )
+    return _least_ranges_m(flights, is_guarded, range_m, p.deadline_slots) - range_m
 
 
 @kernel
-def _farthest_m(graph: TemporalGraph, corners_m: ComplexArray) -> FloatArray:
-    """Return the greatest distance between the corners of each edge, at both ends of its slot."""
-    farthest_m, corners = np.empty(len(graph.slot)), corners_m.shape[2]
-    for edge in range(len(farthest_m)):
-        u, v, slot, square = graph.sender[edge], graph.receiver[edge], graph.slot[edge], 0.0
-        for instant in (slot, slot + 1):
-            for i in range(corners):
-                for j in range(corners):
-                    apart = corners_m[instant, u, i] - corners_m[instant, v, j]
-                    square = max(square, apart.real**2 + apart.imag**2)
-        farthest_m[edge] = math.sqrt(square)
-    return farthest_m
+def _least_ranges_m(
+    f: _Flights, is_guarded: np.ndarray, range_m: float, deadline_slots: int
+) -> FloatArray:
+    longest_m = range_m
+    while True:
+        longest_m *= _WIDENING
+        graph = undisturbed_graph(
+            f.motion, np.full(len(is_guarded), longest_m), f.turns, f.slot_rad
+        )
+        edge_m = _lower_bounds_m(graph, f)
+        while True:
+            needed_m, is_taken = _scan(graph, edge_m, is_guarded, range_m, deadline_slots)
+            if needed_m.max() > longest_m:  # then a longer edge may help
+                break
+            has_risen = _raise_to_worst_cases(graph, f, edge_m, is_taken)
+            if not has_risen:
+                return needed_m
 
 
 @kernel
 def _scan(
-    graph: TemporalGraph, edge_m: FloatArray, floor_m: FloatArray, deadline_slots: int
-) -> tuple[FloatArray, FloatArray]:
-    """Return the least range, from `floor_m` up, at which each (uav, case) has a route.
-
-    Also return, for each edge, the least range of any route that took it.
-    """
+    graph: TemporalGraph, edge_m: FloatArray,
+    is_guarded: np.ndarray, range_m: float, deadline_slots: int,
+) -> tuple[FloatArray, np.ndarray]:  # fmt: skip
+    """Return the range that each UAV needs, from `range_m` up, and the edges that routes take."""
     sender, receiver, _, n, period = graph
-    starts, cases = slot_starts(graph), floor_m.shape[1]
-    least_m, taken_at_m = np.full((n + 1, cases), np.inf), np.full(len(edge_m), np.inf)
-    least_m[SINK] = 0.0
+    starts, cases = slot_starts(graph), 1 + n * is_guarded.any()
+    least_m, best = np.full((n + 1, cases), np.inf), np.full((n + 1, cases), _NONE)
+    least_m[SINK] = range_m
+    labels = [_Label(0.0, 0, 0, 0)][:0]  # empty, and of a type that numba can see
     for slot in range(horizon_slots(graph, deadline_slots) - 1, -1, -1):
-        k, onward_m = slot % period, least_m.copy()  # data makes at most one hop in a slot
-        for edge in range(starts[k], starts[k + 1]):
+        first_new = len(labels)
+        for edge in range(starts[slot % period], starts[slot % period + 1]):
             u, v, hop_m = sender[edge], receiver[edge], edge_m[edge]
             for case in range(cases):
-                via_m = max(hop_m, onward_m[v, case], floor_m[u, case])
-                if via_m < least_m[u, case]:
-                    least_m[u, case], taken_at_m[edge] = via_m, min(taken_at_m[edge], via_m)
-    return least_m[:n], taken_at_m
+                via_m = max(hop_m, least_m[v, case])
+                if via_m < least_m[u, case] and case != u + 1:
+                    labels.append(_Label(via_m, case, edge, best[v, case]))
+        for new in range(first_new, len(labels)):  # only now, since data makes one hop in a slot
+            via_m, case, edge, _ = labels[new]
+            if via_m < least_m[sender[edge], case]:
+                least_m[sender[edge], case], best[sender[edge], case] = via_m, new
+
+    needed_m, is_taken = np.zeros(n), np.zeros(len(edge_m), np.bool_)
+    for u in range(n):
+        for case in range(cases if is_guarded[u] else 1):
+            if case != u + 1:
+                needed_m[u], at = max(needed_m[u], least_m[u, case]), best[u, case]
+                while at != _NONE:
+                    is_taken[labels[at].edge], at = True, labels[at].onward
+    return needed_m, is_taken
+
+
+@kernel
+def _lower_bounds_m(graph: TemporalGraph, f: _Flights) -> FloatArray:
+    """Return the range that each edge needs at the ends of its slot, with UAVs early or late."""
+    m, corners = f.motion, 2 if f.drift.timing else 1
+    early = cmath.exp(1j * f.drift.timing)
+    at = np.empty((len(f.turns), len(m.centre), corners), np.complex128)
+    for instant, node, corner in np.ndindex(at.shape):
+        turn = f.turns[instant] * (early.conjugate() if corner else early)
+        arm = m.left[node] * turn + m.right[node] * turn.conjugate()
+        at[instant, node, corner] = m.centre[node] + arm
+    bound_m = np.empty(len(graph.slot))
+    for edge in range(len(bound_m)):
+        u, v, slot, square = graph.sender[edge], graph.receiver[edge], graph.slot[edge], 0.0
+        for instant in (slot, slot + 1):
+            for i in range(corners):
+                for j in range(corners):
+                    apart = at[instant, u, i] - at[instant, v, j]
+                    square = max(square, apart.real**2 + apart.imag**2)
+        bound_m[edge] = _range_m(math.sqrt(square), v, f.allowance_m, f.above_sink_m)
+    return bound_m
+
+
+@kernel
+def _raise_to_worst_cases(
+    graph: TemporalGraph, f: _Flights, edge_m: FloatArray, is_taken: np.ndarray
+) -> bool:
+    """Search the edges taken as `drift.worst_cases` does. Return whether any needs more range."""
+    m, has_risen = f.motion, False
+    for edge in np.flatnonzero(is_taken):
+        u, v = graph.sender[edge], graph.receiver[edge]
+        when = (graph.slot[edge] * f.slot_rad, f.slot_rad, FARTHEST)
+        if f.drift.timing or f.drift.wind:
+            length_m = worst_of_pair(f.circles, u, v, *when, f.drift)[0]
+        else:
+            apart = (m.centre[u] - m.centre[v], m.left[u] - m.left[v], m.right[u] - m.right[v])
+            length_m = extreme(*apart, *when)[0]
+        worst_m = _range_m(length_m, v, f.allowance_m, f.above_sink_m)
+        if worst_m > edge_m[edge] * (1 + _ROUNDING):
+            edge_m[edge], has_risen = worst_m, True
+    return has_risen
+
+
+@inner_kernel
+def _range_m(length_m: float, receiver: int, allowance_m: FloatArray, above_sink_m: float) -> float:
+    """Return the range that a link of some horizontal length needs."""
+    if receiver == SINK:
+        return math.sqrt((length_m + allowance_m[SINK]) ** 2 + above_sink_m**2)
+    return float(length_m + allowance_m[0])
