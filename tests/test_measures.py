@@ -79,7 +79,7 @@ def test_a_built_in_planner_meets_any_measure_with_its_plan_of_least_power(study
     def radii_m(objective):
         return planner(scenario, objective, np.random.default_rng(0)).orbits.radius_m.tolist()
 
-    assert radii_m("mean_age_s") == radii_m("width") == radii_m("power")
+    assert radii_m("mean_age_s") == radii_m("width") == radii_m("power") != radii_m("lifetime")
     with pytest.raises(InputError, match="no measure 'energy'"):
         radii_m("energy")
 
@@ -90,7 +90,7 @@ def test_the_example_improves_its_plan_and_beats_the_joint_planner_at_the_age(rn
     scenario = Scenario(PAPER, sensors_m, np.full(2, 750.0), battery_j)
     plans = {}
     for objective in ("power", "mean_age_s"):
-        answer = evolution(scenario, objective, rng, generations=30)
+        answer = evolution(scenario, objective, rng)
         plans[objective] = run_planner(lambda *_, answer=answer: answer, scenario, objective, rng)
         history = [value for value in answer[1]["history"] if not np.isnan(value)]
         assert history == sorted(history, reverse=True)
