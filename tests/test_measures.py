@@ -8,7 +8,7 @@ import pytest
 
 from cases import BATTERY_J, JOINT, PAPER, chain, small_case
 from loiternet import InputError, Scenario, measure, planners
-from loiternet.extensions.importing import forget_imports
+from loiternet.runner.isolation.importing import forget_imports
 from loiternet.planning.contract import run_planner
 from studies import ROOT
 

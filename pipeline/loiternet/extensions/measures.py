@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 from loiternet.analysis.measures import BUILT_IN
 from loiternet.errors import InputError
+from loiternet.extensions.kinds import MEASURES
 from loiternet.model.plan import Plan
+from loiternet.runner.isolation.importing import import_file, users_code
 
 
 class Measure(NamedTuple):
@@ -35,10 +37,6 @@ def find_measure(name: str) -> Measure:
 
 
 def _own(name: str) -> Measure:
-    # Imported here, so that a planner with a built-in measure does not load the study's settings.
-    from loiternet.extensions.files import MEASURES
-    from loiternet.extensions.importing import import_file, users_code
-
     folder = Path(MEASURES.folder).absolute()
     file, module = folder / f"{name}.py", sys.modules.get(MEASURES.module(name))
     if getattr(module, "__file__", None) != str(file):
