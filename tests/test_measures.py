@@ -8,8 +8,8 @@ import pytest
 
 from cases import BATTERY_J, JOINT, PAPER, chain, small_case
 from loiternet import InputError, Scenario, measure, planners
-from loiternet.runner.isolation.importing import forget_imports
 from loiternet.planning.contract import run_planner
+from loiternet.runner.isolation.importing import forget_imports
 from studies import ROOT
 
 OWN_FILES = {
