@@ -4,7 +4,7 @@ A file goes through three steps:
 
     1. files          which kind of file it is, and its text
     2. table/, gis/   the points as the file gives them
-    3. field          true metres, and whatever looks wrong in the field as a whole
+    3. field          true metres, the ground's `heights`, and whatever looks wrong in the whole
 
 `points` is what passes between the steps. `text/` reads one cell or one name at a time.
 """

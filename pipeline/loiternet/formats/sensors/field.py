@@ -21,7 +21,7 @@ from loiternet.formats.frames import (
 )
 from loiternet.formats.sensors.files import read_points
 from loiternet.formats.sensors.points import Points, ReadOptions, check_count, some
-from loiternet.formats.sensors.text.geodesy import scale_to, unit_note
+from loiternet.formats.sensors.text.geodesy import scale_to, unit_note, unit_of_heights
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
 from loiternet.model.arrays import FloatArray, as_complex
 
@@ -36,6 +36,7 @@ class Field:
     ids: list[str]
     frame: Frame
     notes: list[str]
+    elevation_m: FloatArray | None = None  # of the ground at each sensor; NaN where a row has none
 
     def sink_m(self, sink: Sequence[float] | None) -> FloatArray:
         """Place the sink: latitude, longitude for a geographic field, else x, y.
@@ -89,7 +90,10 @@ def field_from_array(array: Any, options: ReadOptions) -> Field:
 
 
 def read_study_field(settings: FileField) -> tuple[Field, FloatArray]:
-    options = ReadOptions(**{one.name: getattr(settings, one.name) for one in fields(ReadOptions)})
+    """The study's model is flat, so heights are not read."""
+    names = [one.name for one in fields(ReadOptions) if one.name != "elevation_column"]
+    given = {name: getattr(settings, name) for name in names}
+    options = ReadOptions(**given, elevation_column="none")
     try:
         field = read_sensors(Path(settings.path), options)
         return field, field.sink_m(settings.sink)
@@ -112,7 +116,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     crs, notes = points.crs, points.notes
     xy = np.where(np.abs(points.xy) < _LARGEST_COORDINATE, points.xy, np.nan)
     bad = np.isnan(xy).any(axis=1)
-    if crs is None and not points.has_unit and looks_like_degrees(xy):
+    if crs is None and not points.unit and looks_like_degrees(xy):
         raise InputError(
             "it states no CRS, and looks like degrees. Add --crs EPSG:4326 or --crs local."
         )
@@ -155,7 +159,12 @@ def _field(points: Points, options: ReadOptions) -> Field:
         )
     count = f"Read {len(points_m):,} sensor(s), over {extent_m[0]:,.0f} by {extent_m[1]:,.0f} m."
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
-    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)])
+    elevation_m, height_notes = None, []
+    if heights := points.heights:
+        unit = heights.unit or points.unit or unit_of_heights(crs)
+        elevation_m, height_notes = heights._replace(unit=unit).read(keep, options)
+    notes = [count, *notes, *_whereabouts(frame), *height_notes]
+    return Field(points_m, ids, frame, notes, elevation_m)
 
 
 def _apply_units(points: Points, options: ReadOptions) -> None:
@@ -164,9 +173,9 @@ def _apply_units(points: Points, options: ReadOptions) -> None:
         return
     if is_geographic(points.crs):
         points.notes.append("Warning: --units has no effect on latitude and longitude.")
-    elif not points.has_unit:
+    elif not points.unit:
         points.xy = points.xy * scale_to(points.crs, options.units)
-        points.has_unit = True
+        points.unit = options.units
         points.notes.append(unit_note(points.crs, options.units))
 
 

@@ -1,6 +1,7 @@
 """What every reader is asked, and what it returns."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -27,6 +28,7 @@ class ReadOptions:
     decimal: str | None = None
     skip_bad_rows: bool = False
     units: str | None = None
+    elevation_column: str | None = None  # "none" ignores heights
 
 
 @dataclass
@@ -38,11 +40,12 @@ class Points:
     rows: Sequence[int]  # where each point stands in the file
     row_word: str
     crs: Any = None  # that of --crs, or else the file's; LOCAL or None for bare metres
-    has_unit: bool = False  # whether a unit was stated, and `xy` has been converted from it
+    unit: str | None = None  # one that was stated, and from which `xy` has been converted
     notes: list[str] = field(default_factory=list)
     flaws: dict[int, str] = field(default_factory=dict)  # what some bad rows hold
     advice: str = ""  # on those rows, if their cause can be told
     swap_advice: str = "Swap the two coordinates in the file."
+    heights: Any = None  # a `Heights`, if the file has columns
 
 
 def check_count(points: int) -> None:
@@ -67,6 +70,11 @@ def some(items: Sequence[Any], most: int = 8) -> str:
 def quoted(text: str) -> str:
     """Show a file's text in a message: short, and with no control characters."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def as_option(flag: str, value: str) -> str:
+    """Write an option so that it is safe to paste into a shell."""
+    return f"{flag} {shlex.quote(value.strip())}"
 
 
 def find_name(names: Sequence[str], wanted: str, option: str) -> int:

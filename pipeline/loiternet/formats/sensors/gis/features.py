@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from pyproj import CRS
 
 from loiternet.errors import InputError
-from loiternet.formats.frames import WGS84, parse_crs
+from loiternet.formats.frames import WGS84, is_on_earth, parse_crs
+from loiternet.formats.sensors.heights import Heights, height_candidates
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
@@ -26,34 +28,52 @@ from loiternet.formats.sensors.points import (
     quoted,
     some,
 )
-from loiternet.formats.sensors.text.numbers import why_unreadable
+from loiternet.formats.sensors.text.geodesy import unit_of_heights
+from loiternet.formats.sensors.text.numbers import angle, why_unreadable
 
-NOWHERE = (math.nan, math.nan)
+NOWHERE = (math.nan, math.nan, math.nan)
+Point = tuple[float, float, float]  # x, y and z
 
 
 class Feature(NamedTuple):
-    points: Sequence[tuple[float, float]]  # empty for a line or an area
+    points: Sequence[Point]  # empty for a line or an area
     properties: dict[str, Any]
     written: Any = None  # the position as the file has it, for a message
 
 
-def collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOptions) -> Points:
+def collect(
+    features: Sequence[Feature],
+    crs: Any,
+    word: str,
+    options: ReadOptions,
+    attributes: dict[str, Any] | None = None,
+) -> Points:
+    """A layer gives its `attributes` as whole columns, and other formats feature by feature."""
     rows = [(i + 1, feature) for i, feature in enumerate(features) for _ in feature.points]
     check_count(len(rows))
     if not rows:
         raise InputError(
             f"it has no point among its {len(features)} {word}s. Sensors must be points."
         )
-    names = list(dict.fromkeys(name for _, feature in rows[:1000] for name in feature.properties))
-    columns = {
-        quoted(names[i]): [as_text(feature.properties.get(names[i])) for _, feature in rows]
-        for i in id_candidates(names, options)
-    }
-    ids, id_note = choose_ids(columns, len(rows))
+    names = list(attributes or {name: 0 for _, one in rows[:1000] for name in one.properties})
+    xyz = np.array([one for feature in features for one in feature.points], float)
+
+    def column(name: str) -> list[str]:
+        if attributes:
+            return [as_text(attributes[name][number - 1]) for number, _ in rows]
+        return [as_text(feature.properties.get(name)) for _, feature in rows]
+
+    named_ids = {quoted(names[i]): column(names[i]) for i in id_candidates(names, options)}
+    ids, id_note = choose_ids(named_ids, len(rows))
+    geometry = {"Z": list(map(as_text, xyz[:, 2]))} if np.nan_to_num(xyz[:, 2]).any() else {}
+    names += [name for name in geometry if name not in names]
+    candidates = [names[i] for i in height_candidates(names, options)]
+    heights = Heights({name: geometry.get(name) or column(name) for name in candidates})
     others = sum(not feature.points for feature in features)
     notes = [id_note, *([f"Passed over {others} {word}(s) that are not points."] if others else [])]
-    xy = np.array([one for feature in features for one in feature.points], float)
-    crs = parse_crs(options.crs or crs)
+    xy, code = xyz[:, :2], options.crs or crs
+    if is_on_earth(crs := parse_crs(code)) and not options.units:
+        heights = heights._replace(unit=unit_of_heights(CRS(code)))  # with its vertical axis
     bad = [rows[k] for k in np.flatnonzero(~np.isfinite(xy).all(axis=1))[:200]]
     flaws = {
         number: f"holds {quoted(str(one.written))}" if one.written else "has no position"
@@ -61,14 +81,15 @@ def collect(features: Sequence[Feature], crs: Any, word: str, options: ReadOptio
     }
     advice = next(filter(None, (why_unreadable(str(one.written)) for _, one in bad)), "")
     numbers = [number for number, _ in rows]
-    return Points(xy, ids, numbers, word, crs, notes=notes, flaws=flaws, advice=advice)
+    return Points(xy, ids, numbers, word, crs, None, notes, flaws, advice, heights=heights)
 
 
-def point(values: Any) -> tuple[float, float]:
+def point(values: Any) -> Point:
     try:
         if isinstance(values, str) or any(isinstance(value, bool) for value in values):
             return NOWHERE
-        return float(values[0]), float(values[1])
+        z = angle(as_text(values[2])) if len(values) > 2 else math.nan
+        return float(values[0]), float(values[1]), z
     except (TypeError, ValueError, LookupError, OverflowError):
         return NOWHERE
 
@@ -101,7 +122,7 @@ def read_geojson(text: str, options: ReadOptions) -> Points:
     return collect(features, crs, "feature", options)
 
 
-def _geojson_points(geometry: Any) -> Iterator[tuple[float, float]]:
+def _geojson_points(geometry: Any) -> Iterator[Point]:
     kind = geometry["type"].strip().lower() if geometry else None
     if kind == "point":
         yield point(geometry.get("coordinates"))
@@ -123,14 +144,10 @@ def read_with_gdal(path: Path, options: ReadOptions) -> Points:
     path = path.absolute()
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # about measures and extensions, neither of which is read
+            warnings.simplefilter("ignore")  # about measures and extensions, which are not read
             layer = _layer(pyogrio.list_layers(path).tolist(), options)
             check_count(pyogrio.read_info(path, layer=layer)["features"])
-            meta, _, wkb, values = pyogrio.raw.read(
-                path, layer=layer, encoding=options.encoding, force_2d=True
-            )
+            meta, _, wkb, values = pyogrio.raw.read(path, layer=layer, encoding=options.encoding)
             shapes = shapely.from_wkb(wkb, on_invalid="ignore")
     except (DataSourceError, DataLayerError, UnicodeError, LookupError) as error:
         raise InputError(
@@ -138,19 +155,17 @@ def read_with_gdal(path: Path, options: ReadOptions) -> Points:
             "and --encoding if its text is not in the encoding that it states."
         ) from None
 
-    names = meta["fields"].tolist()
-    kept = {names[i]: values[i].tolist() for i in id_candidates(names, options)}
     is_point = np.isin(shapely.get_type_id(shapes), (0, 4))
     blank = shapely.is_missing(shapes) | shapely.is_empty(shapes)
     points: list[list[Any]] = [[NOWHERE] if one else [] for one in blank]
-    xy, owner = shapely.get_coordinates(np.where(is_point, shapes, None), return_index=True)
-    for at, i in zip(xy.tolist(), owner.tolist(), strict=True):
+    shapes = np.where(is_point, shapes, None)
+    xyz, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    for at, i in zip(xyz.tolist(), owner.tolist(), strict=True):
         points[i].append(at)
-    features = [Feature(one, {k: v[i] for k, v in kept.items()}) for i, one in enumerate(points)]
-    chosen = ReadOptions(
-        options.crs, id_column=None if options.id_column is None else next(iter(kept))
+    attributes = dict(zip(meta["fields"].tolist(), values, strict=True))
+    found = collect(
+        [Feature(one, {}) for one in points], meta["crs"], "feature", options, attributes
     )
-    found = collect(features, meta["crs"], "feature", chosen)
     found.notes.insert(0, f"Layer: {quoted(layer)}.")
     return found
 

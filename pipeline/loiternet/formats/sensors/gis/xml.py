@@ -63,7 +63,7 @@ def _waypoints(root: Element, options: ReadOptions) -> Points:
     features = [
         Feature(
             [point(at := (mark.get("lon"), mark.get("lat")))],
-            {"name": mark.findtext("name")},
+            {"name": mark.findtext("name"), "ele": mark.findtext("ele")},
             at[::-1],
         )
         for mark in root.iterfind("wpt")
@@ -81,7 +81,10 @@ def _waypoints(root: Element, options: ReadOptions) -> Points:
 def _placemark(mark: Element) -> Feature:
     """Only a Point is a sensor. LookAt and Camera are viewpoints."""
     texts = [(one.findtext("coordinates") or "").strip() for one in mark.iter("Point")]
-    points = [point(values) if len(values := text.split(",")) <= 3 else NOWHERE for text in texts]
+    # A height that is relative to the ground is not the ground's.
+    kept = 2 if "relative" in (mark.findtext(".//Point/altitudeMode") or "") else 3
+    parts = [text.split(",") for text in texts]
+    points = [point(values[:kept]) if len(values) <= 3 else NOWHERE for values in parts]
     if not texts and not _SHAPES.intersection(one.tag for one in mark.iter()):
         points = [NOWHERE]
     data = {one.get("name", ""): one.findtext("value") for one in mark.iter("Data")}

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from loiternet.errors import InputError
+from loiternet.formats.sensors.heights import Heights, height_candidates
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
@@ -66,7 +67,8 @@ def read_workbook(path: Path, options: ReadOptions) -> Points:
 
 def _read(layout: Layout, options: ReadOptions) -> Points:
     id_columns = id_candidates(layout.names, options) or _telling_column(layout)
-    body = _body(layout, id_columns)
+    height_columns = height_candidates(layout.names, options)
+    body = _body(layout, [*id_columns, *height_columns])
     chosen = choose_reading(read_sources(layout, body, options), layout, body, options)
 
     named_ids = {layout.describe([i]): body.cells[i] for i in id_columns}
@@ -74,9 +76,14 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     notes = [*chosen.notes, id_note, *_notes_on_the_top(layout, body)]
     flaws, advice = _flaws(chosen, layout, body)
     swap = f"If the two are swapped, use {chosen.source.swapped.option(layout.names)}."
-    return Points(
-        chosen.xy, ids, body.rows, "row", chosen.crs, chosen.has_unit, notes, flaws, advice, swap
+    points = Points(chosen.xy, ids, body.rows, "row", chosen.crs, chosen.unit, notes, flaws, advice)
+    points.swap_advice = swap
+    points.heights = Heights(
+        {layout.names[i].strip(): body.cells[i] for i in height_columns},
+        coordinates=[cell for i in chosen.source.columns for cell in layout.values(i)],
+        semicolons=layout.table.delimiter == ";",
     )
+    return points
 
 
 def _telling_column(layout: Layout) -> list[int]:
@@ -87,9 +94,9 @@ def _telling_column(layout: Layout) -> list[int]:
     return [] if placed or measured or len(set(first)) < len(first) else [0]
 
 
-def _body(layout: Layout, id_columns: list[int]) -> Body:
+def _body(layout: Layout, columns: list[int]) -> Body:
     """Go through the whole table once, and keep the columns that the later steps may need."""
-    wanted = {0, *id_columns, *(i for i, name in enumerate(layout.names) if subject_of(name))}
+    wanted = {0, *columns, *(i for i, name in enumerate(layout.names) if subject_of(name))}
     wanted.update(i for source in layout.sources for i in angle_columns(source, layout))
     body = Body([], {i: [] for i in wanted}, {})
     for number, row in islice(layout.table.rows(), layout.start, None):

@@ -78,7 +78,7 @@ def _spots(reading: Reading) -> int:
 
 
 def _may_be_degrees(reading: Reading) -> bool:
-    return reading.crs is None and not reading.has_unit and looks_like_degrees(reading.xy)
+    return reading.crs is None and not reading.unit and looks_like_degrees(reading.xy)
 
 
 def _rank(reading: Reading, layout: Layout, planar: bool, varied: bool) -> Rank:

@@ -116,7 +116,7 @@ class Reading(NamedTuple):
     source: Source
     xy: FloatArray  # x and y, or longitude and latitude; NaN where a row is not readable
     crs: Any  # a CRS; LOCAL or None for bare metres
-    has_unit: bool  # whether a unit was stated, and `xy` has been converted from it
+    unit: str | None  # one that was stated, and from which `xy` has been converted
     notes: list[str]
 
     @property

@@ -74,7 +74,7 @@ class System:
         self._warn_of_title(crs, usual, degrees)
         if usual.unit:
             self.notes.append(geodesy.unit_note(crs, usual.unit))
-        return Reading(self.source, xy, crs, bool(usual.unit), self.notes)
+        return Reading(self.source, xy, crs, usual.unit, self.notes)
 
     def _warn(self, what: str, option: str) -> None:
         self.notes.append(

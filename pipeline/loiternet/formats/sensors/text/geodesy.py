@@ -155,6 +155,13 @@ def unit_note(crs: Any, unit: str) -> str:
     return f"Unit: {unit}. The unit of --sink is the {sink_unit}."
 
 
+def unit_of_heights(crs: Any) -> str | None:
+    """Return the unit of a CRS's vertical axis, or else of its others if that is a length."""
+    if not isinstance(crs, CRS):
+        return None
+    return unit_in(crs.axis_info[-1].unit_name)
+
+
 def datum_named(text: str) -> str | None:
     """Return the geographic CRS of a horizontal datum such as "NAD27" or "D_WGS_1984"."""
     return _datums().get(_plain(text))

@@ -38,6 +38,10 @@ PLAIN = PARTS["degrees"] | COORDINATE_WORDS | ROLE_WORDS | {
     "map", "wgs", "nad", "epsg", "zone", "s", "w", "south", "west", "in", "m", "metres", "meters",
     "km", "cm", "mm", "ft", "feet", "us", "usft",
 }  # fmt: skip
+ACCURACY_WORDS = {
+    "err", "error", "sd", "std", "stdev", "sigma", "accuracy", "acc", "uncertainty", "precision",
+    "rms", "rmse", "tolerance", "resolution",
+}  # fmt: skip
 # What a column may say of the coordinates, by the words that its name has for it.
 _SUBJECTS = {
     "crs": {"epsg", "srid", "crs", "srs", "projection"},
@@ -53,6 +57,21 @@ _IDLE_WORDS = _OF_COORDINATES | {
 }  # fmt: skip
 _HEMISPHERE = {"hem", "hemi", "hemisphere", "hemisferio", "ns", "ew"}
 _HEMISPHERE_AFTER_ROLE = {"ref", "dir", "direction", "sign", "indicator"}
+_ELEVATION = {
+    "z", "elev", "ele", "elevation", "elevacion", "elevacao", "alt", "altitude", "altitud",
+    "altitudine", "cota", "quota", "seehohe", "meereshohe", "gelandehohe", "dem", "dtm", "srtm",
+}  # fmt: skip
+_HEIGHT = {"height", "ht", "hgt", "h", "hohe", "hoehe", "hoogte", "altura", "level"}
+# With one of these words a height is counted from the sea, and so is not that of a tree or a mast.
+_SEA_LEVEL = {
+    "sea", "asl", "masl", "msl", "amsl", "msnm", "aod", "ahd", "nap", "nn", "nhn", "ngf", "navd",
+    "ngvd", "egm", "ortho", "orthometric", "ellipsoid", "ellipsoidal",
+}  # fmt: skip
+_BESIDE_ELEVATION = PLAIN - PARTS["degrees"] | _ELEVATION | _HEIGHT | _SEA_LEVEL | {
+    "ground", "terrain", "land", "surface", "site", "plot", "station", "above", "mean", "a", "l",
+    "u", "uber", "meter", "metre", "foot", "gnss", "lidar", "geometry",
+}  # fmt: skip
+_NOT_THE_GROUND = ACCURACY_WORDS | {"angle", "deg", "degrees", "depth", "agl", "accel", "source"}
 _GLUED = re.compile(r"(gps|dec|decimal)?(lat|latitude|lon|long|longitude|lng)(deg|min|sec|dd|ref)?")
 _SYMBOLS = {"°": "deg", "º": "deg", "'": "min", "′": "min", '"': "sec", "″": "sec"}
 
@@ -136,6 +155,30 @@ def subject_of(name: str) -> str:
         key for key, known in _SUBJECTS.items() if said & known and said <= known | _IDLE_WORDS
     )
     return next(fitting, "")
+
+
+def ground_likelihood(name: str) -> float:
+    """Return 1 if a name plainly means the ground's elevation, 0.5 if it may, and else 0.
+
+    >>> [ground_likelihood(name) for name in ("Elev (ft)", "Height", "tree_height")]
+    [1, 0.5, 0]
+    """
+    found = words(name)
+    said = {word for word in found if not word.isdigit()}
+    if said & _NOT_THE_GROUND or "above ground" in " ".join(found):
+        return 0
+    if not said <= _BESIDE_ELEVATION:
+        return 0.5 if said & (_ELEVATION - {"z", "alt"}) else 0
+    if said & (_ELEVATION | _SEA_LEVEL) or (said & _HEIGHT and said & {"ground", "terrain"}):
+        return 1
+    return 0.5 if said & (_HEIGHT - {"h", "level"}) else 0
+
+
+def is_height_unit(name: str) -> bool:
+    """Whether a column is named for the unit of the heights, as "elevation_units" is."""
+    rest = set(words(name)) - _SUBJECTS["unit"]
+    about_heights = bool(rest) and rest <= _ELEVATION | _HEIGHT | {"vertical", "vert"}
+    return about_heights and rest != set(words(name))
 
 
 def brackets(name: str) -> list[str]:

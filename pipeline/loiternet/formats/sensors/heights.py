@@ -1,0 +1,114 @@
+"""The ground's elevation at each sensor, from a column that plainly holds it.
+
+A doubt about heights never stops the reading. They are left out, and a warning names the option.
+"""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from loiternet.errors import InputError
+from loiternet.formats.sensors.points import ReadOptions, as_option, find_name, is_missing, quoted
+from loiternet.formats.sensors.text import geodesy, numbers
+from loiternet.formats.sensors.text.names import ground_likelihood, is_height_unit
+from loiternet.model.arrays import FloatArray
+
+_LOWEST_M, _HIGHEST_M = -500.0, 8900.0  # all land lies between, and -9999 does not
+_PLACEHOLDER_GAP_M = 100.0  # a 0 this far from every other height stands for "not measured"
+_UNIT_AFTER_NUMBER = re.compile(r"(.*\d) *([A-Za-z][A-Za-z. ]*)")
+
+
+def height_candidates(names: Sequence[str], options: ReadOptions) -> list[int]:
+    """Return the columns that may hold the heights, the likeliest first, and then their unit's."""
+    units = [i for i, name in enumerate(names) if is_height_unit(name)]
+    if options.elevation_column is None:
+        found = [i for i, name in enumerate(names) if ground_likelihood(name) and i not in units]
+        return sorted(found, key=lambda i: -ground_likelihood(names[i])) + units
+    if str(options.elevation_column).strip().casefold() == "none":
+        return []
+    return [find_name(names, str(options.elevation_column), "--elevation-column"), *units]
+
+
+class Heights(NamedTuple):
+    """The columns that `height_candidates` named, and what else tells how to read them."""
+
+    columns: dict[str, list[str]]
+    unit: str | None = None  # that of the coordinates, for heights that state none
+    coordinates: Sequence[str] = ()  # some of their cells, which show the decimal mark
+    semicolons: bool = False
+
+    def read(self, keep: Any, options: ReadOptions) -> tuple[FloatArray | None, list[str]]:
+        """Return the heights of the rows to keep, or None, and notes on what was read."""
+        chosen, doubts = options.elevation_column is not None, []
+        for name in (name for name in self.columns if not is_height_unit(name)):
+            if not chosen and all(map(is_missing, self.columns[name])):
+                continue
+            try:
+                heights_m, unit = self._metres(name, options)
+                heights_m = _without_placeholders(heights_m[keep], name)
+            except InputError as problem:
+                if chosen:
+                    raise
+                doubts.append(f"Warning: no heights are used, since {problem}")
+                continue
+            if chosen or (ground_likelihood(name) == 1 and _are_above_the_sea(heights_m, name)):
+                return heights_m, _notes(name, unit, heights_m)
+            if np.nan_to_num(heights_m).any():
+                doubts.append(
+                    f"Warning: {quoted(name)} is not taken for the elevation of the ground. If it "
+                    f"is, add {as_option('--elevation-column', name)}. If not, add "
+                    "--elevation-column none."
+                )
+        return None, doubts[:1]
+
+    def _metres(self, name: str, options: ReadOptions) -> tuple[FloatArray, str]:
+        """Return a column in metres, and its unit. A cell's own unit outranks the column's."""
+        cells = self.columns[name]
+        beside = next(filter(is_height_unit, self.columns), None)
+        units = self.columns[beside] if beside else [""] * len(cells)
+        split = [_UNIT_AFTER_NUMBER.fullmatch(cell) for cell in cells]
+        texts = [parts[1] if parts else cell for parts, cell in zip(split, cells, strict=True)]
+        units = [parts[2] if parts else unit for parts, unit in zip(split, units, strict=True)]
+
+        named = geodesy.stated_by_name(name).unit
+        known = {text: named or geodesy.unit_in(text) for text in set(units)}
+        stated = sorted(set(filter(None, known.values())))
+        usual = stated[0] if len(stated) == 1 else self.unit or "m"
+        length_m = {text: geodesy.unit_length_m(unit or usual) for text, unit in known.items()}
+        values = numbers.lengths([*texts, *self.coordinates], options.decimal, self.semicolons)
+        heights_m = values[: len(cells)] * np.array([length_m[text] for text in units])
+        return heights_m, f"in {' and '.join(stated)}" if stated else f"taken to be in {usual}"
+
+
+def _without_placeholders(heights_m: FloatArray, name: str) -> FloatArray:
+    """Put NaN for a height at which there is no land, and for a lonely zero."""
+    on_land = (heights_m > _LOWEST_M) & (heights_m < _HIGHEST_M)
+    if not on_land.any():
+        raise InputError(
+            f"{quoted(name)} holds no elevation in metres. If it has another unit, add that to its "
+            "name, as in (ft). Or name another column, or `none`, with --elevation-column."
+        )
+    others_m = heights_m[on_land & (heights_m != 0)]
+    if len(others_m) and np.abs(others_m).min() > _PLACEHOLDER_GAP_M:
+        on_land &= heights_m != 0
+    return np.where(on_land, heights_m, np.nan)
+
+
+def _are_above_the_sea(heights_m: FloatArray, name: str) -> bool:
+    """Zeros are what programs write for no height, and a Z that is never positive is a depth."""
+    if name.strip().casefold().startswith("z"):
+        return bool(np.nanmax(heights_m) > 0)
+    return bool(np.nan_to_num(heights_m).any())
+
+
+def _notes(name: str, unit: str, heights_m: FloatArray) -> list[str]:
+    low_m, high_m = np.nanmin(heights_m), np.nanmax(heights_m)
+    notes = [
+        f"Heights: {quoted(name)}, {unit}. The ground lies at {low_m:,.0f} to {high_m:,.0f} m, "
+        f"a relief of {high_m - low_m:,.0f} m."
+    ]
+    if missing := np.isnan(heights_m).sum():
+        notes.append(f"Warning: {missing:,} sensor(s) have no usable height in {quoted(name)}.")
+    return notes
