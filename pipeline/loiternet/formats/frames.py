@@ -13,7 +13,7 @@ from loiternet.model.arrays import ComplexArray, FloatArray
 
 WGS84 = "EPSG:4326"
 LOCAL: Any = object()  # bare metres, said outright
-_METRES_PER_DEGREE = 111_195.0
+METRES_PER_DEGREE = 111_195.0
 
 
 @lru_cache(maxsize=64)
@@ -49,7 +49,7 @@ def is_geographic(crs: Any) -> bool:
 
 def is_within(crs: Any, xy: FloatArray, margin_deg: float) -> bool:
     """Whether one point of a CRS lies in the area for which that CRS is meant, or near it."""
-    if (area := crs.area_of_use) is None:
+    if (area := crs.area_of_use or crs.geodetic_crs.area_of_use) is None:
         return True
     lon, lat = transform(xy[None], crs, WGS84)[0].tolist()
     width_deg = (area.east - area.west) % 360 or 360
@@ -72,7 +72,7 @@ def rough_metres(lonlat: FloatArray, origin: FloatArray) -> ComplexArray:
     """Return east + i·north from `origin`, well enough to tell near from far."""
     with np.errstate(invalid="ignore", over="ignore"):
         east = ((lonlat[:, 0] - origin[:, 0] + 180) % 360 - 180) * np.cos(np.radians(origin[:, 1]))
-        return _METRES_PER_DEGREE * (east + 1j * (lonlat[:, 1] - origin[:, 1]))
+        return METRES_PER_DEGREE * (east + 1j * (lonlat[:, 1] - origin[:, 1]))
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,13 @@ def test_heights_with_no_unit_share_that_of_the_coordinates(read):
         assert field.elevation_m == pytest.approx([30.48, 45.72], abs=1e-3)
 
 
+def test_a_title_gives_the_unit_and_a_cell_of_wkt_its_z(read):
+    titled = read("Elevations are in feet\n" + table("elev", IN_FEET))
+    assert titled.elevation_m == pytest.approx(GROUND_M, abs=1e-3)
+    for kind, expected in (("Z", [412.5]), ("M", None)):
+        assert read(f"id,wkt\na,POINT {kind} (11.4 47.2 412.5)").elevation_m == expected
+
+
 def test_the_z_of_geojson_kml_and_gpx(read):
     xyz = np.column_stack([LONLAT, GROUND_M]).tolist()
     marks = (f"<Point><coordinates>{x},{y},{z}</coordinates></Point>" for x, y, z in xyz)

@@ -3,6 +3,7 @@
 import json
 import shutil
 import zipfile
+from functools import cache
 
 import numpy as np
 import openpyxl
@@ -22,12 +23,17 @@ POLAND, KENT = np.add(OFFSETS, [51.7654, 20.2345]), np.add(OFFSETS, [51.2345, 0.
 US_FOOT_M = 1200 / 3937
 
 
+@cache
+def projection(epsg):
+    return Transformer.from_crs(4326, epsg, always_xy=True)
+
+
 def columns_of(points, epsg=None):
     """Yield each point in every notation, by the names that the templates below use."""
     for k, (lat, lon) in enumerate(points.tolist()):
         zone = int((lon + 180) // 6) + 1
         utm = (32600 if lat > 0 else 32700) + zone
-        x, y = Transformer.from_crs(4326, epsg or utm, always_xy=True).transform(lon, lat)
+        x, y = projection(epsg or utm).transform(lon, lat)
         point = shapely.Point(lon, lat)
         row = {"id": f"s{k}", "k": k, "lat": lat, "lon": lon, "x": x, "y": y, "zone": zone}
         row |= {"wkt": point.wkt, "wkb": point.wkb_hex, "far": "EW"[k % 2]}

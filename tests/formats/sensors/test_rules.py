@@ -117,14 +117,14 @@ def test_no_bystander_moves_a_point_without_a_warning_or_defeats_the_options(rea
         try:
             field = read(*table)
         except InputError as refusal:
-            assert "--columns" in str(refusal), table
+            assert re.search("--columns|--units", str(refusal)), table
         else:
             # Not any warning will do: it must be about what moved the points.
             cause = re.search("are used, not|gives the hemisphere|is taken for", warnings_of(field))
             assert lies_at(field, values) or cause, table
 
         option = ",".join(f"{key}={name}" for key, name in zip(keys, names, strict=True))
-        field = read(*table, columns=option, crs=crs)
+        field = read(*table, columns=option, crs=crs, units="m")
         hemisphere = re.search("gives the hemisphere", warnings_of(field))
         assert lies_at(field, LONLAT if crs == UTM_CRS else values) or hemisphere, table
 
@@ -166,10 +166,10 @@ def test_an_innocent_column_changes_nothing_and_raises_no_doubt(read, names, val
 @pytest.mark.parametrize(
     ("columns", "titles", "before", "after"),
     [
-        ([*named("xy", LOCAL * 100), ("unit", ["cm"])], [], LOCAL * 100, LOCAL),
-        (named("xy", LOCAL / 0.3048), [["All in feet"]], LOCAL / 0.3048, LOCAL),
+        ([*named("xy", LOCAL * 100), ("unit", ["cm"]), ("snow", ["4"])], [], LOCAL * 100, LOCAL),
+        (named("xy", LOCAL / 0.3048), [["Orchard (feet)"]], LOCAL / 0.3048, LOCAL),
         (named(("x", "y", "x2", "y2"), np.hstack([LOCAL, LOCAL[::-1]])), [], LOCAL, LOCAL[::-1]),
-        (named("xy", UTM), [["UTM zone 33N"]], UTM, LONLAT),
+        (named("xy", UTM), [["Zone 33N"]], UTM, LONLAT),
         ([*named("xy", UTM), ("zone", ["33"])], [], UTM, LONLAT),
         ([*named(("lon", "lat"), LONLAT), ("dir", ["S"])], [], LONLAT, LONLAT * [1, -1]),
         ([("slope N/S", ["S"]), *named(("lon", "lat"), LONLAT)], [], LONLAT, LONLAT * [1, -1]),
@@ -272,7 +272,7 @@ def test_two_equally_likely_readings_are_both_shown(read):
     with pytest.raises(InputError, match=r"(?s)x=x1,y=y1.*x=x2,y=y2"):
         read(named(("x1", "y1", "x2", "y2"), np.hstack([LOCAL, LOCAL[::-1]])))
     with pytest.raises(InputError, match="--columns"):
-        read(named(("X", "Northing"), UTM))
+        read([("X", COUNT), named(("x", "Northing"), UTM)[1]])
 
 
 def test_degrees_in_columns_named_x_and_y(read):

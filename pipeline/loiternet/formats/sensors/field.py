@@ -9,19 +9,11 @@ import numpy as np
 
 from loiternet.config.schema import FileField
 from loiternet.errors import InputError
-from loiternet.formats.frames import (
-    LOCAL,
-    WGS84,
-    Frame,
-    is_geographic,
-    is_on_earth,
-    is_within,
-    parse_crs,
-    transform,
-)
+from loiternet.formats import frames
+from loiternet.formats.frames import LOCAL, WGS84, Frame, is_geographic, parse_crs, transform
 from loiternet.formats.sensors.files import read_points
 from loiternet.formats.sensors.points import Points, ReadOptions, check_count, some
-from loiternet.formats.sensors.text.geodesy import scale_to, unit_note, unit_of_heights
+from loiternet.formats.sensors.text.geodesy import scale_to, unit_note, unit_of_axes
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
 from loiternet.model.arrays import FloatArray, as_complex
 
@@ -125,7 +117,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1) & (crs is not LOCAL)
 
     frame, lonlat = Frame(), xy
-    if is_on_earth(crs):
+    if frames.is_on_earth(crs):
         lonlat = transform(xy, crs, WGS84)
         off_earth = ~bad & ~(np.abs(lonlat) <= (360, 90)).all(axis=1)
         if 2 * off_earth.sum() > (~bad).sum():
@@ -161,8 +153,8 @@ def _field(points: Points, options: ReadOptions) -> Field:
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
     elevation_m, height_notes = None, []
     if heights := points.heights:
-        unit = heights.unit or points.unit or unit_of_heights(crs)
-        elevation_m, height_notes = heights._replace(unit=unit).read(keep, options)
+        heights = heights._replace(shared_unit=points.unit or unit_of_axes(crs))
+        elevation_m, height_notes = heights.read(keep, options)
     notes = [count, *notes, *_whereabouts(frame), *height_notes]
     return Field(points_m, ids, frame, notes, elevation_m)
 
@@ -244,9 +236,10 @@ def _skip_or_refuse(
 def _whereabouts(frame: Frame) -> list[str]:
     if frame.crs is None:
         return ["CRS: none, so bare metres with no missions. If the file has one, add --crs."]
-    lon, lat = transform(np.zeros((1, 2)), frame.crs, WGS84)[0]
+    centre_m = np.zeros((1, 2))
+    lon, lat = transform(centre_m, frame.crs, WGS84)[0]
     place = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
     notes = [f"CRS: {frame.source.name}. The field lies at {place}; check that it should."]
-    if not is_within(frame.source, transform(np.zeros((1, 2)), frame.crs, frame.source)[0], 3):
+    if not frames.is_within(frame.source, transform(centre_m, frame.crs, frame.source)[0], 3):
         notes.append("Warning: that is outside the area of this CRS. Check --crs and --columns.")
     return notes

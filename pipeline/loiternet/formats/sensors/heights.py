@@ -12,7 +12,7 @@ import numpy as np
 from loiternet.errors import InputError
 from loiternet.formats.sensors.points import ReadOptions, as_option, find_name, is_missing, quoted
 from loiternet.formats.sensors.text import geodesy, numbers
-from loiternet.formats.sensors.text.names import ground_likelihood, is_height_unit
+from loiternet.formats.sensors.text.names import ground_likelihood, is_height_unit, words
 from loiternet.model.arrays import FloatArray
 
 _LOWEST_M, _HIGHEST_M = -500.0, 8900.0  # all land lies between, and -9999 does not
@@ -35,9 +35,10 @@ class Heights(NamedTuple):
     """The columns that `height_candidates` named, and what else tells how to read them."""
 
     columns: dict[str, list[str]]
-    unit: str | None = None  # that of the coordinates, for heights that state none
+    unit: str | None = None  # one that a title or a CRS gives for heights
     coordinates: Sequence[str] = ()  # some of their cells, which show the decimal mark
     semicolons: bool = False
+    shared_unit: str | None = None  # that of x and y: Z shares it, and any height shares feet
 
     def read(self, keep: Any, options: ReadOptions) -> tuple[FloatArray | None, list[str]]:
         """Return the heights of the rows to keep, or None, and notes on what was read."""
@@ -51,7 +52,8 @@ class Heights(NamedTuple):
             except InputError as problem:
                 if chosen:
                     raise
-                doubts.append(f"Warning: no heights are used, since {problem}")
+                if ground_likelihood(name) == 1:
+                    doubts.append(f"Warning: no heights are used, since {problem}")
                 continue
             if chosen or (ground_likelihood(name) == 1 and _are_above_the_sea(heights_m, name)):
                 return heights_m, _notes(name, unit, heights_m)
@@ -75,7 +77,8 @@ class Heights(NamedTuple):
         named = geodesy.stated_by_name(name).unit
         known = {text: named or geodesy.unit_in(text) for text in set(units)}
         stated = sorted(set(filter(None, known.values())))
-        usual = stated[0] if len(stated) == 1 else self.unit or "m"
+        shared = self.shared_unit if _is_z(name) or "ft" in str(self.shared_unit) else None
+        usual = stated[0] if len(stated) == 1 else self.unit or shared or "m"
         length_m = {text: geodesy.unit_length_m(unit or usual) for text, unit in known.items()}
         values = numbers.lengths([*texts, *self.coordinates], options.decimal, self.semicolons)
         heights_m = values[: len(cells)] * np.array([length_m[text] for text in units])
@@ -96,9 +99,13 @@ def _without_placeholders(heights_m: FloatArray, name: str) -> FloatArray:
     return np.where(on_land, heights_m, np.nan)
 
 
+def _is_z(name: str) -> bool:
+    return "z" in words(name)
+
+
 def _are_above_the_sea(heights_m: FloatArray, name: str) -> bool:
     """Zeros are what programs write for no height, and a Z that is never positive is a depth."""
-    if name.strip().casefold().startswith("z"):
+    if _is_z(name):
         return bool(np.nanmax(heights_m) > 0)
     return bool(np.nan_to_num(heights_m).any())
 

@@ -12,8 +12,6 @@ from loiternet.model.arrays import FloatArray
 
 MAX_FILE_BYTES = 300_000_000
 _BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "-"})
-_ID_NAMES = re.compile(r"(^|[^a-z])(name|label|number|no|nr|code|sensor|station|node|site)$|id\d*$")
-_NOT_IDS = re.compile(r"(acid|humid|valid|grid|solid|liquid|centroid)$")
 
 
 @dataclass(frozen=True)
@@ -89,29 +87,6 @@ def find_name(names: Sequence[str], wanted: str, option: str) -> int:
         f"{option} names {quoted(wanted)}, which matches {'several' if matches else 'none'} of "
         f"{some([quoted(name.strip()) for name in names], 20)}. Give one's name or its number."
     )
-
-
-def id_candidates(names: Sequence[str], options: ReadOptions) -> list[int]:
-    """Return the columns that may hold the ids."""
-    if options.id_column is not None:
-        return [find_name(names, str(options.id_column), "--id-column")]
-    plain = [name.strip().casefold() for name in names]
-    found = [
-        i for i, name in enumerate(plain) if _ID_NAMES.search(name) and not _NOT_IDS.search(name)
-    ]
-    return sorted(found, key=lambda i: plain[i] not in ("id", "name"))[:4]
-
-
-def choose_ids(columns: dict[str, list[str]], count: int) -> tuple[list[str], str]:
-    """Take the column that best tells the points apart. Return the ids, and a note."""
-    distinct = {
-        name: len({v.casefold() for v in values} - _BLANKS) for name, values in columns.items()
-    }
-    if not any(distinct.values()):
-        return [str(i + 1) for i in range(count)], "Ids: numbered from 1, in the order read."
-    name = next(name for name in columns if distinct[name] >= 0.9 * max(distinct.values()))
-    ids = [value or f"#{i + 1}" for i, value in enumerate(columns[name])]
-    return ids, f"Ids: {name}."
 
 
 def is_missing(text: str) -> bool:

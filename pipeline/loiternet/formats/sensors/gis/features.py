@@ -17,18 +17,17 @@ from pyproj import CRS
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84, is_on_earth, parse_crs
 from loiternet.formats.sensors.heights import Heights, height_candidates
+from loiternet.formats.sensors.ids import choose_ids, id_candidates
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
     as_text,
     check_count,
-    choose_ids,
     find_name,
-    id_candidates,
     quoted,
     some,
 )
-from loiternet.formats.sensors.text.geodesy import unit_of_heights
+from loiternet.formats.sensors.text.geodesy import unit_of_axes
 from loiternet.formats.sensors.text.numbers import angle, why_unreadable
 
 NOWHERE = (math.nan, math.nan, math.nan)
@@ -58,12 +57,13 @@ def collect(
     names = list(attributes or {name: 0 for _, one in rows[:1000] for name in one.properties})
     xyz = np.array([one for feature in features for one in feature.points], float)
 
-    def column(name: str) -> list[str]:
+    def column(name: str, count: int | None = None) -> list[str]:
         if attributes:
-            return [as_text(attributes[name][number - 1]) for number, _ in rows]
-        return [as_text(feature.properties.get(name)) for _, feature in rows]
+            return [as_text(attributes[name][number - 1]) for number, _ in rows[:count]]
+        return [as_text(feature.properties.get(name)) for _, feature in rows[:count]]
 
-    named_ids = {quoted(names[i]): column(names[i]) for i in id_candidates(names, options)}
+    id_columns = id_candidates(names, lambda i: column(names[i], 40), options)
+    named_ids = {quoted(names[i]): column(names[i]) for i in id_columns}
     ids, id_note = choose_ids(named_ids, len(rows))
     geometry = {"Z": list(map(as_text, xyz[:, 2]))} if np.nan_to_num(xyz[:, 2]).any() else {}
     names += [name for name in geometry if name not in names]
@@ -73,7 +73,7 @@ def collect(
     notes = [id_note, *([f"Passed over {others} {word}(s) that are not points."] if others else [])]
     xy, code = xyz[:, :2], options.crs or crs
     if is_on_earth(crs := parse_crs(code)) and not options.units:
-        heights = heights._replace(unit=unit_of_heights(CRS(code)))  # with its vertical axis
+        heights = heights._replace(unit=unit_of_axes(CRS(code)))  # with its vertical axis
     bad = [rows[k] for k in np.flatnonzero(~np.isfinite(xy).all(axis=1))[:200]]
     flaws = {
         number: f"holds {quoted(str(one.written))}" if one.written else "has no position"

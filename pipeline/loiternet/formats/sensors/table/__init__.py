@@ -16,13 +16,12 @@ import numpy as np
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors.heights import Heights, height_candidates
+from loiternet.formats.sensors.ids import choose_ids, id_candidates
 from loiternet.formats.sensors.points import (
     Points,
     ReadOptions,
     check_count,
-    choose_ids,
     find_name,
-    id_candidates,
     quoted,
     some,
 )
@@ -33,7 +32,10 @@ from loiternet.formats.sensors.table.layout import Body, Layout, Reading
 from loiternet.formats.sensors.table.positions import read_sources
 from loiternet.formats.sensors.table.rows import SPACES, text_tables, workbook_tables
 from loiternet.formats.sensors.text import numbers
+from loiternet.formats.sensors.text.geodesy import unit_in
 from loiternet.formats.sensors.text.names import subject_of
+from loiternet.formats.sensors.text.notations import height_in
+from loiternet.formats.sensors.text.remarks import unit_of_heights_in
 
 _FLAWS_KEPT = 200
 _PREAMBLE_ROWS = 5
@@ -66,8 +68,13 @@ def read_workbook(path: Path, options: ReadOptions) -> Points:
 
 
 def _read(layout: Layout, options: ReadOptions) -> Points:
-    id_columns = id_candidates(layout.names, options) or _telling_column(layout)
+    placed = {i for source in layout.sources for i in source.columns}
+    id_columns = id_candidates(
+        layout.names, lambda i: [] if i in placed else layout.values(i), options
+    )
     height_columns = height_candidates(layout.names, options)
+    if not layout.has_header and options.elevation_column is None:
+        height_columns = [i for i in layout.measurements() if i == max(placed) + 1]
     body = _body(layout, [*id_columns, *height_columns])
     chosen = choose_reading(read_sources(layout, body, options), layout, body, options)
 
@@ -78,29 +85,24 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     swap = f"If the two are swapped, use {chosen.source.swapped.option(layout.names)}."
     points = Points(chosen.xy, ids, body.rows, "row", chosen.crs, chosen.unit, notes, flaws, advice)
     points.swap_advice = swap
-    points.heights = Heights(
-        {layout.names[i].strip(): body.cells[i] for i in height_columns},
-        coordinates=[cell for i in chosen.source.columns for cell in layout.values(i)],
-        semicolons=layout.table.delimiter == ";",
-    )
+    heights = {layout.names[i].strip(): body.cells[i] for i in height_columns}
+    if len(chosen.source.columns) == 1 and options.elevation_column is None:
+        heights.setdefault("Z", list(map(height_in, body.cells[chosen.source.columns[0]])))
+    cells = [cell for i in chosen.source.columns for cell in layout.values(i)]
+    semicolons = layout.table.delimiter == ";"
+    points.heights = Heights(heights, unit_of_heights_in(body.remarks), cells, semicolons)
     return points
-
-
-def _telling_column(layout: Layout) -> list[int]:
-    """With no column named as an id, the first serves if it differs in every row."""
-    first = [row[0].strip() for row in layout.sample]
-    placed = any(0 in source.columns for source in layout.sources)
-    measured = any(numbers.is_number(cell) and not cell.isalnum() for cell in first)
-    return [] if placed or measured or len(set(first)) < len(first) else [0]
 
 
 def _body(layout: Layout, columns: list[int]) -> Body:
     """Go through the whole table once, and keep the columns that the later steps may need."""
     wanted = {0, *columns, *(i for i, name in enumerate(layout.names) if subject_of(name))}
     wanted.update(i for source in layout.sources for i in angle_columns(source, layout))
-    body = Body([], {i: [] for i in wanted}, {})
+    body = Body([], {i: [] for i in wanted}, {}, _remarks(layout))
     for number, row in islice(layout.table.rows(), layout.start, None):
         comment = row[0].lstrip().startswith("#") and not layout.reads(row)
+        if comment:
+            body.remarks.append(" ".join(row))
         if comment or row == layout.names:
             continue
         if not layout.fits(row):
@@ -117,6 +119,14 @@ def _body(layout: Layout, columns: list[int]) -> Body:
     if last in _TOTALS and above and last not in above:
         body.misfits[len(above)] = "is a row of totals"
     return body
+
+
+def _remarks(layout: Layout) -> list[str]:
+    """Return the titles. A column with one text in every row is as good as a title."""
+    texts = [set(layout.values(i)) for i, name in enumerate(layout.names) if not subject_of(name)]
+    constant = [text.pop() for text in texts if len(text) == 1]
+    titles = [" ".join(row) for row in layout.titles]
+    return titles + [text for text in constant if not unit_in(text, alone=True)]
 
 
 def _notes_on_the_top(layout: Layout, body: Body) -> list[str]:

@@ -8,8 +8,8 @@ import numpy as np
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84, is_geographic, parse_crs, rough_metres, transform
 from loiternet.formats.sensors.points import ReadOptions, some
-from loiternet.formats.sensors.table.columns import PROJECTED_M, is_counter, label_of
-from loiternet.formats.sensors.table.layout import Body, Layout, Reading
+from loiternet.formats.sensors.table.columns import label_of
+from loiternet.formats.sensors.table.layout import PROJECTED_M, Body, Layout, Reading
 from loiternet.formats.sensors.text.geodesy import utm_crs
 from loiternet.formats.sensors.text.names import Name
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
@@ -17,20 +17,20 @@ from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 
 _STATIONS = {"base", "basestation", "gateway", "gw", "sink", "home", "tower", "hub", "camp"}
 _SITES = {"site", "origin", "centre", "center", "centroid", "reference"}
-# Two sources agree within this, which allows for one of them being rounded to 0.001 degrees.
-_AGREE_M = 100.0
+_AGREE_M = 100.0  # two sources agree within this, or within their rounding if that is coarser
 _BESIDE_M = 30_000.0
 
 
 class Standing(IntEnum):
     """How likely a source is to hold the sensors' positions, the likeliest first."""
 
-    ON_EARTH = 0  # lat and lon, or a notation that places itself
-    PROJECTED = 1  # x and y, or easting and northing, of a projection's size
-    LOCAL = 2  # the same, of a plot's size
-    SITE = 3  # site_lat and site_lon
-    DOUBTFUL = 4  # accel_x and accel_y, a counter, or values that do not suit their names
-    STATION = 5  # base_lat and base_lon, or one spot in every row
+    ON_EARTH = 0  # degrees, a grid reference, or x and y in a known CRS
+    PROJECTED = 1  # x and y of a projection's size, in no known CRS
+    SHARED = 2  # either of those, where rows share a position and another source tells them apart
+    LOCAL = 3  # x and y of a plot's size
+    SITE = 4  # site_lat and site_lon, where rows share a position
+    DOUBTFUL = 5  # accel_x and accel_y, a counter, or values that do not suit their names
+    STATION = 6  # base_lat and base_lon, or one spot in every row
 
 
 class Rank(NamedTuple):
@@ -38,7 +38,8 @@ class Rank(NamedTuple):
 
     against_crs: bool  # it is in degrees, and --crs is not
     standing: Standing
-    labelled: bool  # such as tree_lat
+    labelled: int  # 1 for tree_lat, and 2 for site_lat
+    planar: bool
     terse: bool  # E and N, or a grid reference: other things look like those
 
 
@@ -46,62 +47,63 @@ def choose_reading(
     readings: list[Reading], layout: Layout, body: Body, options: ReadOptions
 ) -> Reading:
     """Return the likeliest reading, with a note on each of the others."""
-    usable = [one for one in readings if one.readable.any()]
+    usable = [_in_a_nearby_zone(one, readings, layout) for one in readings if one.readable.any()]
     usable.sort(key=lambda one: -one.readable.sum())  # of equals, the most complete
     if not usable:
         return readings[0]
-    planar = options.crs is not None and not is_geographic(parse_crs(options.crs))
-    varied = any(_spots(one) > 2 for one in usable)
-    ranked = [(_rank(one, layout, planar, varied), one) for one in usable]
+    most_spots = max(one.spots for one in usable)
+    ranked = [(_rank(one, layout, options, most_spots), one) for one in usable]
     (best, chosen), *others = sorted(ranked, key=lambda pair: pair[0])
     _check(chosen, best, layout, options)
     for rank, other in others:
-        used, unused = (layout.describe(one.source.columns) for one in (chosen, other))
-        note = f"{used} are used, not {unused}."
         # Beside plain names, the position of a gateway that rows share raises no doubt.
-        shared = rank.standing == Standing.STATION and _spots(other) < other.readable.sum()
-        if shared and not best.labelled:
-            chosen.notes.append(note)
-        elif _agree(chosen, other, rank == best, rank, layout, body):
-            chosen.notes.append(f"{note} The two agree.")
-        else:
-            chosen.notes.append(
-                f"Warning: {note} To use those, add {other.source.option(layout.names)}."
-            )
-        if chosen.crs is None and other.in_degrees:
-            chosen = _in_the_zone_of(other, chosen, layout)
+        gateway = rank.standing == Standing.STATION and other.repeats and not best.labelled
+        apart_m = 0.0 if gateway else _compare(chosen, other, best, rank, layout, body)
+        on_the_ground = chosen.on_earth and other.on_earth and not gateway
+        agree = apart_m <= _tolerance_m(chosen, other)
+        finer = agree and rank.standing <= Standing.PROJECTED and _is_finer(other, chosen, apart_m)
+        if finer and on_the_ground and not rank.against_crs:
+            chosen, other = other, chosen
+        note = f"{layout.describe(chosen.source.columns)} are used, not "
+        note += f"{layout.describe(other.source.columns)}."
+        if agree and on_the_ground:
+            note += f" The two agree to {max(apart_m, 1):.0f} m."
+        elif finer or not agree:
+            note = f"Warning: {note} To use those, add {other.source.option(layout.names)}."
+        chosen.notes.append(note)
+    # Where a table has the sensors' degrees, --sink is in degrees, whichever source is used.
+    has_degrees = any(one.in_degrees and not rank.labelled for rank, one in ranked)
+    if has_degrees and chosen.on_earth and not chosen.in_degrees and not options.crs:
+        return chosen._replace(xy=chosen.lonlat, crs=parse_crs(WGS84))
     return chosen
-
-
-def _spots(reading: Reading) -> int:
-    return len(np.unique(as_complex(reading.xy[reading.readable])))
 
 
 def _may_be_degrees(reading: Reading) -> bool:
     return reading.crs is None and not reading.unit and looks_like_degrees(reading.xy)
 
 
-def _rank(reading: Reading, layout: Layout, planar: bool, varied: bool) -> Rank:
-    """`planar`: --crs is not geographic. `varied`: some source holds more than two places."""
+def _rank(reading: Reading, layout: Layout, options: ReadOptions, most_spots: int) -> Rank:
     source = reading.source
     label, kind = label_of(source, layout), Name.of(layout.names[source.columns[0]]).kind
     grid = source.form == "wkt" and reading.on_earth and not reading.in_degrees
     not_degrees = reading.in_degrees and not looks_like_degrees(reading.xy)
-    counts = any(is_counter(layout, i) for i in source.columns)
-    projected = np.median(np.abs(reading.xy[reading.readable]), axis=0).min() > PROJECTED_M
-    if label & _STATIONS or (varied and _spots(reading) == 1 < reading.readable.sum()):
+    large = np.abs(reading.middle).min() > PROJECTED_M
+    projected = large and (reading.on_earth or not (label and kind == "axes"))
+    if label & _STATIONS or (reading.repeats and reading.spots == 1 and most_spots > 2):
         standing = Standing.STATION
-    elif counts or not_degrees or _may_be_degrees(reading):
+    elif any(map(layout.is_counter, source.columns)) or not_degrees or _may_be_degrees(reading):
         standing = Standing.DOUBTFUL
-    elif label & _SITES:
+    elif label & _SITES and reading.repeats:
         standing = Standing.SITE
-    elif grid or reading.in_degrees:
-        standing = Standing.ON_EARTH
-    elif projected and not (label and kind == "axes"):
-        standing = Standing.PROJECTED
-    else:
+    elif not (grid or reading.in_degrees or projected):
         standing = Standing.DOUBTFUL if label else Standing.LOCAL
-    return Rank(planar and reading.in_degrees, standing, bool(label), grid or kind == "initials")
+    elif reading.repeats and reading.spots < most_spots:
+        standing = Standing.SHARED
+    else:
+        standing = Standing.ON_EARTH if reading.on_earth else Standing.PROJECTED
+    against_crs = reading.in_degrees and not is_geographic(parse_crs(options.crs or WGS84))
+    labelled = 2 if label & _SITES else int(bool(label))
+    return Rank(against_crs, standing, labelled, not reading.in_degrees, grid or kind == "initials")
 
 
 def _check(chosen: Reading, rank: Rank, layout: Layout, options: ReadOptions) -> None:
@@ -110,7 +112,7 @@ def _check(chosen: Reading, rank: Rank, layout: Layout, options: ReadOptions) ->
     if rank.against_crs:
         raise InputError(
             f"{what} are named as degrees, and --crs is not geographic. Leave --crs out, or name "
-            "projected columns with --columns x=A,y=B."
+            "projected columns with --columns."
         )
     if _may_be_degrees(chosen):
         raise InputError(
@@ -128,37 +130,51 @@ def _check(chosen: Reading, rank: Rank, layout: Layout, options: ReadOptions) ->
         return
     if rank.standing in (Standing.SITE, Standing.STATION):
         doubt = f"{what} may give a site or a base station. If the sensors lie there, add {option}."
-        if _spots(chosen) == 1 < chosen.readable.sum():
+        if chosen.spots == 1 and chosen.repeats:
             raise InputError(doubt)
         chosen.notes.append(f"Warning: {doubt}")
-    elif any(is_counter(layout, i) for i in chosen.source.columns):
+    elif any(map(layout.is_counter, chosen.source.columns)):
         chosen.notes.append(f"Warning: one of {what} counts like a row number. Check --columns.")
 
 
-def _agree(
-    chosen: Reading, other: Reading, as_likely: bool, rank: Rank, layout: Layout, body: Body
-) -> bool:
-    """Compare two sources. Refuse one that differs if it is as likely, or is a flawed copy."""
+def _tolerance_m(one: Reading, other: Reading) -> float:
+    if not (one.on_earth or other.on_earth):
+        return 1.0  # with no rounded degrees, a metre is too much
+    return max(_AGREE_M, one.rounding_m, other.rounding_m)
+
+
+def _is_finer(other: Reading, chosen: Reading, apart_m: float) -> bool:
+    """Whether one source is the other before it was rounded, in as many rows."""
+    complete = other.readable[chosen.readable].all()
+    explained = 1 < apart_m < chosen.rounding_m
+    return bool(complete and explained and 2 * other.rounding_m < chosen.rounding_m)
+
+
+def _compare(
+    chosen: Reading, other: Reading, best: Rank, rank: Rank, layout: Layout, body: Body
+) -> float:
+    """Return how far apart two sources lie. Refuse them if neither can be preferred."""
     if chosen.on_earth and _may_be_degrees(other):
         other = other._replace(crs=parse_crs(WGS84))
     rows = np.flatnonzero(chosen.readable & other.readable)
     if len(rows) < (1 if chosen.on_earth == other.on_earth else 3):
-        return False
+        return np.inf
     first, second = (other, chosen) if other.on_earth and not chosen.on_earth else (chosen, other)
-    a, b = _lonlat(first)[rows], _lonlat(second)[rows]
+    a, b = first.lonlat[rows], second.lonlat[rows]
     apart_m, if_swapped_m = (_apart_m(one, b, first, second) for one in (a, a[:, ::-1]))
     swapped = first.on_earth and np.median(apart_m) > 5 + 10 * np.median(if_swapped_m)
-    # Where there are no rounded degrees, a metre is too much.
-    differing = rows[swapped | ~(apart_m <= (_AGREE_M if first.on_earth else 1))]
-    copied = (swapped or 2 * len(differing) < len(rows)) and rank.standing != Standing.LOCAL
-    if len(differing) and (as_likely or (copied and not rank.labelled and not rank.against_crs)):
+    differing = rows[swapped | ~(apart_m <= _tolerance_m(chosen, other))]
+    # A copy with a few flaws: most rows agree closely, and the rest are not just a plot's centre.
+    copied = swapped or np.median(apart_m) < _tolerance_m(chosen, other) / 2
+    unrelated = rank.standing in (Standing.SHARED, Standing.LOCAL) or rank.labelled
+    if len(differing) and (rank == best or (copied and not unrelated and not rank.against_crs)):
         where = some([body.rows[k] for k in differing])
         cause = "; one has the coordinates swapped" if swapped else ""
         raise InputError(
             f"it gives two positions that disagree, in row(s) {where}{cause}. "
             f"Mend it, or choose one:{_offer(chosen, layout)}{_offer(other, layout)}"
         )
-    return not len(differing)
+    return np.inf if swapped else float(apart_m.max())
 
 
 def _apart_m(a: FloatArray, b: FloatArray, first: Reading, second: Reading) -> FloatArray:
@@ -181,26 +197,24 @@ def _median(values: ComplexArray) -> complex:
     return complex(np.median(values.real), np.median(values.imag)) if len(values) else 0
 
 
-def _lonlat(reading: Reading) -> FloatArray:
-    return transform(reading.xy, reading.crs, WGS84) if reading.on_earth else reading.xy
-
-
 def _offer(reading: Reading, layout: Layout) -> str:
-    x, y = np.median(_lonlat(reading)[reading.readable], axis=0)
+    x, y = np.median(reading.lonlat[reading.readable], axis=0)
     where = f"latitude {y:.4f}, longitude {x:.4f}" if reading.on_earth else f"x {x:.0f}, y {y:.0f}"
     what = layout.describe(reading.source.columns)
     return f"\n  {reading.source.option(layout.names)}  reads {what}: around {where}"
 
 
-def _in_the_zone_of(station: Reading, chosen: Reading, layout: Layout) -> Reading:
-    """A station's degrees tell the UTM zone, if x and y then lie beside that station."""
-    at, middle = (np.median(one.xy[one.readable], axis=0)[None] for one in (station, chosen))
-    lon, lat = at[0]
-    crs = parse_crs(utm_crs(f"{int((lon + 180) % 360 // 6) + 1}{'SH' if lat < 0 else 'NH'}", 0))
-    if not abs(rough_metres(transform(middle, crs, WGS84), at)[0]) < _BESIDE_M:
-        return chosen
-    chosen.notes.append(
-        f"Warning: in {crs.name} the sensors lie beside {layout.describe(station.source.columns)}, "
-        "so that is taken for their CRS. If it is not, add --crs."
-    )
-    return chosen._replace(crs=crs)
+def _in_a_nearby_zone(planar: Reading, readings: list[Reading], layout: Layout) -> Reading:
+    """Degrees in the same table tell the UTM zone, if x and y then lie beside them."""
+    for known in (one for one in readings if one.in_degrees and one.readable.any()):
+        if planar.crs is not None:
+            break
+        (lon, lat), middle = known.middle, planar.middle[None]
+        crs = parse_crs(utm_crs(f"{int((lon + 180) % 360 // 6) + 1}{'SH' if lat < 0 else 'NH'}", 0))
+        if abs(rough_metres(transform(middle, crs, WGS84), known.middle[None])[0]) < _BESIDE_M:
+            planar = planar._replace(crs=crs)
+            planar.notes.append(
+                f"Warning: in {crs.name} the sensors lie beside "
+                f"{layout.describe(known.source.columns)}, so that is taken for their CRS."
+            )
+    return planar

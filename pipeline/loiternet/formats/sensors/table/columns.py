@@ -1,35 +1,21 @@
-"""Find the columns that hold positions: by --columns, by their names, or by their values.
-
-Rule 3 is here: names pair with their own kind, and a counter is not a coordinate.
-"""
+"""Find the columns that hold positions: by --columns, by their names, or by their values."""
 
 import math
 import re
-from collections.abc import Callable, Hashable, Sequence
-from itertools import pairwise, product
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain, pairwise, product
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors.points import find_name, quoted
-from loiternet.formats.sensors.table.layout import FORMS, Layout, Source
+from loiternet.formats.sensors.table.layout import FORMS, PROJECTED_M, Layout, Source
 from loiternet.formats.sensors.text import numbers
-from loiternet.formats.sensors.text.names import KINDS, Name, words
-from loiternet.formats.sensors.text.notations import (
-    GRIDS,
-    holds_position,
-    notation,
-    told_form,
-)
+from loiternet.formats.sensors.text.names import Name, words
+from loiternet.formats.sensors.text.notations import GRIDS, holds_position, notation, told_form
+from loiternet.formats.sensors.text.vocabulary import ACCURACY, KINDS
 
-USAGE = (
-    "Name them with --columns lat=A,lon=B or --columns x=A,y=B, by name or by number from 1. "
-    "For both in one column, use latlon=A, lonlat=A, xy=A or wkt=A."
-)
-# Larger coordinates than this are a projection's, and not those of a plot.
-PROJECTED_M = 1e4
-_NOT_POSITIONS = {
-    "err", "error", "sd", "std", "stdev", "sigma", "accuracy", "acc", "uncertainty", "precision",
-    "rms", "max", "speed", "velocity", "vel",
-}  # fmt: skip
+_NOT_POSITIONS = (ACCURACY - {"nearest", "accurate"}) | {"max", "speed", "velocity", "vel"}
+_LARGE = r"^-?(\d{5}|\d{1,3}[ ',.]\d{3}[ ',.]|\d{3}[ ',]\d{3}$)"  # 10,000 or more
+_PRECISE = r"[.,]\d{3}|°"
 _POSITION_WORD = re.compile(r"\b(gps|coord|locat|posit|geo|wkt|xy|lat(?!e)|lon(?!gitudinal)|lng)")
 # The forms of one column, by what its name says of the order.
 _ORDERS = {
@@ -45,10 +31,27 @@ def parse_option(text: str) -> dict[str, str]:
     """Return the column that --columns gives for each key, in the order of its form."""
     pairs = [part.partition("=") for part in text.split(",")]
     given = {key.strip().lower(): name for key, equals, name in pairs if equals}
-    for form in FORMS:
-        if len(pairs) == len(given) and set(form.split()) == set(given):
-            return {key: given[key] for key in form.split()}
-    raise InputError(f"--columns {quoted(text)} does not say which column is which. {USAGE}")
+    hemispheres = [key for key in ("ns", "ew") if key in given and "lat" in given]
+    for keys in ([*form.split(), *hemispheres] for form in FORMS):
+        if len(pairs) == len(given) and set(keys) == set(given):
+            return {key: given[key] for key in keys}
+    raise InputError(
+        f"--columns {quoted(text)} does not say which column is which. It is like lat=2,lon=3 or "
+        "x=east,y=north. For both in one column, its key is latlon, lonlat, xy or wkt."
+    )
+
+
+def advice(layout: Layout) -> str:
+    """Offer --columns for the two columns that look most like coordinates."""
+    numeric = layout.measurements()
+    likely = [i for i in numeric if layout.mostly(i, f"{_PRECISE}|{_LARGE}")]
+    two = tuple((likely if len(likely) > 1 else numeric)[:2])
+    if len(two) < 2:
+        return "Name them with --columns, whose keys are lat and lon, x and y, or latlon for both."
+    source = Source("lat lon" if _hold_degrees(layout, two) else "x y", two)
+    return (
+        f"Name them, as in {source.option(layout.names)} or {source.swapped.option(layout.names)}."
+    )
 
 
 def by_option(wanted: dict[str, str], names: Sequence[str]) -> Source:
@@ -60,6 +63,7 @@ def by_option(wanted: dict[str, str], names: Sequence[str]) -> Source:
 def by_name(layout: Layout) -> list[Source]:
     """Return every source that the header names. Failing those, any that only its cells show."""
     sources = [source for kind in KINDS for source in _pairs_of(kind, layout)]
+    sources += _mixed_pairs(layout, sources)
     singles = [one for i in range(len(layout.names)) if (one := _single_column(layout, i))]
     sources += [source for source, named in singles if named]
     return sources or [source for source, _ in singles]
@@ -73,11 +77,6 @@ def label_of(source: Source, layout: Layout) -> set[str]:
     return {
         word for word in label if not (_POSITION_WORD.match(word) or _GRID_WORD.match(word))
     } - {"ref"}
-
-
-def is_counter(layout: Layout, i: int) -> bool:
-    values = [numbers.angle(cell) for cell in layout.values(i)]
-    return len(values) > 1 and not values[0] % 1 and all(b == a + 1 for a, b in pairwise(values))
 
 
 def _pairs_of(kind: str, layout: Layout) -> list[Source]:
@@ -102,6 +101,19 @@ def _pairs_of(kind: str, layout: Layout) -> list[Source]:
     return [Source(" ".join(KINDS[kind]), one) for one in sorted(pairs)]
 
 
+def _mixed_pairs(layout: Layout, paired: list[Source]) -> Iterator[Source]:
+    """Pair the only east-like and north-like columns that are left, however each is spelt."""
+    taken = {i for source in paired for i in source.columns}
+    for roles in (("lat", "lon"), ("x", "y")):
+        sides = [[i for kind in KINDS for i in _candidates(kind, role, layout)] for role in roles]
+        left = [[i for i in side if i not in taken and not layout.is_counter(i)] for side in sides]
+        # Beside a projection's coordinates or another pair, a small X or N is something else.
+        if roles == ("x", "y") and (paired or any(layout.mostly(i, _LARGE) for i in chain(*left))):
+            left = [[i for i in side if layout.mostly(i, _LARGE)] for side in left]
+        if len(left[0]) == len(left[1]) == 1:
+            yield Source(" ".join(roles), (left[0][0], left[1][0]))
+
+
 def _candidates(kind: str, role: str, layout: Layout) -> list[int]:
     """Return the columns that may hold one coordinate."""
     names = {i: Name.of(text) for i, text in enumerate(layout.names)}
@@ -117,8 +129,10 @@ def _candidates(kind: str, role: str, layout: Layout) -> list[int]:
         text = layout.names[i].strip().casefold()
         if name.words & _NOT_POSITIONS or text in directions or "%" in text:
             return False
-        if kind == "initials" and is_counter(layout, i) and layout.values(i)[0] in ("0", "1"):
+        if kind == "sizes" and not layout.mostly(i, _PRECISE):
             return False
+        if kind == "initials" and not layout.mostly(i, _LARGE):  # "N total", or a row's number
+            return not name.label and not (layout.is_counter(i) and layout.values(i)[0] in "01")
         if len(names) == 1:
             return True
         # `lat_s` is a southern latitude, unless there are minutes for it to be the seconds of.
@@ -127,8 +141,8 @@ def _candidates(kind: str, role: str, layout: Layout) -> list[int]:
         return not layout.values(i) or bool(re.search(r"\d", "".join(layout.values(i))))
 
     found = [i for i, name in names.items() if is_coordinate(i, name)]
-    measured = {names[i].label for i in found if not is_counter(layout, i)}
-    return [i for i in found if not (is_counter(layout, i) and names[i].label in measured)]
+    measured = {names[i].label for i in found if not layout.is_counter(i)}
+    return [i for i in found if not (layout.is_counter(i) and names[i].label in measured)]
 
 
 def _single_column(layout: Layout, i: int) -> tuple[Source, bool] | None:
@@ -164,7 +178,7 @@ def by_values(layout: Layout) -> Source | None:
     cells = {
         i: values
         for i, values in cells.items()
-        if values and not re.fullmatch(r"(?i)[NSEW]\d+", values[0])
+        if values and not re.fullmatch(r"(?i)[NSEW]\d+(-\d+)?", values[0])
     }
     for i, values in cells.items():
         if (form := told_form(values[0])) and not notation(values[0]).startswith("OS"):
@@ -174,15 +188,18 @@ def by_values(layout: Layout) -> Source | None:
     if len(lat) == len(lon) == 1:
         return Source("lat lon", (lat[0], lon[0]))
 
-    read = {i: [v for v in map(numbers.angle, cells[i]) if not math.isnan(v)] for i in cells}
-    numeric = [i for i in cells if 2 * len(read[i]) > len(cells[i])]
-    if len(numeric) == 3:
-        numeric = [i for i in numeric if not is_counter(layout, i)]
+    numeric = [i for i in cells if 2 * len(_numbers(layout, i)) > len(cells[i])]
+    if len(numeric) > 2:
+        numeric = [i for i in numeric if not layout.is_counter(i)]
+    if len(numeric) > 2:  # among heights and readings, only degrees stand out
+        precise = [i for i in numeric if layout.mostly(i, _PRECISE)]
+        twos = [two for two in pairwise(precise) if _hold_degrees(layout, two)]
+        numeric = list(twos[0]) if len(twos) == 1 else []
     if len(numeric) != 2:
         return None
     a, b = numeric
-    most_a, most_b = (max(map(abs, read[i])) for i in numeric)
-    if not numbers.looks_like_degrees(list(zip(read[a], read[b], strict=False))):
+    most_a, most_b = (max(map(abs, _numbers(layout, i))) for i in numeric)
+    if not _hold_degrees(layout, numeric):
         # A surveyor's numbered points have the northing first as often as not.
         numbered = len(layout.names) > 2 and min(most_a, most_b) > PROJECTED_M
         northing_first = most_a > 1e6 > most_b > 1e5
@@ -190,3 +207,11 @@ def by_values(layout: Layout) -> Source | None:
     if max(most_a, most_b) > 90:  # only a longitude can be
         return Source("lat lon", (a, b) if most_b > 90 else (b, a))
     return None
+
+
+def _numbers(layout: Layout, i: int) -> list[float]:
+    return [value for value in map(numbers.angle, layout.values(i)) if not math.isnan(value)]
+
+
+def _hold_degrees(layout: Layout, two: Sequence[int]) -> bool:
+    return numbers.looks_like_degrees(list(zip(*(_numbers(layout, i) for i in two), strict=False)))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from loiternet.errors import InputError
 from loiternet.formats.sensors.points import quoted
 from loiternet.formats.sensors.table.layout import Body, Layout, Source
 from loiternet.formats.sensors.text import numbers
-from loiternet.formats.sensors.text.names import PARTS, Name, is_blank, words, words_about_the_role
+from loiternet.formats.sensors.text.names import Name, is_blank, words
+from loiternet.formats.sensors.text.vocabulary import PARTS, PLAIN
 from loiternet.model.arrays import FloatArray
 
 _LETTERS = {"lat": "NS", "lon": "EWO"}
@@ -21,6 +23,9 @@ _COMPASS = {
     **dict.fromkeys(("W", "WEST", "OESTE", "OUEST", "OVEST"), "W"),
     "O": "O",  # west in some languages and east in others, so it is never read
 }
+# In these, the letter is no direction: "Latitude(s)", "tree's", "w/ GPS", "(-W)".
+_NOT_A_DIRECTION = re.compile(r"(?<=\w)\(s\)|(?i:['’]s\b|\bw/(?!e\b)|.*(neg|minus|\(-|-\)|<).*)")
+_AFTER_DIRECTION = PLAIN | {"", "positive", "of", "ddmm", "dddmm", "dms"}
 _WHOLE = re.compile(r"[NSEW]? *[+-]?\d+([.,]0*)? *[°']? *[NSEW]?")
 
 
@@ -53,8 +58,14 @@ def read_degrees(
         if column is not None:
             cells = _lettered(cells, [_letter(cell, role) for cell in body.cells[column]])
         degrees[role] = _angle(cells, role, layout.names[first], notes)
-        if column is None and not (degrees[role] < 0).any():
-            notes += _direction_in_the_title(layout, role, first)
+        names = [layout.names[parts[0]] for parts in angles.values()]
+        if _counts_backward(role, *(names if role == "lat" else names[::-1])):
+            notes.append(
+                f"{layout.describe([first])} is taken to count to the {_DIRECTIONS[role][0]}."
+            )
+            degrees[role] = -np.abs(degrees[role])
+        elif column is None and not (degrees[role] < 0).any():
+            notes += _direction_in_a_remark(body.remarks, role, layout.describe([first]))
     return np.column_stack([degrees["lon"], degrees["lat"]])
 
 
@@ -140,17 +151,18 @@ def _hemisphere_column(role: str, source: Source, layout: Layout, notes: list[st
     for i in sorted(_letter_columns(layout, role), key=lambda i: (i != twin, abs(i - last))):
         name, letters = Name.of(layout.names[i]), {_letter(cell, role) for cell in layout.values(i)}
         its_own = name.role == role and name.is_hemisphere and own.label <= name.label
-        named = name.is_hemisphere and name.kind != "degrees"
+        named = name.is_hemisphere and name.role not in _LETTERS
         placed = i == twin or (i == last + 1 and is_blank(layout.names[i]))
         tied = placed or (named and name.owner <= own.label)
         credible = len(letters - {"?"}) == 1 or by_a_seam
         column, what = layout.describe([i]), f"the hemisphere of {layout.describe([first])}"
+        beside = i in (first - 1, last + 1)
         flips = bool(letters & set("SWO"))
         if its_own or (tied and credible):
             certain = its_own or i == twin or not flips
             notes.append(f"{'' if certain else 'Warning: '}{column} gives {what}.")
             return i
-        if flips and source.form == "lat lon" and (named or i in (first - 1, last + 1)):
+        if flips and source.form == "lat lon" and (named or (beside and credible)):
             option = f"{source.option(layout.names)},{'ns' if role == 'lat' else 'ew'}={i + 1}"
             notes.append(f"Warning: {column} is not taken for {what}. If it is, add {option}.")
     following = layout.values(last + 1) if last + 1 < len(layout.names) else []
@@ -172,8 +184,8 @@ def _lettered(cells: list[str], letters: list[str]) -> list[str]:
 
 
 def _angle(cells: list[str], role: str, name: str, notes: list[str]) -> FloatArray:
-    """Read one angle, in the notation and the direction that its own name gives."""
-    said = words_about_the_role(name)
+    """Read one angle, in the notation that its own name gives."""
+    said = set(words(name))
     packed = re.search(r"(?i)d+\.?m+s+\b|\bgons?\b", name)
     if packed and not any(re.search("[ :°]", cell) for cell in cells[:40]):
         raise InputError(
@@ -184,25 +196,31 @@ def _angle(cells: list[str], role: str, name: str, notes: list[str]) -> FloatArr
         cells = [re.sub(r"(\d{1,3})(\d\d\.\d+)", r"\1 \2", cell) for cell in cells]
         notes.append(f"{quoted(name)} is read as degrees and minutes, ddmm.mmmm.")
     degrees = numbers.angles(cells, _LETTERS[role])
-    if said & {"rad", "radian", "radians"}:
-        degrees = np.degrees(degrees)
-    # A name such as "Longitude (°W)" gives the sign that the cells leave out.
+    return np.degrees(degrees) if said & {"rad", "radian", "radians"} else degrees
+
+
+def _counts_backward(role: str, name: str, partner: str) -> bool:
+    """Whether a name plainly gives the sign that its cells leave out, as "Longitude (°W)" does.
+
+    A word that the other angle's name has too, or that is part of "West Farm", is no direction.
+    """
     minus, plus = _DIRECTIONS[role]
-    if said & {minus, minus[0]} and not set(words(name)) & {plus, plus[0], *PARTS["minutes"]}:
-        notes.append(f"{quoted(name)} is taken to count to the {minus}.")
-        return -np.abs(degrees)
-    return degrees
+    paired = re.search(r"\([ew]\)", partner)  # then "lat(s)" is no plural
+    text = name if paired else _NOT_A_DIRECTION.sub("", name)
+    own = set(words(text)) - set(words(partner) if partner != name else ())
+    phrases = [(*words(phrase), "") for phrase in re.split(r"[,()\[\]]", text)]
+    plain = {word for one in phrases for word, after in pairwise(one) if after in _AFTER_DIRECTION}
+    return bool(own & plain & {minus, minus[0]}) and not own & {plus, plus[0], *PARTS["minutes"]}
 
 
-def _direction_in_the_title(layout: Layout, role: str, column: int) -> list[str]:
+def _direction_in_a_remark(remarks: list[str], role: str, what: str) -> list[str]:
     """Warn of a title such as "Degrees west" above angles that have no sign."""
     minus = _DIRECTIONS[role][0]
-    for row in layout.titles:
-        said = set(words(" ".join(row)))
+    for said in (set(words(line)) for line in remarks):
         if minus in said and said & {"degrees", "positive", "latitude", "longitude"}:
             return [
-                f"Warning: {quoted(minus)} in the title is not applied to the coordinates. If it "
-                f"should be, add ({minus}) to the name of {layout.describe([column])}."
+                f"Warning: {quoted(minus)} in a title or a remark is not applied. "
+                f"If it should be, add ({minus}) to the name of {what}."
             ]
     return []
 

@@ -12,9 +12,10 @@ from loiternet.formats.sensors.table import columns
 from loiternet.formats.sensors.table.layout import Layout, Source
 from loiternet.formats.sensors.table.rows import SPACES, Table
 from loiternet.formats.sensors.text.geodesy import UNCONVERTED_UNITS, stated_in
-from loiternet.formats.sensors.text.names import PARTS, PLAIN, words
+from loiternet.formats.sensors.text.names import words
 from loiternet.formats.sensors.text.notations import holds_position, pair, told_form
 from loiternet.formats.sensors.text.numbers import is_number
+from loiternet.formats.sensors.text.vocabulary import PARTS, PLAIN
 
 _TITLE_ROWS, _SAMPLE_ROWS = 200, 40
 _POSITIONS_IN_A_TITLE = 3  # more rows than this above a header are data
@@ -127,7 +128,9 @@ def _is_data(cells: Sequence[str]) -> bool:
 def _plausibility(table: Table, rows: Rows) -> tuple[float, bool, bool]:
     """Rank a way to split the file: by how much of it is then readable, and then by regularity."""
     filled = sum(bool(cell.strip()) for cells in rows for cell in cells)
-    data = [cell for cells in rows if _is_data(cells) for cell in cells]
+    data = [
+        cell for cells in rows if _is_data(cells) for cell in cells if not re.search("[;\t]", cell)
+    ]
     readable = sum(is_number(cell) or 0.9 * holds_position(cell) for cell in data)
     width, count = Counter(map(len, rows)).most_common(1)[0]
     # Spaces before commas, or "47,1 8,5" would split in the wrong places.
@@ -158,7 +161,7 @@ def _by_content(table: Table, rows: Rows, wanted: dict[str, str]) -> Layout:
         problem = f"no two of its columns ({cells}) are named as a pair of coordinates"
     else:
         problem = f"it has no header, and its first row ({cells}) leaves the order open"
-    raise InputError(f"{problem}. {columns.USAGE}")
+    raise InputError(f"{problem}. {columns.advice(layout)}")
 
 
 def _first_data_row(rows: Rows, source: Source | None) -> int:

@@ -2,29 +2,24 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from loiternet.formats.frames import is_geographic, is_on_earth
+from loiternet.formats.frames import METRES_PER_DEGREE, WGS84, is_geographic, is_on_earth, transform
 from loiternet.formats.sensors.points import is_missing, quoted
 from loiternet.formats.sensors.table.rows import SPACES, Table
 from loiternet.formats.sensors.text.notations import holds_position
-from loiternet.formats.sensors.text.numbers import is_number
-from loiternet.model.arrays import FloatArray
+from loiternet.formats.sensors.text.numbers import angle, is_number, middle_of
+from loiternet.model.arrays import FloatArray, as_complex
 
 # The keys of --columns. "wkt" stands for every notation that says for itself how to read it.
-FORMS = (
-    "lat lon",
-    "x y",
-    "latlon",
-    "lonlat",
-    "xy",
-    "wkt",
-    "lat lon ns ew",
-    "lat lon ns",
-    "lat lon ew",
-)
+FORMS = ("lat lon", "x y", "latlon", "lonlat", "xy", "wkt")
+PROJECTED_M = 1e4  # larger coordinates than this are a projection's, and not those of a plot
+# What positions are rounded to, where that is enough to matter. The coarsest come first.
+_STEPS_DEG = (0.1, 1 / 60, 0.01, 1 / 600, 0.001, 1 / 3600, 1 / 6000, 0.0001, 1 / 36000)
+_STEPS_M = (1000.0, 500.0, 100.0, 50.0, 10.0, 5.0)
 
 
 class Source(NamedTuple):
@@ -83,6 +78,21 @@ class Layout(NamedTuple):
         cells = (row[i].strip() for row in self.sample if i < len(row))
         return [cell for cell in cells if not is_missing(cell)]
 
+    def is_counter(self, i: int) -> bool:
+        values = [angle(cell) for cell in self.values(i)]
+        steps = {b - a for a, b in pairwise(values)}
+        return steps == {1} and not values[0] % 1
+
+    def mostly(self, i: int, pattern: str) -> bool:
+        """Whether most of a column's first cells hold this pattern."""
+        found = [bool(re.search(pattern, cell)) for cell in self.values(i)]
+        return 2 * sum(found) > len(found)
+
+    def measurements(self) -> list[int]:
+        """Return the columns of numbers, but for counters."""
+        numeric = (i for i in range(len(self.names)) if self.mostly(i, r"^[-+−]?\d[\d.,' ]*$"))
+        return [i for i in numeric if not self.is_counter(i)]
+
     def describe(self, columns: Sequence[int]) -> str:
         names = [(i, self.names[i].strip()) for i in columns]
         return " and ".join(quoted(name) if name else f"column {i + 1}" for i, name in names)
@@ -108,6 +118,7 @@ class Body(NamedTuple):
     rows: list[int]  # the number of each in the file
     cells: dict[int, list[str]]  # whole columns, by their index
     misfits: dict[int, str]  # what is wrong with a row as a whole, by its place in `rows`
+    remarks: list[str]  # titles, comments, and any text that a column repeats in every row
 
 
 class Reading(NamedTuple):
@@ -130,3 +141,34 @@ class Reading(NamedTuple):
     @property
     def readable(self) -> Any:
         return np.isfinite(self.xy).all(axis=1)
+
+    @property
+    def middle(self) -> FloatArray:
+        return middle_of(self.xy)
+
+    @property
+    def lonlat(self) -> FloatArray:
+        """Longitude and latitude, or x and y if it is not on the Earth."""
+        return transform(self.xy, self.crs, WGS84) if self.on_earth else self.xy
+
+    @property
+    def sample(self) -> FloatArray:
+        return self.xy[self.readable][:10_000]
+
+    @property
+    def spots(self) -> int:
+        return len(np.unique(as_complex(self.sample)))
+
+    @property
+    def repeats(self) -> bool:
+        return self.spots < len(self.sample)
+
+    @property
+    def rounding_m(self) -> float:
+        """The most by which rounding may have moved a position, or 0 if that is slight."""
+        steps, unit_m = (_STEPS_DEG, METRES_PER_DEGREE) if self.in_degrees else (_STEPS_M, 1.0)
+        counts = {step: self.sample / step for step in steps}
+        whole = (
+            step for step, count in counts.items() if np.allclose(count, count.round(), 0, 1e-6)
+        )
+        return np.sqrt(2) * unit_m * next(whole, 0.0)

@@ -10,8 +10,9 @@ from loiternet.formats.sensors.table.degrees import read_degrees
 from loiternet.formats.sensors.table.layout import Body, Layout, Reading, Source
 from loiternet.formats.sensors.table.system import System
 from loiternet.formats.sensors.text import numbers
-from loiternet.formats.sensors.text.names import PARTS, Name, words
+from loiternet.formats.sensors.text.names import Name, words
 from loiternet.formats.sensors.text.notations import notation, pair, read_notation
+from loiternet.formats.sensors.text.vocabulary import PARTS
 
 
 def read_sources(layout: Layout, body: Body, options: ReadOptions) -> list[Reading]:
@@ -105,7 +106,7 @@ def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
     if not (bare_x and reading.on_earth and reading.readable.any()):
         return reading
     axes = {(axis.abbrev.lower(), axis.direction) for axis in reading.crs.axis_info}
-    middle = np.median(reading.xy[reading.readable], axis=0)
+    middle = reading.middle
     if ("x", "north") not in axes or not is_within(reading.crs, middle[::-1], 0.5):
         return reading
     note = f"{reading.crs.name} defines X as the northing, and so it is read."

@@ -1,7 +1,7 @@
 """Find the unit and the CRS of a source's coordinates, and bring all its rows into one CRS.
 
-Rules 1 and 2 are here. An option comes first, then the coordinates' own header, then a column whose
-name and values both describe them. A title, or any other column, gets a warning at most.
+An option comes first, then the coordinates' own header, then a column whose name and values both
+describe them, and last a title or a comment. Anything less plain gets a warning at most.
 """
 
 from collections import defaultdict
@@ -13,25 +13,21 @@ from typing import Any
 import numpy as np
 
 from loiternet.errors import InputError
-from loiternet.formats.frames import (
-    WGS84,
-    is_geographic,
-    is_on_earth,
-    is_within,
-    parse_crs,
-    transform,
-)
+from loiternet.formats import frames
+from loiternet.formats.frames import WGS84, is_geographic, is_on_earth, is_within, parse_crs
 from loiternet.formats.sensors.points import ReadOptions, is_missing, quoted
-from loiternet.formats.sensors.table.columns import PROJECTED_M
-from loiternet.formats.sensors.table.layout import Body, Layout, Reading, Source
+from loiternet.formats.sensors.table.layout import PROJECTED_M, Body, Layout, Reading, Source
 from loiternet.formats.sensors.text import geodesy
 from loiternet.formats.sensors.text.geodesy import Stated, known_crs, scale_to, split_zone
-from loiternet.formats.sensors.text.names import PLAIN, Name, brackets, subject_of, words
-from loiternet.formats.sensors.text.numbers import looks_like_degrees
+from loiternet.formats.sensors.text.names import Name, brackets, names_position, subject_of, words
+from loiternet.formats.sensors.text.numbers import looks_like_degrees, middle_of
+from loiternet.formats.sensors.text.remarks import stated_by_remarks
+from loiternet.formats.sensors.text.vocabulary import ACCURACY, PLAIN
 from loiternet.model.arrays import FloatArray
 
 _UTM_EASTINGS_M = (1e5, 9e5)
 _SEAM_M = 1e5  # eastings jump by more than this from one zone to the next
+_AREA_MARGIN_DEG = 3.0  # countries use a CRS some way past the area that it is meant for
 
 
 @dataclass
@@ -51,7 +47,9 @@ class System:
         is whether the eastings jump as they do between two UTM zones.
         """
         own = self._header(degrees)
-        x_m = xy[np.isfinite(xy[:, 0]), 0] * scale_to(None, own.unit)
+        remarked = stated_by_remarks(self.body.remarks)
+        unit = None if degrees else own.unit or remarked.unit
+        x_m = xy[np.isfinite(xy[:, 0]), 0] * scale_to(None, unit)
         on_grid = len(x_m) > 0 and _UTM_EASTINGS_M[0] < np.median(x_m) < _UTM_EASTINGS_M[1]
         seam = bool(on_grid and np.ptp(x_m) > _SEAM_M)
         columns = [in_cells] if in_cells else []
@@ -60,25 +58,33 @@ class System:
             if applies.get(subject_of(name)) and i not in self.source.columns:
                 columns += self._column(i, own, seam)
 
+        remarked = self._fitting(remarked._replace(unit=unit), middle_of(xy), degrees, on_grid)
         groups = _grouped(own, columns)
-        crs_of = {one: self._crs(one, xy[rows], degrees, seam) for one, rows in groups.items()}
-        usual, crs = next(iter(crs_of.items()))
+        if seam or any(split_zone(stated.zone)[1] for stated, _ in groups):
+            remarked = remarked._replace(crs=None)  # the rows have zones of their own
+        groups = [(stated.over(remarked), rows) for stated, rows in groups]
+        systems = [self._crs(stated, xy[rows], degrees, seam) for stated, rows in groups]
+        usual, crs = groups[0][0], systems[0]
         if is_on_earth(crs) and self.options.crs and not degrees:
             crs = parse_crs(self.options.crs)
         xy = xy.copy()
-        for stated, rows in groups.items():
-            xy[rows] *= scale_to(crs_of[stated] or crs, stated.unit)
-            if is_on_earth(crs) and crs_of[stated] not in (None, crs):
-                xy[rows] = transform(xy[rows], crs_of[stated], crs)
+        for (stated, rows), system in zip(groups, systems, strict=True):
+            xy[rows] *= scale_to(system or crs, stated.unit)
+            if is_on_earth(crs) and system not in (None, crs):
+                xy[rows] = frames.transform(xy[rows], system, crs)
 
-        self._warn_of_title(crs, usual, degrees)
+        if any(remarked[:2]) and is_on_earth(crs) and remarked[:2] == usual[:2]:
+            self.notes.append("A title or a remark names the CRS or its datum.")
+        if unit and unit == usual.unit and not own.unit:
+            self.notes.append("A title or a remark gives the unit of the coordinates.")
         if usual.unit:
             self.notes.append(geodesy.unit_note(crs, usual.unit))
         return Reading(self.source, xy, crs, usual.unit, self.notes)
 
-    def _warn(self, what: str, option: str) -> None:
+    def _warn(self, what: str, option: str | None) -> None:
+        remedy = f"add {option}" if option else "say so with --crs or --units"
         self.notes.append(
-            f"Warning: {what} is not applied to the coordinates. If it should be, add {option}."
+            f"Warning: {what} is not applied to the coordinates. If it should be, {remedy}."
         )
 
     def _header(self, degrees: bool) -> Stated:
@@ -96,8 +102,7 @@ class System:
             raise InputError(f"{what} are in different units. Convert one, or add --units.")
         unknown = [one for one in brackets(names[0]) if set(words(one)) - PLAIN]
         if unknown and not any(x):
-            option = "--units" if self.options.crs else "--units or --crs"
-            self._warn(f"{quoted(unknown[0])} in {quoted(names[0])}", option)
+            self._warn(f"{quoted(unknown[0])} in {quoted(names[0])}", None)
         return x.over(y)
 
     def _column(self, i: int, own: Stated, seam: bool) -> list[list[Stated]]:
@@ -109,7 +114,7 @@ class System:
         known = {stated for stated in said.values() if any(stated)}
         unknown = sorted(cell for cell, stated in said.items() if not any(stated))
         if subject == "unit":
-            tied = not own.unit and self._is_our_unit(name, known, unknown)
+            tied = not own.unit and self._is_our_unit(i, known, unknown)
         elif subject == "zone":
             tied = self._is_utm_zone(name, known, unknown, seam)
         else:
@@ -117,37 +122,54 @@ class System:
         blank = min(known) if len(known) == 1 and not unknown else Stated()
         return [[said.get(cell, blank) for cell in cells]] if tied else []
 
-    def _is_our_unit(self, name: str, known: set[Stated], unknown: list[str]) -> bool:
-        named = Name.of(name).is_of_coordinates
+    def _is_our_unit(self, i: int, known: set[Stated], unknown: list[str]) -> bool:
+        """A column of units may be that of a reading, or of the positions' accuracy."""
+        layout, name = self.layout, self.layout.names[i]
+        units = {str(stated.unit) for stated in known}
+        accuracies = [j for j, one in enumerate(layout.names) if ACCURACY & set(words(one))]
+        their_words = {word for j in accuracies for word in words(layout.names[j])}
+        of_accuracy = i - 1 in accuracies or their_words.intersection(words(name))
+        named = names_position(name) and not of_accuracy
         if named and not unknown:
             self.notes.append(f"{quoted(name)} gives the unit of the coordinates.")
             return True
-        units = [stated.unit for stated in known]
-        rescales = any(scale_to(parse_crs(self.options.crs), unit) != 1 for unit in units)
-        if rescales or named or geodesy.UNCONVERTED_UNITS.search(" ".join(unknown)):
-            self._warn(quoted(name), f"--units {units[0] if len(units) == 1 else 'UNIT'}")
-        return False
+        given = parse_crs(self.options.crs)
+        rescaling = sorted(unit for unit in units if scale_to(given, unit) != 1)
+        option = f"--units {rescaling[0]}" if rescaling else None
+        signs = 0
+        if rescaling and not unknown and (units <= geodesy.SURVEY_UNITS or not is_on_earth(given)):
+            readings = set(layout.measurements()) - set(self.source.columns)
+            signs = sum([i - 1 in self.source.columns, not readings, units <= geodesy.SURVEY_UNITS])
+        if signs == 3:
+            self.notes.append(f"Warning: {quoted(name)} is taken for the unit of the coordinates.")
+        elif signs == 2:
+            usual = geodesy.unit_of_axes(given) or "m"
+            raise InputError(
+                f"{quoted(name)} may give the unit of the coordinates, or of something else. "
+                f"Add {option} if it is theirs, and --units {usual} if not."
+            )
+        elif rescaling or named or geodesy.UNCONVERTED_UNITS.search(" ".join(unknown)):
+            self._warn(quoted(name), option)
+        return signs == 3
 
     def _is_utm_zone(self, name: str, known: set[Stated], unknown: list[str], seam: bool) -> bool:
         """A farm has zones too. UTM's differ only across a seam."""
         zones = [split_zone(stated.zone) for stated in known]
         tied = not unknown and (seam or len({number for number, _ in zones}) == 1)
-        named = Name.of(name).is_of_coordinates
+        named = names_position(name)
         if self.options.crs:
             return tied and seam
         if not tied and (known or named):
-            self._warn(quoted(name), "--crs")
-        elif tied and not named and any(letters for _, letters in zones):
-            self.notes.append(
-                f"Warning: {quoted(name)} is taken for a UTM zone. If not, add --crs."
-            )
+            self._warn(quoted(name), None)
+        elif tied and not named:
+            self.notes.append(f"Warning: {quoted(name)} is taken for a UTM zone, with no --crs.")
         return tied
 
     def _is_our_crs(self, name: str, known: set[Stated], unknown: list[str]) -> bool:
         if subject_of(name) == "datum":  # in German, a date
             unknown = [cell for cell in unknown if not cell[0].isdigit()]
         if unknown and not self.options.crs:
-            self._warn(f"{quoted(unknown[0])} in {quoted(name)}", "--crs")
+            self._warn(f"{quoted(unknown[0])} in {quoted(name)}", None)
         if known and not self.options.crs:
             self.notes.append(f"{quoted(name)} names a CRS or a datum.")
         return bool(known)
@@ -175,19 +197,18 @@ class System:
             return geodesy.on_datum(parse_crs(code), given.geodetic_crs)
         if given is not None:
             return given
-        readable = xy[np.isfinite(xy).all(axis=1)]
-        middle = np.median(readable, axis=0) if len(readable) else np.zeros(2)
+        middle = middle_of(xy)
         if own and own.is_projected:
             middle *= scale_to(own, stated.unit)
             if not 0 < np.abs(middle).max() < PROJECTED_M or is_within(own, middle, 0):
                 return own
             # These are offsets within a plot, and the CRS is that of something else.
-            self._warn(f"{own.name}, which lies elsewhere,", "--crs")
+            self._warn(f"{own.name}, which lies elsewhere,", f"--crs {geodesy.code_of(own)}")
             return None
         if own and looks_like_degrees(xy):
             return own
-        if code := geodesy.utm_crs(stated.zone, middle[1] * scale_to(None, stated.unit)):
-            return geodesy.on_datum(parse_crs(code), stated.datum or own)
+        if not is_geographic(utm := geodesy.crs_of(stated, middle[1])) and utm:
+            return utm
         if zone:
             north, south = (geodesy.utm_crs(f"{zone}{side}H", 0) for side in "NS")
             advice = f"Add --crs {north} north of the equator, or {south} south of it."
@@ -198,19 +219,34 @@ class System:
             self.notes.append(f"Warning: the UTM zone {zone} has no certain hemisphere. {advice}")
         return None
 
-    def _warn_of_title(self, crs: Any, applied: Stated, degrees: bool) -> None:
-        title = geodesy.stated_in(" ".join(cell for row in self.layout.titles for cell in row))
-        if not degrees and not applied.unit and scale_to(crs, title.unit) != 1:
-            self._warn("the unit in the title", f"--units {title.unit}")
-        named = known_crs(title.crs or title.datum)
-        if degrees and not self.options.crs and is_geographic(named) and named != crs:
-            self._warn("the datum in the title", f"--crs {named.srs}")
-        if crs is None and (named or title.zone):
-            code = title.crs or (not title.datum and geodesy.utm_crs(title.zone, 0)) or "CODE"
-            self._warn("the CRS in the title", f"--crs {code}")
+    def _fitting(self, said: Stated, middle: FloatArray, degrees: bool, on_grid: bool) -> Stated:
+        """Keep of the remarks what fits the coordinates. Warn of what else they mention."""
+        mentioned = geodesy.stated_in("; ".join(self.body.remarks))
+        given = parse_crs(self.options.crs)
+        if not degrees and not said.unit and scale_to(given, mentioned.unit) != 1:
+            self._warn("the unit in a title or a remark", f"--units {mentioned.unit}")
+        if given is not None:
+            return Stated(unit=said.unit)
+        crs, other = (geodesy.crs_of(stated, middle[1]) for stated in (said, mentioned))
+        if is_geographic(crs) and not degrees:  # x and y may find their zone in a column
+            return said
+        if is_on_earth(crs) and _fits(crs, middle * scale_to(crs, said.unit), degrees, on_grid):
+            return Stated(crs.srs, unit=said.unit) if crs.is_projected else Stated(datum=crs.srs)
+        if is_on_earth(other) and other.is_geographic == degrees and other != parse_crs(WGS84):
+            self._warn("the CRS in a title or a remark", f"--crs {geodesy.code_of(other)}")
+        return Stated(unit=said.unit)
 
 
-def _grouped(own: Stated, columns: list[Sequence[Stated]]) -> dict[Stated, Any]:
+def _fits(crs: Any, middle: FloatArray, degrees: bool, on_grid: bool) -> bool:
+    """Whether coordinates could be in a CRS, in either order: some grids call the northing X."""
+    if crs.is_geographic:
+        return is_within(crs, middle, _AREA_MARGIN_DEG)
+    if degrees or np.abs(middle).max() < PROJECTED_M or (crs.utm_zone and not on_grid):
+        return False
+    return any(is_within(crs, at, _AREA_MARGIN_DEG) for at in (middle, middle[::-1]))
+
+
+def _grouped(own: Stated, columns: list[Sequence[Stated]]) -> list[tuple[Stated, Any]]:
     """Group the rows by what is stated of them, the largest group first."""
     alike = defaultdict(list)
     groups: dict[Stated, list[int]] = defaultdict(list)
@@ -218,4 +254,4 @@ def _grouped(own: Stated, columns: list[Sequence[Stated]]) -> dict[Stated, Any]:
         alike[said].append(row)
     for said, rows in alike.items():
         groups[reduce(Stated.over, said, own)] += rows
-    return dict(sorted(groups.items(), key=lambda group: -len(group[1]))) or {own: slice(None)}
+    return sorted(groups.items(), key=lambda group: -len(group[1])) or [(own, slice(None))]

@@ -10,8 +10,9 @@ from pyproj.database import query_crs_info
 from pyproj.enums import PJType
 
 from loiternet.errors import InputError
-from loiternet.formats.frames import parse_crs
+from loiternet.formats.frames import is_on_earth, parse_crs
 from loiternet.formats.sensors.text.names import brackets, subject_of, words
+from loiternet.formats.sensors.text.vocabulary import ACCURACY
 
 FOOT_M, US_FOOT_M = 0.3048, 1200 / 3937
 # Each unit, by its name for --units: its length in metres, and how files spell it.
@@ -28,6 +29,7 @@ UNITS = {
     "in": (0.0254, r"inch|inches|^in$"),
     "m": (1.0, r"m|met(re|er)s?|metros|metri"),
 }
+SURVEY_UNITS = {"ft", "us-ft", "yd", "km"}  # a bare mm or cm is more often a reading's
 # Inside a name these are seldom units: yard_x, Rod Easting, Easting (NM Central).
 _PLACE_WORDS = re.compile(
     r"(?<![A-Za-z])((?i:yard|mile|link|rod|chain)|MI|NM)(?=[^A-Za-z]+[A-Za-z])"
@@ -35,12 +37,25 @@ _PLACE_WORDS = re.compile(
 UNCONVERTED_UNITS = re.compile(
     r"\b(px|pixels?|chains?|links?|furlongs?|rods?|fathoms?|paces|steps|nm|um|varas?)\b"
 )
+# "2 cm" is an accuracy or a depth, and not a unit. The M of the zone 36M is a band.
+_AMOUNT = re.compile(r"(?i)(?<![\w:.])(?<!zone )(?<!nad )\d{1,2}(\.\d+)? ?[a-z]+|\d[a-z]\b")
+# National grids that files name without their codes.
+_GRIDS = {
+    r"BNG|BRITISH NATIONAL GRID": 27700,
+    r"NZTM|NEW ZEALAND TRANSVERSE MERCATOR": 2193,
+    r"LAMBERT[ _-]?93": 2154,
+    r"RD[ _]NEW": 28992,
+    r"LV[ _]?95": 2056,
+    r"SWEREF ?99[ _]?TM": 3006,
+    r"TM35FIN": 3067,
+}
 _UTM_NORTH, _UTM_SOUTH = 32600, 32700  # with the zone's number added, its EPSG code on WGS 84
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"  # of 8 degrees each, from 80 degrees south
 _ZONE = r"0?([1-5]\d|60|[1-9])(?:\.0)?[ _]*(NORTH|SOUTH|[NS]H|[C-X])?"
 _DATUM_SPELLINGS = {
     r"^(d|gcs)(?=wgs|north|etrs|gda|osgb)": "",
     "worldgeodeticsystem": "wgs",
+    "^mga": "gda",
     "northamerican(datum(of)?)?": "nad",
     r"^(wgs|nad|osgb|etrs|gda|ed)19(\d\d)": r"\1\2",
 }
@@ -65,16 +80,28 @@ def stated_in(text: str) -> Stated:
     >>> stated_in("Easting (NAD83, UTM zone 14N, feet)")
     Stated(crs=None, datum='EPSG:4269', zone='14N', unit='ft')
     """
-    code = re.search(r"(?i)EPSG\W{0,2}_?(\d{4,5})", text)
-    zone = re.search(rf"(?:UTM|ZONE)[ _:-]*({_ZONE})(?![A-Z0-9]|\.\d)", text.upper())
+    upper = text.upper()
+    codes = re.findall(r"EPSG(?:[ _]CODE)?[\W_]{0,3}(\d{4,5})", upper)
+    codes += [
+        code for name, code in _GRIDS.items() if re.search(rf"(?<![A-Z])({name})(?!-\d)", upper)
+    ]
+    zone = re.search(rf"(?:UTM|MGA|ZONE)[ _:=-]*({_ZONE})(?![A-Z0-9]|\.\d)", upper)
+    if zone and not zone[3] and not re.search("UTM|MGA", upper):
+        zone = None  # other grids have numbered zones too
     named = re.findall(r"(?i)(?<![a-z])[a-z]{2,7}[ _-]?\d{2,4}(?![a-z0-9])", text)
     datums = set(filter(None, map(datum_named, named)))
     return Stated(
-        f"EPSG:{code[1]}" if code else None,
+        f"EPSG:{codes[0]}" if codes else None,
         datums.pop() if len(datums) == 1 else None,
         zone[1].strip(" _") if zone else None,
-        unit_in(re.sub(r"\d[A-Za-z]\b", "", text)),  # the M of 36M is a band
+        unit_in(without_accuracies(text)),
     )
+
+
+def without_accuracies(text: str) -> str:
+    """Leave out the phrases whose unit is not that of a coordinate, as in "x (m, ±2 cm)"."""
+    phrases = re.split(r"(?=[,;(\[])", _AMOUNT.sub("", text))
+    return "".join(one for one in phrases if ACCURACY.isdisjoint(words(one)))
 
 
 def stated_by_name(name: str) -> Stated:
@@ -87,7 +114,7 @@ def stated_by_name(name: str) -> Stated:
 
 def unit_words(name: str) -> str:
     """Return the words of a column's name in which to look for a unit."""
-    return " ".join(words(_PLACE_WORDS.sub("", name)))
+    return " ".join(words(without_accuracies(_PLACE_WORDS.sub("", name))))
 
 
 def stated_by_cell(cell: str, name: str) -> Stated:
@@ -114,6 +141,20 @@ def known_crs(code: str | None) -> Any:
         return parse_crs(code)
     except InputError:
         return None
+
+
+def crs_of(stated: Stated, northing: float) -> Any:
+    """Return a projection that is named by its code or its zone, or else a datum, or None."""
+    named = known_crs(stated.crs or stated.datum)
+    code = utm_crs(stated.zone, northing * scale_to(None, stated.unit), named)
+    if code is None or (is_on_earth(named) and named.is_projected):
+        return named
+    return on_datum(parse_crs(code), named)
+
+
+def code_of(crs: Any) -> str:
+    """Return a value for --crs."""
+    return ":".join(crs.to_authority() or ()) or repr(crs.srs)
 
 
 def unit_in(text: str, alone: bool = False) -> str | None:
@@ -155,11 +196,9 @@ def unit_note(crs: Any, unit: str) -> str:
     return f"Unit: {unit}. The unit of --sink is the {sink_unit}."
 
 
-def unit_of_heights(crs: Any) -> str | None:
+def unit_of_axes(crs: Any) -> str | None:
     """Return the unit of a CRS's vertical axis, or else of its others if that is a length."""
-    if not isinstance(crs, CRS):
-        return None
-    return unit_in(crs.axis_info[-1].unit_name)
+    return unit_in(crs.axis_info[-1].unit_name) if isinstance(crs, CRS) else None
 
 
 def datum_named(text: str) -> str | None:
@@ -188,13 +227,15 @@ def split_zone(text: str | None) -> tuple[int, str]:
     return (int(zone[1]), zone[2] or "") if zone else (0, "")
 
 
-def utm_crs(zone: str | None, northing_m: float) -> str | None:
-    """Return a zone's CRS on WGS 84, or None if its letters do not settle the hemisphere.
+def utm_crs(zone: str | None, northing_m: float, datum: Any = None) -> str | None:
+    """Return a zone's CRS on WGS 84, or None if neither letters nor datum settle the hemisphere.
 
     A letter is a hemisphere, or a band of latitude in which the northing must then lie. So in the
     band S, which is north of the equator, an S settles nothing.
     """
     number, letters = split_zone(zone)
+    if number and not letters and datum and (area := datum.area_of_use):
+        letters = "NH" if area.south > 0 else "SH" if area.north < 0 else ""
     in_band = False
     if len(letters) == 1 and letters in _BANDS:
         degrees = (northing_m - (1e7 if letters < "N" else 0)) / 111_000

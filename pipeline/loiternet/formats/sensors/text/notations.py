@@ -25,6 +25,14 @@ _NOTATIONS = {
 _NOTATION = re.compile("|".join(f"(?P<n{i}>{one})" for i, one in enumerate(_NOTATIONS.values())))
 # Latitude, longitude, and then a height and perhaps an accuracy, as survey apps write them.
 _WITH_HEIGHT = re.compile(r"(-?\d+\.\d+)([ ,]+)(-?\d+\.\d+)(?:\2-?\d+(?:\.\d+)?){1,2}")
+_WITH_Z = re.compile(r"(?i)POINT *(?:ZM?)? *\(\S+ +\S+ +([^ )]+)")
+
+
+def height_in(text: str) -> str:
+    """Return the third number of a point in WKT, or of one that a survey app wrote."""
+    if tall := _WITH_HEIGHT.fullmatch(text):
+        return text.split(tall[2])[2]
+    return solid[1] if (solid := _WITH_Z.search(text)) else ""
 
 
 def notation(text: str) -> str:

@@ -41,13 +41,15 @@ _WORDS = {
     "WEST": "W",
 }
 _WORD = re.compile(" ?(" + "|".join(_WORDS) + ")")
+# 44-07-52.3 and 44-07-52N are angles, and 44-07-52 may be a date.
+_DASHED = re.compile(r"(?=.*[NSEW.,])[NSEW]? ?-?\d{1,3}([-_]\d\d?){1,2}([.,]\d+)?[ _-]?[NSEW]?")
 _CAUSES = {
     r"-?\d{1,3}([.,]\d{3}){2,}|-?\d{7,}(\.0)?": (
         "A spreadsheet seems to have lost the decimal point, or these are degrees times a power of "
         "ten. Export it again, with the coordinates as text or in degrees."
     ),
     r"-?\d{1,3}[0-5]\d[0-5]\d([.,]\d+)?[NSEW]?": "That may be packed degrees, minutes and seconds, "
-    "ddmmss. Put spaces between the three, or if these are metres use --columns x=A,y=B.",
+    "ddmmss. Put spaces between the three, or name metres as x and y with --columns.",
     r"-?\d{2,3}[0-5]\d[.,]\d+": (
         "That may be a GPS receiver's degrees and minutes, ddmm.mmmm. If so, add (ddmm) to the "
         "names of both columns."
@@ -76,7 +78,7 @@ def angle(text: str, hemispheres: str = "NSEW") -> float:
     text = tidy(text)
     if not math.isnan(value := _plain(text)):
         return value
-    if not (match := _ANGLE.fullmatch(text)):
+    if not (match := _match_angle(text)):
         return math.nan
     before, sign, *texts, after = match.groups()
     letter, parts = before + after, [_plain(part) for part in texts if part]
@@ -93,9 +95,13 @@ def angle(text: str, hemispheres: str = "NSEW") -> float:
     return -degrees if sign == "-" or letter in ("S", "W") else degrees
 
 
+def _match_angle(text: str) -> re.Match[str] | None:
+    return _ANGLE.fullmatch(re.sub(r"(?<=\d)[-_]", " ", text) if _DASHED.fullmatch(text) else text)
+
+
 def hemisphere(text: str) -> str:
     """Return "lat" or "lon" for an angle whose letter tells which it is, else ""."""
-    match = _ANGLE.fullmatch(tidy(text))
+    match = _match_angle(tidy(text))
     letter = match[1] + match[6] if match else ""
     return {"N": "lat", "S": "lat", "E": "lon", "W": "lon"}.get(letter, "")
 
@@ -160,6 +166,12 @@ def _decimal_marks(texts: Sequence[str], semicolons: bool) -> str:
             "Say which mark is the decimal one: --decimal point or --decimal comma."
         )
     return "".join(sorted(marks)) or "."
+
+
+def middle_of(xy: FloatArray) -> FloatArray:
+    """Return the median of the points that are readable."""
+    readable = xy[np.isfinite(xy).all(axis=1)]
+    return np.median(readable, axis=0) if len(readable) else np.zeros(2)
 
 
 def looks_like_degrees(points: ArrayLike) -> bool:
