@@ -107,6 +107,7 @@ def test_a_header_changes_a_sign_only_when_it_plainly_says_so(read, header, sign
         ("x_est,y_est", "{x},{y}"),
         ("Plot coordinates in feet\nx,y", "{xft},{yft}"),
         ("# x and y are in ft from the gate, depth in cm\nx,y", "{xft},{yft}"),
+        ("Coordinates in feet, accuracy 2 cm\nx,y", "{xft},{yft}"),
         ("Units:,feet\nx,y", "{xft},{yft}"),
         ("x,y\n# All values in feet", "{xft},{yft}"),
         ("x,y,note", "{xft},{yft},coordinates in feet"),
@@ -134,7 +135,9 @@ def test_a_bare_unit_that_may_be_the_coordinates_is_asked_about(read):
         ("Loggers (UTM zone 33N WGS84)\nx,y", ""),
         ("# CRS: EPSG:32633\nx,y", ""),
         ("Projection: UTM\nZone: 33 North\nx,y", ""),
-        ("ETRS89 / UTM zone 33\nx,y", ""),
+        ("ETRS89 UTM zone 33\nx,y", ""),
+        ("Zone,33N,Datum,WGS84\nx,y", ""),
+        ("UTM zone 32N\nx,y,utm_zone", ",33N"),
         ("x,y,Coordinate system", ",EPSG:32633"),
         ("x,y,Spatial reference", ",WGS_1984_UTM_Zone_33N"),
         ("x,y,Bezugssystem", ",UTM 33T"),
@@ -150,6 +153,19 @@ def test_a_crs_that_is_named_and_fits_is_applied(read, top, more):
 )
 def test_a_title_that_does_not_fit_or_is_not_plain_places_nothing(read, title):
     assert read(f"{title}\nx,y", "{e},{n}").frame.crs is None
+
+
+@pytest.mark.parametrize(
+    ("top", "crs"),
+    [
+        ("CRS: NAD83 / Oregon North (ft)\nx,y", 2269),
+        ("Traps, British National Grid\nx,y", 27700),
+        ("NZTM_E,NZTM_N", 2193),
+    ],
+)
+def test_a_national_grid_is_known_by_its_name(read, top, crs):
+    row = {2269: "7640{k}00,680{k}00", 27700: "446{k}00,207{k}00", 2193: "1745{k}00,5427{k}00"}[crs]
+    assert read(top, row).frame.source.to_epsg() == crs
 
 
 def test_a_datum_in_a_title_applies_only_where_it_is_used(read):

@@ -65,15 +65,18 @@ def collect(
     id_columns = id_candidates(names, lambda i: column(names[i], 40), options)
     named_ids = {quoted(names[i]): column(names[i]) for i in id_columns}
     ids, id_note = choose_ids(named_ids, len(rows))
+
     geometry = {"Z": list(map(as_text, xyz[:, 2]))} if np.nan_to_num(xyz[:, 2]).any() else {}
     names += [name for name in geometry if name not in names]
     candidates = [names[i] for i in height_candidates(names, options)]
     heights = Heights({name: geometry.get(name) or column(name) for name in candidates})
-    others = sum(not feature.points for feature in features)
-    notes = [id_note, *([f"Passed over {others} {word}(s) that are not points."] if others else [])]
     xy, code = xyz[:, :2], options.crs or crs
     if is_on_earth(crs := parse_crs(code)) and not options.units:
         heights = heights._replace(unit=unit_of_axes(CRS(code)))  # with its vertical axis
+
+    notes = [id_note]
+    if others := sum(not feature.points for feature in features):
+        notes.append(f"Passed over {others} {word}(s) that are not points.")
     bad = [rows[k] for k in np.flatnonzero(~np.isfinite(xy).all(axis=1))[:200]]
     flaws = {
         number: f"holds {quoted(str(one.written))}" if one.written else "has no position"

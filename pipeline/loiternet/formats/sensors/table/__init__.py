@@ -102,7 +102,7 @@ def _body(layout: Layout, columns: list[int]) -> Body:
     for number, row in islice(layout.table.rows(), layout.start, None):
         comment = row[0].lstrip().startswith("#") and not layout.reads(row)
         if comment:
-            body.remarks.append(" ".join(row))
+            body.remarks.append(_as_line(row, layout))
         if comment or row == layout.names:
             continue
         if not layout.fits(row):
@@ -125,8 +125,12 @@ def _remarks(layout: Layout) -> list[str]:
     """Return the titles. A column with one text in every row is as good as a title."""
     texts = [set(layout.values(i)) for i, name in enumerate(layout.names) if not subject_of(name)]
     constant = [text.pop() for text in texts if len(text) == 1]
-    titles = [" ".join(row) for row in layout.titles]
+    titles = [_as_line(row, layout) for row in layout.titles]
     return titles + [text for text in constant if not unit_in(text, alone=True)]
+
+
+def _as_line(row: list[str], layout: Layout) -> str:
+    return (" " if layout.table.delimiter == SPACES else ", ").join(filter(None, row))
 
 
 def _notes_on_the_top(layout: Layout, body: Body) -> list[str]:

@@ -136,7 +136,7 @@ class System:
         given = parse_crs(self.options.crs)
         rescaling = sorted(unit for unit in units if scale_to(given, unit) != 1)
         option = f"--units {rescaling[0]}" if rescaling else None
-        signs = 0
+        signs = 0  # of three: it follows x or y, there is no other number, and it suits a survey
         if rescaling and not unknown and (units <= geodesy.SURVEY_UNITS or not is_on_earth(given)):
             readings = set(layout.measurements()) - set(self.source.columns)
             signs = sum([i - 1 in self.source.columns, not readings, units <= geodesy.SURVEY_UNITS])
@@ -162,7 +162,9 @@ class System:
         if not tied and (known or named):
             self._warn(quoted(name), None)
         elif tied and not named:
-            self.notes.append(f"Warning: {quoted(name)} is taken for a UTM zone, with no --crs.")
+            self.notes.append(
+                f"Warning: {quoted(name)} is taken for a UTM zone. If not, use --crs."
+            )
         return tied
 
     def _is_our_crs(self, name: str, known: set[Stated], unknown: list[str]) -> bool:

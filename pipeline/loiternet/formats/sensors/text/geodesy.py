@@ -38,13 +38,13 @@ UNCONVERTED_UNITS = re.compile(
     r"\b(px|pixels?|chains?|links?|furlongs?|rods?|fathoms?|paces|steps|nm|um|varas?)\b"
 )
 # "2 cm" is an accuracy or a depth, and not a unit. The M of the zone 36M is a band.
-_AMOUNT = re.compile(r"(?i)(?<![\w:.])(?<!zone )(?<!nad )\d{1,2}(\.\d+)? ?[a-z]+|\d[a-z]\b")
+_AMOUNT = re.compile(r"(?i)(?<![\w:.])(?<!zone )(?<!nad )[1-5]?\d(\.\d+)? ?[a-z]+|\d[a-z]\b")
 # National grids that files name without their codes.
 _GRIDS = {
-    r"BNG|BRITISH NATIONAL GRID": 27700,
-    r"NZTM|NEW ZEALAND TRANSVERSE MERCATOR": 2193,
+    r"((?<![A-Z])BNG|BRITISH NATIONAL GRID)": 27700,
+    r"(NZTM|NEW ZEALAND TRANSVERSE MERCATOR)": 2193,
     r"LAMBERT[ _-]?93": 2154,
-    r"RD[ _]NEW": 28992,
+    r"(?<![A-Z])RD[ _]NEW": 28992,
     r"LV[ _]?95": 2056,
     r"SWEREF ?99[ _]?TM": 3006,
     r"TM35FIN": 3067,
@@ -82,10 +82,8 @@ def stated_in(text: str) -> Stated:
     """
     upper = text.upper()
     codes = re.findall(r"EPSG(?:[ _]CODE)?[\W_]{0,3}(\d{4,5})", upper)
-    codes += [
-        code for name, code in _GRIDS.items() if re.search(rf"(?<![A-Z])({name})(?!-\d)", upper)
-    ]
-    zone = re.search(rf"(?:UTM|MGA|ZONE)[ _:=-]*({_ZONE})(?![A-Z0-9]|\.\d)", upper)
+    codes += [code for name, code in _GRIDS.items() if re.search(rf"{name}(?!-\d)", upper)]
+    zone = re.search(rf"(?:UTM|MGA|ZONE)[ _:=,-]*({_ZONE})(?![A-Z0-9]|\.\d)", upper)
     if zone and not zone[3] and not re.search("UTM|MGA", upper):
         zone = None  # other grids have numbered zones too
     named = re.findall(r"(?i)(?<![a-z])[a-z]{2,7}[ _-]?\d{2,4}(?![a-z0-9])", text)
@@ -100,7 +98,7 @@ def stated_in(text: str) -> Stated:
 
 def without_accuracies(text: str) -> str:
     """Leave out the phrases whose unit is not that of a coordinate, as in "x (m, ±2 cm)"."""
-    phrases = re.split(r"(?=[,;(\[])", _AMOUNT.sub("", text))
+    phrases = re.split(r"(?=[,;(\[]| with | - )", _AMOUNT.sub("", text))
     return "".join(one for one in phrases if ACCURACY.isdisjoint(words(one)))
 
 
