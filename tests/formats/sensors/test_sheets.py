@@ -69,6 +69,7 @@ def warnings_of(field):
         ("Latitude(s),Longitude", (1, 1)),
         ("Tree's latitude,Longitude w/ phone", (1, 1)),
         ("lat_s,lon_s", (1, 1)),
+        ("lat_wgs,lon_w84", (1, 1)),
         ("South lat,South lon", (1, 1)),
         ("Lat (south negative),Lon (west negative)", (1, 1)),
         ("Lat (-S),Lon (W<0)", (1, 1)),
@@ -90,6 +91,7 @@ def test_a_header_changes_a_sign_only_when_it_plainly_says_so(read, header, sign
     [
         ("x,y,horizontal_accuracy,horizontal_units", "{x},{y},{any},cm"),
         ("x,y,position_units,position_error", "{x},{y},mm,{any}"),
+        ("x,y,horizontal_units,accuracy", "{x},{y},cm,{any}"),
         ("x,y,accuracy,coord_unit", "{x},{y},{any},ft"),
         ("x (±2 cm),y (±2 cm)", "{x},{y}"),
         ("x (nearest cm),y (nearest cm)", "{x},{y}"),
@@ -133,6 +135,7 @@ def test_a_bare_unit_that_may_be_the_coordinates_is_asked_about(read):
     ("top", "more"),
     [
         ("Loggers (UTM zone 33N WGS84)\nx,y", ""),
+        ("UTM zone 33, northern hemisphere\nx,y", ""),
         ("# CRS: EPSG:32633\nx,y", ""),
         ("Projection: UTM\nZone: 33 North\nx,y", ""),
         ("ETRS89 UTM zone 33\nx,y", ""),
@@ -166,6 +169,10 @@ def test_a_title_that_does_not_fit_or_is_not_plain_places_nothing(read, title):
 def test_a_national_grid_is_known_by_its_name(read, top, crs):
     row = {2269: "7640{k}00,680{k}00", 27700: "446{k}00,207{k}00", 2193: "1745{k}00,5427{k}00"}[crs]
     assert read(top, row).frame.source.to_epsg() == crs
+
+
+def test_a_zone_with_no_hemisphere_gets_both_codes(read):
+    assert re.search("EPSG:32633.*EPSG:32733", warnings_of(read("UTM zone 33\nx,y", "{e},{n}")))
 
 
 def test_a_datum_in_a_title_applies_only_where_it_is_used(read):
@@ -250,3 +257,8 @@ def test_unknown_names_are_refused_with_an_option_that_reads_them(read):
 )
 def test_the_ids_tell_the_rows_apart(read, header, row):
     assert read(f"{header},x,y", row + ",{x},{y}").ids == [f"p{k}" for k in range(len(PLOT_M))]
+
+
+def test_rising_numbers_are_ids_and_a_reading_is_not(read):
+    field = read("Site,depth,Trap,x,y", "{half},{any},{k}0,{x},{y}")
+    assert field.ids == ["10", "20", "30", "40", "50", "60"]

@@ -25,7 +25,9 @@ def id_candidates(
         cells = first_cells(i)
         if len(set(cells)) < max(len(cells), 1) or any(map(_MEASUREMENT.fullmatch, cells)):
             return False
-        return i == 0 or (len(cells) > 1 and all(map(_LABEL.fullmatch, cells)))
+        rising = all(map(str.isdecimal, cells)) and cells == sorted(cells, key=float)
+        labels = all(map(_LABEL.fullmatch, cells))
+        return i == 0 or (len(cells) > 1 and labels) or (len(cells) > 3 and rising)
 
     plain = [name.strip().casefold() for name in names]
     named = [

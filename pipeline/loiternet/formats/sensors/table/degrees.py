@@ -24,7 +24,9 @@ _COMPASS = {
     "O": "O",  # west in some languages and east in others, so it is never read
 }
 # In these, the letter is no direction: "Latitude(s)", "tree's", "w/ GPS", "(-W)".
-_NOT_A_DIRECTION = re.compile(r"(?<=\w)\(s\)|(?i:['’]s\b|\bw/(?!e\b)|.*(neg|minus|\(-|-\)|<).*)")
+_NOT_A_DIRECTION = re.compile(
+    r"(?<=\w)\(s\)| w (?=[A-Z])|(?i:['’]s\b|\bw/(?!e\b)|[ _][sw]\d|.*(neg|minus|\(-|-\)|<).*)"
+)
 _AFTER_DIRECTION = PLAIN | {"", "positive", "of", "ddmm", "dddmm", "dms"}
 _WHOLE = re.compile(r"[NSEW]? *[+-]?\d+([.,]0*)? *[°']? *[NSEW]?")
 
@@ -206,7 +208,7 @@ def _counts_backward(role: str, name: str, partner: str) -> bool:
     """
     minus, plus = _DIRECTIONS[role]
     paired = re.search(r"\([ew]\)", partner)  # then "lat(s)" is no plural
-    text = name if paired else _NOT_A_DIRECTION.sub("", name)
+    text = name if paired else _NOT_A_DIRECTION.sub(" ", name)
     own = set(words(text)) - set(words(partner) if partner != name else ())
     phrases = [(*words(phrase), "") for phrase in re.split(r"[,()\[\]]", text)]
     plain = {word for one in phrases for word, after in pairwise(one) if after in _AFTER_DIRECTION}

@@ -128,6 +128,7 @@ class System:
         units = {str(stated.unit) for stated in known}
         accuracies = [j for j, one in enumerate(layout.names) if ACCURACY & set(words(one))]
         their_words = {word for j in accuracies for word in words(layout.names[j])}
+        their_words |= {"horizontal", "horiz"} if accuracies else set()
         of_accuracy = i - 1 in accuracies or their_words.intersection(words(name))
         named = names_position(name) and not of_accuracy
         if named and not unknown:
@@ -230,8 +231,8 @@ class System:
         if given is not None:
             return Stated(unit=said.unit)
         crs, other = (geodesy.crs_of(stated, middle[1]) for stated in (said, mentioned))
-        if is_geographic(crs) and not degrees:  # x and y may find their zone in a column
-            return said
+        if not degrees and (is_geographic(crs) or (said.zone and not crs)):
+            return said if on_grid else said._replace(zone=None)  # a column may tell the rest
         if is_on_earth(crs) and _fits(crs, middle * scale_to(crs, said.unit), degrees, on_grid):
             return Stated(crs.srs, unit=said.unit) if crs.is_projected else Stated(datum=crs.srs)
         if is_on_earth(other) and other.is_geographic == degrees and other != parse_crs(WGS84):

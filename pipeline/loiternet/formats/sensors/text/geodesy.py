@@ -80,7 +80,7 @@ def stated_in(text: str) -> Stated:
     >>> stated_in("Easting (NAD83, UTM zone 14N, feet)")
     Stated(crs=None, datum='EPSG:4269', zone='14N', unit='ft')
     """
-    upper = text.upper()
+    upper = re.sub(r"[ ,(]+(NORTH|SOUTH)(\)|ERN HEMI\w*)", r" \1", text.upper())
     codes = re.findall(r"EPSG(?:[ _]CODE)?[\W_]{0,3}(\d{4,5})", upper)
     codes += [code for name, code in _GRIDS.items() if re.search(rf"{name}(?!-\d)", upper)]
     zone = re.search(rf"(?:UTM|MGA|ZONE)[ _:=,-]*({_ZONE})(?![A-Z0-9]|\.\d)", upper)
@@ -122,7 +122,7 @@ def stated_by_cell(cell: str, name: str) -> Stated:
         return Stated(unit=unit_in(cell, alone=True))
     if subject == "zone":
         return Stated(zone=cell if split_zone(cell)[0] else None)
-    if re.fullmatch(r"\d{4,5}(\.0)?", cell) and {"epsg", "srid", "crs", "srs"} & set(words(name)):
+    if re.fullmatch(r"\d{4,5}(\.0)?", cell) and subject == "crs":
         cell = f"EPSG:{cell.removesuffix('.0')}"
     found = stated_in(cell)
     datum = datum_named(cell) or found.datum

@@ -13,7 +13,7 @@ _HEDGE = re.compile(r"(?i)\b(not\b|convert|transform|reproject|original|former|p
 _FARM_ZONE = re.compile(r"(?i)\b(?!utm|mga|in\b|north|south)[a-z]+ zone")
 _FULL_NAME = re.compile(r"\w+\d[\w()]* / [^;,]+")  # such as NAD83 / Oregon North (ft)
 _AXES = {"x", "y", "easting", "northing", "horizontal"}
-_COORDINATES = known.COORDINATES | known.GRIDS | _AXES | {"epsg", "plane"}
+_COORDINATES = known.COORDINATES | known.GRIDS | _AXES | {"epsg", "plane", "grid"}
 _NOT_UNITS = {"in", "yard", "mile", "mi"}  # "Traps in yard", "Location: Mile End"
 _HEIGHTS = known.ELEVATION | {"heights", "vertical"}
 _FILLERS = (known.PLAIN | _COORDINATES | _HEIGHTS) | {
@@ -46,7 +46,7 @@ def _plain(lines: Sequence[str]) -> str:
 
 def _unit_of(subjects: frozenset[str], text: str) -> str | None:
     """Find a unit that follows its subject, as in "x and y are in feet", or that is of "all"."""
-    for clause in re.split(r";|\.\s", text):
+    for clause in re.split(r";|\.\s| - (?=[Uu]nit)", text):
         run: list[str] = []  # the words since the last that had nothing to do with a position
         for count, word in enumerate(words(geodesy.without_accuracies(clause)), 1):
             run.append(word)

@@ -9,8 +9,8 @@ def _set(text: str) -> frozenset[str]:
 KINDS = {
     "degrees": {
         "lat": _set(
-            "lat lati latitude latitud latitudine breitengrad breedtegraad breddegrad breddgrad "
-            "leveysaste широта"
+            "lat latt lati latitude latitud latitudine breitengrad breedtegraad breddegrad "
+            "breddgrad leveysaste широта"
         ),
         "lon": _set(
             "lon long lng longi longitude longitud longitudine langengrad laengengrad lengtegraad "
@@ -18,10 +18,15 @@ KINDS = {
         ),
     },
     "compass": {
-        "x": _set("east easting eastings eastin rechtswert rechts ostwert ost oost este leste"),
-        "y": _set("north northing northings norting hochwert hoch nordwert nord noord norte"),
+        "x": _set(
+            "east easting eastings eastng esting estings rechtswert rechts ostwert ost oost este "
+            "leste"
+        ),
+        "y": _set(
+            "north northing northings northng norting hochwert hoch nordwert nord noord norr norte"
+        ),
     },
-    "axes": {"x": _set("x"), "y": _set("y")},
+    "axes": {"x": _set("x abscisse"), "y": _set("y ordonnee")},
     # The last two kinds also name other things: a width and a length, or an estimate and nitrogen.
     "sizes": {
         "lat": _set("breite breedte bredde szerokosc sirka leveys szelesseg"),
@@ -38,7 +43,7 @@ PARTS = {
 HEMISPHERE = _set("hem hemi hemisphere hemisferio ns ew")
 COORDINATES = _set(
     "coord coords coor coordinate coordinates coordenada coordenadas coordonnees coordinata koord "
-    "koordinate koordinaten position positions location locations xy utm"
+    "koordinate koordinaten cord position positions location locations xy utm"
 )
 GRIDS = _set("utm mga nztm nzmg bng osgb itm gk rd lv")
 # These say how a position is written, and nothing of whose it is.
@@ -48,7 +53,7 @@ PLAIN = (ROLES | COORDINATES | GRIDS | PARTS["degrees"]) | _set(
 )
 ACCURACY = _set(
     "err error errors sd std stdev sigma accuracy accurate acc hacc uncertainty precision rms rmse "
-    "tolerance resolution nearest genauigkeit"
+    "hrms drms cep unc epe tolerance resolution nearest genauigkeit"
 )
 # What a column may say of the coordinates, by the words that its name has for it.
 SUBJECTS = {
