@@ -9,19 +9,11 @@ import numpy as np
 
 from loiternet.config.schema import FileField
 from loiternet.errors import InputError
-from loiternet.formats.frames import (
-    LOCAL,
-    WGS84,
-    Frame,
-    is_geographic,
-    is_on_earth,
-    is_within,
-    parse_crs,
-    transform,
-)
+from loiternet.formats import frames
+from loiternet.formats.frames import LOCAL, WGS84, Frame, is_geographic, parse_crs, transform
 from loiternet.formats.sensors.files import read_points
 from loiternet.formats.sensors.points import Points, ReadOptions, check_count, some
-from loiternet.formats.sensors.text.geodesy import scale_to, unit_note
+from loiternet.formats.sensors.text.geodesy import scale_to, unit_note, unit_of_axes
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
 from loiternet.model.arrays import FloatArray, as_complex
 
@@ -36,6 +28,7 @@ class Field:
     ids: list[str]
     frame: Frame
     notes: list[str]
+    elevation_m: FloatArray | None = None  # of the ground at each sensor; NaN where a row has none
 
     def sink_m(self, sink: Sequence[float] | None) -> FloatArray:
         """Place the sink: latitude, longitude for a geographic field, else x, y.
@@ -89,7 +82,10 @@ def field_from_array(array: Any, options: ReadOptions) -> Field:
 
 
 def read_study_field(settings: FileField) -> tuple[Field, FloatArray]:
-    options = ReadOptions(**{one.name: getattr(settings, one.name) for one in fields(ReadOptions)})
+    """The study's model is flat, so heights are not read."""
+    names = [one.name for one in fields(ReadOptions) if one.name != "elevation_column"]
+    given = {name: getattr(settings, name) for name in names}
+    options = ReadOptions(**given, elevation_column="none")
     try:
         field = read_sensors(Path(settings.path), options)
         return field, field.sink_m(settings.sink)
@@ -112,7 +108,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     crs, notes = points.crs, points.notes
     xy = np.where(np.abs(points.xy) < _LARGEST_COORDINATE, points.xy, np.nan)
     bad = np.isnan(xy).any(axis=1)
-    if crs is None and not points.has_unit and looks_like_degrees(xy):
+    if crs is None and not points.unit and looks_like_degrees(xy):
         raise InputError(
             "it states no CRS, and looks like degrees. Add --crs EPSG:4326 or --crs local."
         )
@@ -121,7 +117,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1) & (crs is not LOCAL)
 
     frame, lonlat = Frame(), xy
-    if is_on_earth(crs):
+    if frames.is_on_earth(crs):
         lonlat = transform(xy, crs, WGS84)
         off_earth = ~bad & ~(np.abs(lonlat) <= (360, 90)).all(axis=1)
         if 2 * off_earth.sum() > (~bad).sum():
@@ -155,7 +151,12 @@ def _field(points: Points, options: ReadOptions) -> Field:
         )
     count = f"Read {len(points_m):,} sensor(s), over {extent_m[0]:,.0f} by {extent_m[1]:,.0f} m."
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
-    return Field(points_m, ids, frame, [count, *notes, *_whereabouts(frame)])
+    elevation_m, height_notes = None, []
+    if heights := points.heights:
+        heights = heights._replace(shared_unit=points.unit or unit_of_axes(crs))
+        elevation_m, height_notes = heights.read(keep, options)
+    notes = [count, *notes, *_whereabouts(frame), *height_notes]
+    return Field(points_m, ids, frame, notes, elevation_m)
 
 
 def _apply_units(points: Points, options: ReadOptions) -> None:
@@ -164,9 +165,9 @@ def _apply_units(points: Points, options: ReadOptions) -> None:
         return
     if is_geographic(points.crs):
         points.notes.append("Warning: --units has no effect on latitude and longitude.")
-    elif not points.has_unit:
+    elif not points.unit:
         points.xy = points.xy * scale_to(points.crs, options.units)
-        points.has_unit = True
+        points.unit = options.units
         points.notes.append(unit_note(points.crs, options.units))
 
 
@@ -235,9 +236,10 @@ def _skip_or_refuse(
 def _whereabouts(frame: Frame) -> list[str]:
     if frame.crs is None:
         return ["CRS: none, so bare metres with no missions. If the file has one, add --crs."]
-    lon, lat = transform(np.zeros((1, 2)), frame.crs, WGS84)[0]
+    centre_m = np.zeros((1, 2))
+    lon, lat = transform(centre_m, frame.crs, WGS84)[0]
     place = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
     notes = [f"CRS: {frame.source.name}. The field lies at {place}; check that it should."]
-    if not is_within(frame.source, transform(np.zeros((1, 2)), frame.crs, frame.source)[0], 3):
+    if not frames.is_within(frame.source, transform(centre_m, frame.crs, frame.source)[0], 3):
         notes.append("Warning: that is outside the area of this CRS. Check --crs and --columns.")
     return notes

@@ -1,6 +1,7 @@
 """What every reader is asked, and what it returns."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,8 +12,6 @@ from loiternet.model.arrays import FloatArray
 
 MAX_FILE_BYTES = 300_000_000
 _BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "-"})
-_ID_NAMES = re.compile(r"(^|[^a-z])(name|label|number|no|nr|code|sensor|station|node|site)$|id\d*$")
-_NOT_IDS = re.compile(r"(acid|humid|valid|grid|solid|liquid|centroid)$")
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,7 @@ class ReadOptions:
     decimal: str | None = None
     skip_bad_rows: bool = False
     units: str | None = None
+    elevation_column: str | None = None  # "none" ignores heights
 
 
 @dataclass
@@ -38,11 +38,12 @@ class Points:
     rows: Sequence[int]  # where each point stands in the file
     row_word: str
     crs: Any = None  # that of --crs, or else the file's; LOCAL or None for bare metres
-    has_unit: bool = False  # whether a unit was stated, and `xy` has been converted from it
+    unit: str | None = None  # one that was stated, and from which `xy` has been converted
     notes: list[str] = field(default_factory=list)
     flaws: dict[int, str] = field(default_factory=dict)  # what some bad rows hold
     advice: str = ""  # on those rows, if their cause can be told
     swap_advice: str = "Swap the two coordinates in the file."
+    heights: Any = None  # a `Heights`, if the file has columns
 
 
 def check_count(points: int) -> None:
@@ -69,6 +70,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def as_option(flag: str, value: str) -> str:
+    """Write an option so that it is safe to paste into a shell."""
+    return f"{flag} {shlex.quote(value.strip())}"
+
+
 def find_name(names: Sequence[str], wanted: str, option: str) -> int:
     """Find a column or layer by its name in any case, or by its number from 1."""
     for same in (str.strip, lambda name: name.strip().casefold()):
@@ -81,29 +87,6 @@ def find_name(names: Sequence[str], wanted: str, option: str) -> int:
         f"{option} names {quoted(wanted)}, which matches {'several' if matches else 'none'} of "
         f"{some([quoted(name.strip()) for name in names], 20)}. Give one's name or its number."
     )
-
-
-def id_candidates(names: Sequence[str], options: ReadOptions) -> list[int]:
-    """Return the columns that may hold the ids."""
-    if options.id_column is not None:
-        return [find_name(names, str(options.id_column), "--id-column")]
-    plain = [name.strip().casefold() for name in names]
-    found = [
-        i for i, name in enumerate(plain) if _ID_NAMES.search(name) and not _NOT_IDS.search(name)
-    ]
-    return sorted(found, key=lambda i: plain[i] not in ("id", "name"))[:4]
-
-
-def choose_ids(columns: dict[str, list[str]], count: int) -> tuple[list[str], str]:
-    """Take the column that best tells the points apart. Return the ids, and a note."""
-    distinct = {
-        name: len({v.casefold() for v in values} - _BLANKS) for name, values in columns.items()
-    }
-    if not any(distinct.values()):
-        return [str(i + 1) for i in range(count)], "Ids: numbered from 1, in the order read."
-    name = next(name for name in columns if distinct[name] >= 0.9 * max(distinct.values()))
-    ids = [value or f"#{i + 1}" for i, value in enumerate(columns[name])]
-    return ids, f"Ids: {name}."
 
 
 def is_missing(text: str) -> bool:
