@@ -265,3 +265,8 @@ def test_the_launch_sheet_names_the_site_that_it_is_for(tmp_path):
 def test_batteries_that_do_not_last_until_the_network_is_whole_get_a_warning(tmp_path):
     _, said = export(replace(ORCHARD, battery_j=ORCHARD.battery_j / 3), tmp_path)
     assert "Warning: the network would be whole" in said
+
+
+def test_remarks_are_paragraphs_of_the_launch_sheet():
+    files, _ = writer.plan_missions(pair(), remarks=["Mind the mast.", "Mind the hill."])
+    assert {"Mind the mast.", "Mind the hill."} <= set(files["launch.txt"].split("\n\n"))

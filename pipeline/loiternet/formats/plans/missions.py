@@ -5,7 +5,7 @@ loiter, and is flown when the operator skips to it.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,11 @@ class Item(NamedTuple):
     params: list[float]  # four of the command's own, then latitude, longitude and altitude
 
 
-def plan_missions(plan: Plan) -> tuple[dict[str, str], list[str]]:
-    """Return the files, and what the operator should know. A plan unfit to fly gets no files."""
+def plan_missions(plan: Plan, remarks: Sequence[str] = ()) -> tuple[dict[str, str], list[str]]:
+    """Return the files, and what the operator should know. A plan unfit to fly gets no files.
+
+    `remarks` are further paragraphs for the launch sheet.
+    """
     try:
         radius_m = plan.orbits.radius_m
         if (radius_m % 1).any() or radius_m.min() < 2:  # ArduPlane takes 1 to mean WP_LOITER_RAD
@@ -64,7 +67,8 @@ def plan_missions(plan: Plan) -> tuple[dict[str, str], list[str]]:
         return {}, [f"Warning: no missions are written, since {reason}"]
     times, numbers = timetable(plan, transit), _item_numbers(_items(plan, 0, transit))
     notes = [*_notes(plan, transit), launch_sheet.network_times(plan, times)]
-    files[launch_sheet.NAME] = launch_sheet.launch_sheet(plan, transit, times, numbers, notes)
+    opening = [*notes, *remarks]
+    files[launch_sheet.NAME] = launch_sheet.launch_sheet(plan, transit, times, numbers, opening)
     in_order = f"{launch_sheet.NAME} gives the order of launch, the heading and the way home."
     return files, [*notes, in_order]
 
