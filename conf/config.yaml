@@ -37,9 +37,10 @@ robust:  # shorter names for the rules in problem/robust.yaml
 
 flight:  # for the missions that `loiternet plan` writes
   autopilot: ardupilot
-  site_elevation_m: null
+  site_elevation_m: null  # null: that of the ground at the sink, if heights are known
   height_step_m: 20.0
   ceiling_m: 120.0
+  clearance_m: 20.0
 
 study:
   cell_time_limit_s: 1800.0  # for one cell of your own code; null is no limit

@@ -4,4 +4,4 @@ tolerance:
   position_m: 5.0
   wind_m_s: 0.0
 radio:
-  interference_range_m: 440.0
+  interference_range_m: twice_link_range

@@ -4,5 +4,5 @@ traffic:
   upload_s: 0.01
 radio:
   goodput_bit_s: 5000000.0
-  interference_range_m: 440.0
+  interference_range_m: twice_link_range
   sink_height_m: 0.0

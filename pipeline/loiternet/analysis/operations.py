@@ -13,6 +13,7 @@ from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import RULES
 from loiternet.model.plan import SINK, Plan
 from loiternet.planning.traffic.contacts import climb_m
+from loiternet.planning.traffic.flows import SPACINGS
 from loiternet.verifier.distance import closest_approach_m, distance_range_m
 from loiternet.verifier.routes import check_routes
 from loiternet.verifier.rules import verify
@@ -20,12 +21,13 @@ from loiternet.verifier.violation import Violation
 
 CAVEAT = (
     "The links rest on the phases, which on ArduPlane the script uav-NNN.lua keeps. It has been "
-    "flown in the simulator only, and no real aircraft has flown it. Launch, landing, terrain and "
-    "airspace are the operator's."
+    "flown in the simulator only, and no real aircraft has flown it. Launch, landing, obstacles "
+    "and airspace are the operator's."
 )
 # Default limits: least and greatest airspeed in m/s, and bank in degrees.
 _AUTOPILOTS = {"ArduPlane": (9, 22, 45), "PX4": (10, 20, 50)}
 _SLACK_STEP_S = 0.01
+_SPACING_SLACK = 0.02  # the share of a spacing that rounding a plan to whole metres may take
 _TRIED = (0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)  # seconds, metres or metres a second
 
 
@@ -157,7 +159,24 @@ def cautions(plan: Plan) -> list[str]:
             f"UAVs, {too_long[0].message} by {too_long[0].excess:.1f} m. Set radio.sink_height_m "
             "to plan for the true distance."
         )
-    return found
+    return [*found, *crowding(plan)]
+
+
+def crowding(plan: Plan) -> list[str]:
+    """Warn if the routes of a plan with traffic lack the wider spacing that the planner seeks."""
+    p = plan.parameters
+    if p.reading_bytes is None or p.interference_range_m is None:
+        return []
+    wanted_m = min(SPACINGS) * p.link_range_m
+    spaced = replace(plan, parameters=replace(p, interference_range_m=wanted_m))
+    short_m = max((v.excess for v in check_routes(spaced) if v.rule == "interference"), default=0)
+    if short_m <= _SPACING_SLACK * wanted_m:
+        return []
+    return [
+        f"There was no room to keep other senders {wanted_m:,.0f} m from each receiver, and one "
+        f"comes within {wanted_m - short_m:,.0f} m. Their signals add up, so data may be lost. "
+        "`loiternet simulate` says how much. Smaller readings leave more room."
+    ]
 
 
 def _links_to_a_ground_sink(plan: Plan) -> list[Violation]:

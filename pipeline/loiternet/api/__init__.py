@@ -18,6 +18,7 @@ from loiternet.model.plan import MAX_FLEET, Objective, Plan
 from loiternet.verifier.rules import verify
 
 if TYPE_CHECKING:
+    from loiternet.config.schema import Config
     from loiternet.planning.contract import Planner
 
 StrPath = str | os.PathLike[str]
@@ -40,6 +41,8 @@ def plan(
     decimal: Literal["point", "comma"] | None = None,
     skip_bad_rows: bool = False,
     units: str | None = None,
+    elevation_column: str | None = None,
+    terrain: StrPath | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Plan:
     """Return a verified plan for a field of sensors.
@@ -61,12 +64,17 @@ def plan(
         id_column, layer, encoding, decimal: Settle those, where a file leaves them in doubt.
         skip_bad_rows: Leave out rows with no usable position, where they would stop the reading.
         units: Of x and y, such as "m", "ft" or "km", whatever the file says.
+        elevation_column: Which holds the elevation of the ground, or "none" to ignore heights.
+        terrain: A raster of elevations, such as a GeoTIFF. It replaces the sensors' own heights.
         progress: Is told what was read and what is being tried. Without it, what deserves a
             warning is issued as one.
 
+    If no one altitude serves the ground, the plan is for flat ground, and a warning says so.
     Raises InputError for bad input, and NoPlanError when the search finds no plan.
     """
     # Imported here, so that `load` and `verify` start without the compiler and the readers.
+    from loiternet.api.ground import read_ground
+    from loiternet.api.over_ground import plan_on_flat_ground, plan_over
     from loiternet.api.request import Request
     from loiternet.config.convert import site
     from loiternet.formats.sensors import ReadOptions, field_from_array, read_sensors
@@ -82,21 +90,34 @@ def plan(
         raise InputError(f"a fleet has 1 to {MAX_FLEET} UAVs, not {uavs!r}")
     request, say = Request.of(overrides, method, battery_j), progress or _warn_only
 
-    options = ReadOptions(crs, columns, id_column, layer, encoding, decimal, skip_bad_rows, units)
+    options = ReadOptions(
+        crs, columns, id_column, layer, encoding, decimal, skip_bad_rows, units, elevation_column
+    )
     if isinstance(sensors, str | os.PathLike):
         field = read_sensors(Path(sensors), options)
     else:
         field = field_from_array(sensors, options)
     sink_m, georeferenced = field.sink_m(sink), field.frame.crs is not None
-    for note in (*field.notes, *(f"Warning: {one}" for one in request.warnings(georeferenced))):
+    for note in field.notes:
         say(note)
     say("Sink: at the centre of the field." if sink is None else "Sink: as given.")
+    ground = read_ground(field, sink_m, None if terrain is None else Path(terrain), request, say)
+    for warning in request.warnings(georeferenced, ground is not None):
+        say(f"Warning: {warning}")
     say("Planning. The first run after an install compiles the planner first.")
-    with interrupts_unwrapped():
-        found = request.plan(
-            field.points_m, sink_m, uavs and int(uavs), objective, georeferenced, say
+
+    def plan_under(config: "Config") -> Plan:
+        with interrupts_unwrapped():
+            found = replace(request, config=config).plan(
+                field.points_m, sink_m, uavs and int(uavs), objective, georeferenced, say
+            )
+        return replace(
+            found, sensor_ids=field.ids, crs=field.frame.crs, site=site(config), ground=ground
         )
-    return replace(found, sensor_ids=field.ids, crs=field.frame.crs, site=site(request.config))
+
+    if ground is None:
+        return plan_on_flat_ground(request.config, plan_under, say)
+    return plan_over(ground, np.vstack([field.points_m, sink_m]), request, plan_under, say)
 
 
 def _warn_only(line: str) -> None:
@@ -119,6 +140,7 @@ def save(
     """
     from loiternet.analysis.operations import uav_table
     from loiternet.formats.plans import geojson, missions, sheets
+    from loiternet.formats.plans.clearance import ground_remark
     from loiternet.formats.plans.folder import PAGE, replace_files
     from loiternet.views.page import plan_page
 
@@ -131,10 +153,11 @@ def save(
         **sheets.plan_sheets(plan, uavs),
     }
     notes: list[str] = []
+    on_the_ground = ground_remark(plan)
     if plan.crs is not None:
-        flown, notes = missions.plan_missions(plan)
+        flown, notes = missions.plan_missions(plan, [on_the_ground])
         files |= {geojson.NAME: geojson.plan_geojson(plan, uavs), **flown}
-    files[PAGE] = plan_page(plan, uavs, plan_json.sensor_ids(plan), title, notes)
+    files[PAGE] = plan_page(plan, uavs, plan_json.sensor_ids(plan), title, notes, on_the_ground)
     for note in notes:
         (progress or _warn_only)(note)
     return replace_files(Path(folder), files)

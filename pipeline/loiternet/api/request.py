@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from loiternet.api.altitude import under_the_ceiling
 from loiternet.config import convert
 from loiternet.config.compose import compose, template_folder, validate
 from loiternet.config.schema import Config
@@ -35,7 +36,7 @@ _STUDY_ONLY = (
     "fields",
     "aircraft.battery_spread",
 )
-_MISSIONS_ONLY = ["flight.autopilot", "flight.height_step_m", "flight.ceiling_m"]
+_NO_MISSIONS = "on a field with no CRS, which gets no missions"
 
 
 def _require_papers_rules(config: Config) -> None:
@@ -83,23 +84,27 @@ class Request:
         assert isinstance(method, str) or callable(method)
         return cls(config, named, method, battery_j)
 
-    def warnings(self, georeferenced: bool) -> Iterator[str]:
+    def warnings(self, georeferenced: bool, has_ground: bool) -> Iterator[str]:
         """Yield a word on each setting that contradicts another, or that can have no effect."""
-        yield from convert.warnings_about(self.config)
+        on_flat_ground = under_the_ceiling(self.config)
+        yield from convert.warnings_about(on_flat_ground)
         radio = self.config.radio
+        ceiling_matters = georeferenced or has_ground or on_flat_ground != self.config
         for sections, idle, why in (
             (["joint"], self.method != "joint", "unless the method is joint"),
             (["solver"], self.method != "paper", "unless the method is paper"),
             (["aircraft.battery_j"], self.battery_j is not None, "with --batteries"),
-            (_MISSIONS_ONLY, not georeferenced, "on a field with no CRS, which gets no missions"),
+            (["flight.autopilot"], not georeferenced, _NO_MISSIONS),
+            (["flight.height_step_m", "flight.ceiling_m"], not ceiling_matters, _NO_MISSIONS),
+            (["flight.clearance_m"], not has_ground, "unless heights are known: see --terrain"),
             (
                 ["aircraft.airframe.air_density_kg_m3"],
-                self.config.flight.site_elevation_m is not None,
+                has_ground or self.config.flight.site_elevation_m is not None,
                 "once flight.site_elevation_m gives the air",
             ),
             (
                 ["radio.environment", "radio.max_path_loss_db", "radio.carrier_hz"],
-                radio.coverage_radius_m and radio.altitude_m,
+                radio.coverage_radius_m and radio.altitude_m and not has_ground,
                 "once the coverage radius and the altitude are both set",
             ),
         ):
@@ -127,10 +132,19 @@ class Request:
             planner=resuming(None, 1, True) if resuming else self._planner(),
             resuming=resuming,
             seed=config.seed,
-            stricter=partial(convert.with_margins, config=config),
+            stricter=self._stricter,
             whole_metres=georeferenced,
         )
-        return Job(attempts, say).run(self._periods(), n_uavs, config.mission.max_period_s)
+        return Job(attempts, say).run(self.periods(), n_uavs, config.mission.max_period_s)
+
+    def _stricter(self, p: Parameters) -> Parameters:
+        """Add the margins. Advice on a longer link must hold with the range that follows it."""
+        radio = self.config.radio
+        follows = radio.interference_range_m == 2 * radio.link_range_m
+        is_longer = p.link_range_m > radio.link_range_m
+        if follows and is_longer and "radio.interference_range_m" not in self.named:
+            p = replace(p, interference_range_m=2 * p.link_range_m)
+        return convert.with_margins(p, self.config)
 
     def _planner(self) -> Planner:
         if not isinstance(self.method, str):
@@ -152,7 +166,7 @@ class Request:
 
         return planner
 
-    def _periods(self) -> list[Parameters]:
+    def periods(self) -> list[Parameters]:
         """Return the rules under each period that may be used, the preferred one first."""
         config, longest_s = self.config, self.config.mission.max_period_s
         p = convert.true_parameters(config, config.mission.deadline_s)

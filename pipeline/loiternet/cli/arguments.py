@@ -18,8 +18,10 @@ common settings (docs/configuration.md lists them all):
   mission.deadline_s=120        time for data to reach the sink
   radio.link_range_m=300        range between aircraft, and to the sink
   radio.coverage_radius_m=200   range to the sensors
+  radio=long_range              an illustrative uplink of 2 km, and a mesh of 1 km
   tolerance=flight              hold with errors of 0.5 s and 5 m, in a wind of 3 m/s
   flight.site_elevation_m=900   plan for the air at this height above sea level
+  flight.clearance_m=30         least height above the ground, where that is known
   flight.autopilot=px4          missions for PX4, which cannot keep the schedule
   joint.min_separation_m=50     least distance between any two aircraft
   joint.effort=4                search four times as long
@@ -81,6 +83,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="J,J,...",
         help="each aircraft's energy in joules, if they differ",
     )
+    add("--terrain", metavar="FILE", help="elevations: a GeoTIFF, an SRTM .hgt or another raster")
     add = plan.add_argument_group("reading the file").add_argument
     add("--crs", help="the file's CRS, such as EPSG:28992, or `local` for bare metres")
     add(
@@ -91,6 +94,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--units", metavar="UNIT", help="the unit of x and y, such as m, ft, us-ft, km or cm")
     add("--id-column", metavar="NAME", help="the column of sensor ids")
+    add(
+        "--elevation-column",
+        metavar="NAME",
+        help="the column of ground elevations, or `none` to ignore the file's heights",
+    )
     add("--layer", metavar="NAME", help="the sheet of a workbook, or the layer of a GeoPackage")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where 1,234 is in doubt")
@@ -193,7 +201,7 @@ def _add_simulate_options(parser: argparse.ArgumentParser) -> None:
         dest="extra_power_db",
         type=float,
         metavar="DB",
-        help="above the power that just reaches the plan's link range (default: 0)",
+        help="above the power at which the rate just reaches the link range (default: 0)",
     )
     add(
         "--sink-height",

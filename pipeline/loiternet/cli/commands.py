@@ -14,8 +14,10 @@ DONE, NO_PLAN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 def plan(file: str, out: str | None, **options: Any) -> int:
     from loiternet.analysis.age import age_at_sink_s
     from loiternet.analysis.capacity import capacity
+    from loiternet.analysis.ground import flat_ground_only
     from loiternet.analysis.loss import costliest_loss
     from loiternet.analysis.operations import CAVEAT, cautions, lifetime_in_wind_s, stands
+    from loiternet.formats.plans.clearance import ground_remark
     from loiternet.formats.plans.folder import written_earlier
 
     folder = Path(out or f"{Path(file).stem}-plan")
@@ -24,14 +26,18 @@ def plan(file: str, out: str | None, **options: Any) -> int:
     plan = loiternet.plan(file, progress=say, **options)
     p, relays = plan.parameters, plan.n_uavs - len(set(plan.assignment.tolist()))
     spare = f", {relays} of them serving no sensor" if relays else ""
+    is_flat_only = flat_ground_only(plan) is not None
+    verdict = "Plan for flat ground only" if is_flat_only else "Verified plan"
     say(
-        f"\nVerified plan: {plan.n_uavs} UAV(s){spare}"
+        f"\n{verdict}: {plan.n_uavs} UAV(s){spare}"
         f", {p.period_s:g} s per lap, at an altitude of {p.altitude_m:.1f} m.\n"
         f"Power: {plan.mean_power_w:.1f} W per UAV, {plan.floor_gap_pct:.1f}% above the floor of "
         f"{p.floor_w:.1f} W.\nLifetime: {plan.lifetime_s:.0f} s."
     )
     if p.wind_tolerance_m_s:
         say(f"In a wind of {p.wind_tolerance_m_s:g} m/s: {lifetime_in_wind_s(plan).min():.0f} s.")
+    if not is_flat_only:  # that has had its warning
+        say(ground_remark(plan))
     say(stands(plan))
     say(capacity(plan))
     age = age_at_sink_s(plan)
@@ -57,6 +63,7 @@ def plan(file: str, out: str | None, **options: Any) -> int:
 
 
 def verify(file: str, overrides: list[str]) -> int:
+    from loiternet.analysis.ground import flat_ground_only
     from loiternet.analysis.operations import rules_applied
     from loiternet.formats.plans.plan_json import read_plan
 
@@ -65,7 +72,7 @@ def verify(file: str, overrides: list[str]) -> int:
         from loiternet.analysis.capacity import with_reading_bytes
         from loiternet.config.convert import tolerances_named
 
-        rules = replace(plan.parameters, **tolerances_named(overrides))
+        rules = replace(plan.parameters, **tolerances_named(overrides, plan.parameters))
         plan = replace(with_reading_bytes(plan, rules.reading_bytes), parameters=rules)
     if unknown:
         print(
@@ -75,7 +82,11 @@ def verify(file: str, overrides: list[str]) -> int:
     if violations := loiternet.verify(plan):
         print(f"{file} fails verification:", *violations, sep="\n  ")
         return NO_PLAN
-    print(f"{file} holds: {plan.n_uavs} UAV(s), {len(plan.sensors_m):,} sensor(s).")
+    size = f"{plan.n_uavs} UAV(s), {len(plan.sensors_m):,} sensor(s)"
+    if reason := flat_ground_only(plan):
+        print(f"{file} has {size}.\nWarning: {reason}")
+    else:
+        print(f"{file} holds{' over its ground' if plan.ground else ''}: {size}.")
     return DONE
 
 

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import loiternet
+from loiternet.analysis.operations import crowding
 from loiternet.errors import InputError
 from loiternet.fingerprints import write_whole
 from loiternet.model.plan import SINK, Plan
 from loiternet.simulation import radio
 from loiternet.simulation.delivery import PASS_MARK, Delivery
 from loiternet.simulation.mobility import STEPS_PER_LAP, ns2_trace
+from loiternet.simulation.outlook import outlook
 from loiternet.simulation.replay import Conditions, replay
 
 _TRACED_LAPS = 10
@@ -41,6 +43,8 @@ def simulate(file: str, plot: Path | None, mobility_trace: Path | None, **chosen
     conditions = Conditions.of(plan, **chosen)
     setting = _describe(plan, conditions)
     say(setting)
+    for warning in (*crowding(plan), *outlook(plan, conditions)):
+        say(f"Warning: {warning}")
     delivery = replay(plan, conditions, say)
     outcome = _outcome(delivery, conditions)
     print(
@@ -85,7 +89,7 @@ def _write_trace(
 
 
 def _describe(plan: Plan, conditions: Conditions) -> str:
-    power_dbm = radio.power_dbm(plan.link_range_m).max() + conditions.extra_power_db
+    power_dbm = conditions.power_dbm(plan.link_range_m).max()
     fading = f"Nakagami fading with m = {conditions.fading_m:g}" if conditions.fading_m else None
     is_level = conditions.sink_height_m == plan.parameters.altitude_m
     height = "flight height" if is_level else f"a height of {conditions.sink_height_m:g} m"
@@ -122,12 +126,6 @@ def _details(plan: Plan, delivery: Delivery, conditions: Conditions) -> Iterator
         yield (
             f"{delivery.unrouted_bytes / 1e3:,.1f} kB in each lap has no route without UAV "
             f"{conditions.without}. Plan with tolerance.lost_uavs=1 to guard against that."
-        )
-    goodput_bit_s = radio.goodput_bit_s(conditions.rate_mbit_s)
-    if p.goodput_bit_s and p.goodput_bit_s > goodput_bit_s:
-        yield (
-            f"Warning: the plan assumes a goodput of {p.goodput_bit_s / 1e6:g} Mbit/s, and this "
-            f"rate gives about {goodput_bit_s / 1e6:.1f}."
         )
 
 

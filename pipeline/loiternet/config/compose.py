@@ -15,6 +15,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from pydantic import ValidationError
 
+from loiternet.config.interference import follow_the_link_range
 from loiternet.config.problem_files import add_listed_problems, read_problem
 from loiternet.config.schema import Config
 from loiternet.config.trees import Tree, leaves, put, under
@@ -133,6 +134,7 @@ def completed(tree: Tree, folder: Path) -> Tree:
     """Finish what Hydra has composed from `folder`."""
     _restore_walltime(tree.get("cluster", {}).get("options") or {}, folder)
     add_listed_problems(tree, folder)
+    follow_the_link_range(tree)
     return tree
 
 

@@ -14,7 +14,7 @@ from loiternet.config.schemes import Scheme
 from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.model.air import SEA_LEVEL_KG_M3
-from loiternet.model.channel import best_coverage, coverage_radius_m
+from loiternet.model.channel import Channel, best_coverage, coverage_radius_m
 from loiternet.model.parameters import OPTIONAL_RULES, Parameters
 from loiternet.model.plan import Site
 from loiternet.model.power import airframe_coefficients
@@ -40,7 +40,7 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
         coverage_radius_m=radio.coverage_radius_m or channel_radius_m(radio),
         c1=c1,
         c2=c2,
-        altitude_m=radio.altitude_m or best_coverage(*_channel(radio)).altitude_m,
+        altitude_m=radio.altitude_m or best_coverage(*channel(radio)).altitude_m,
         min_radius_m=aircraft.min_radius_m,
         min_speed_m_s=aircraft.min_speed_m_s,
         max_speed_m_s=aircraft.max_speed_m_s,
@@ -62,7 +62,7 @@ def true_parameters(config: Config, deadline_s: float) -> Parameters:
 
 
 def site(config: Config) -> Site:
-    return Site(**dict(config.flight))
+    return Site(*(getattr(config.flight, name) for name in Site._fields))
 
 
 def in_the_sites_air(p: Parameters, config: Config) -> Parameters:
@@ -81,28 +81,34 @@ def in_the_sites_air(p: Parameters, config: Config) -> Parameters:
     )
 
 
-def _channel(radio: Radio) -> tuple[str, float, float]:
-    return radio.environment, radio.max_path_loss_db, radio.carrier_hz
+def channel(radio: Radio) -> Channel:
+    return Channel(radio.environment, radio.max_path_loss_db, radio.carrier_hz)
 
 
 def channel_radius_m(radio: Radio) -> float:
     """Return R* by the channel, at the altitude that is set or else at the best one."""
     if radio.altitude_m is not None:
-        return coverage_radius_m(*_channel(radio), radio.altitude_m)
+        return coverage_radius_m(*channel(radio), radio.altitude_m)
     # The paper rounds the 155.04 m of its own channel.
-    return 155.0 if _channel(radio) == _PAPERS_CHANNEL else best_coverage(*_channel(radio)).radius_m
+    return 155.0 if channel(radio) == _PAPERS_CHANNEL else best_coverage(*channel(radio)).radius_m
 
 
 def warnings_about(config: Config) -> list[str]:
-    """Warn of a coverage radius that contradicts a channel or an altitude that was set too."""
-    radio, modelled_m = config.radio, channel_radius_m(config.radio)
-    changed = _channel(radio) != _PAPERS_CHANNEL or radio.altitude_m is not None
-    if not (changed and radio.coverage_radius_m) or abs(radio.coverage_radius_m - modelled_m) < 0.5:
-        return []
-    return [
-        f"radio.coverage_radius_m is {radio.coverage_radius_m:g} m, which is used, but this "
-        f"channel and altitude give {modelled_m:.1f} m. Set it to null to use that."
-    ]
+    """Warn of ranges that contradict other settings."""
+    radio, modelled_m, found = config.radio, channel_radius_m(config.radio), []
+    changed = channel(radio) != _PAPERS_CHANNEL or radio.altitude_m is not None
+    if changed and radio.coverage_radius_m and abs(radio.coverage_radius_m - modelled_m) >= 0.5:
+        found.append(
+            f"radio.coverage_radius_m is {radio.coverage_radius_m:g} m, which is used, but this "
+            f"channel and altitude give {modelled_m:.1f} m. Set it to null to use that."
+        )
+    if radio.interference_range_m and radio.interference_range_m < radio.link_range_m:
+        found.append(
+            f"radio.interference_range_m is {radio.interference_range_m:g} m, which is shorter "
+            f"than a link of {radio.link_range_m:g} m. A sender jams as far as it is heard, so "
+            f"data may be lost. Set it to {2 * radio.link_range_m:g}."
+        )
+    return found
 
 
 def with_margins(p: Parameters, config: Config) -> Parameters:
@@ -162,9 +168,10 @@ def scheme_parameters(
     return p
 
 
-def tolerances_named(overrides: Sequence[str]) -> dict[str, Any]:
+def tolerances_named(overrides: Sequence[str], own: Parameters) -> dict[str, Any]:
     """Return the parameters that overrides of `loiternet verify` set. The rest stay the plan's."""
-    config = validate(compose(template_folder() / "conf", overrides))
+    link_range = f"radio.link_range_m={own.link_range_m}"  # an interference range may follow it
+    config = validate(compose(template_folder() / "conf", [link_range, *overrides]))
     settings = {name: rule.setting for name, rule in OPTIONAL_RULES.items()}
     found: dict[str, float | None] = {}
     for key, _, value in (override.lstrip("+").partition("=") for override in overrides):

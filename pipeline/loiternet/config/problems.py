@@ -32,8 +32,13 @@ def settings_of(config: Config, problem: str) -> dict[str, Any]:
 
 def under_problem(config: Config, problem: str) -> Config:
     """Return the settings with those of a problem in their place."""
+    return with_settings(config, settings_of(config, problem))
+
+
+def with_settings(config: Config, settings: dict[str, Any]) -> Config:
+    """Return a copy with other values for some dotted keys."""
     changes: Tree = {}
-    for key, value in settings_of(config, problem).items():
+    for key, value in settings.items():
         put(changes, key, value)
     changed: Config = _updated(config, changes)
     return changed

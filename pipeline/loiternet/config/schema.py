@@ -3,6 +3,7 @@
 A default here is for a conf/ that was laid out before its key existed, and changes nothing there.
 """
 
+import copy
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -17,6 +18,7 @@ from pydantic import (
 )
 
 from loiternet.config.cluster import Cluster
+from loiternet.config.interference import follow_the_link_range
 from loiternet.config.schemes import FIRST_RELEASE, built_in
 from loiternet.config.section import (
     Count,
@@ -34,6 +36,7 @@ from loiternet.model.plan import MAX_FLEET, Objective
 from loiternet.model.rule import Rule
 
 MAX_SENSORS = 2_000_000
+LOWEST_SITE_M, HIGHEST_SITE_M = -500, 6000
 MAX_SLOTS_PER_PERIOD = 2000
 MAX_DEADLINE_SLOTS = 1_000_000
 
@@ -175,9 +178,10 @@ class Robust(Section):
 
 class FlightSettings(Section):
     autopilot: Literal["ardupilot", "px4"] = "ardupilot"
-    site_elevation_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
+    site_elevation_m: Annotated[float, Field(ge=LOWEST_SITE_M, le=HIGHEST_SITE_M)] | None = None
     height_step_m: Annotated[float, Field(ge=5, le=200)] = 20.0
     ceiling_m: Annotated[float, Field(ge=10, le=10_000)] = 120.0
+    clearance_m: Annotated[float, Field(ge=0, le=1000)] = 20.0
 
 
 class SolverSettings(Section):
@@ -267,6 +271,13 @@ class Config(Section):
     planners: dict[str, dict[str, Any]] = Field(default_factory=dict)
     measures: dict[str, dict[str, Any]] = Field(default_factory=dict)
     fields: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ranges_follow(cls, tree: Any) -> Any:
+        """A link range that is swept has a number only now, at one point of the sweep."""
+        follow_the_link_range(tree := copy.deepcopy(tree))
+        return tree
 
     @model_validator(mode="after")
     def _slots_fit(self) -> Self:

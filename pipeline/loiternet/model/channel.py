@@ -2,13 +2,14 @@
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from loiternet.model.arrays import ComplexArray, FloatArray
 
 LIGHT_M_S = 3e8  # rounded, as in the literature on this channel
+_NEAREST_M = 1e-3  # keeps a logarithm finite
 _ELEVATIONS_DEG = np.linspace(0, 90, 90_001)
 
 
@@ -31,6 +32,26 @@ ENVIRONMENTS = {
     "dense_urban": Environment(12.08, 0.11, 1.6, 23),
     "high_rise": Environment(27.23, 0.08, 2.3, 34),
 }
+
+
+class Channel(NamedTuple):
+    """The link from a sensor up to an aircraft. Distances are horizontal, and depths vertical."""
+
+    environment: str
+    max_path_loss_db: float
+    carrier_hz: float
+
+    def loss_db(self, distance_m: Any, depth_m: Any) -> FloatArray:
+        """Return the mean path loss."""
+        slant_m = np.maximum(np.hypot(distance_m, depth_m), _NEAREST_M)
+        free_space_db = 20 * np.log10(4 * math.pi * self.carrier_hz * slant_m / LIGHT_M_S)
+        elevation_deg = np.degrees(np.arctan2(depth_m, distance_m))
+        return free_space_db + ENVIRONMENTS[self.environment].excess_loss_db(elevation_deg)
+
+    def reach_m(self, depth_m: Any) -> FloatArray:
+        """Return R* at each depth, or 0 where even a sensor straight below is out of reach."""
+        edge_m = _edge_m(*self)  # its height only ever grows
+        return np.interp(depth_m, edge_m.imag, edge_m.real, left=0.0, right=0.0)
 
 
 class Coverage(NamedTuple):
@@ -66,5 +87,4 @@ def coverage_radius_m(
     >>> round(coverage_radius_m("suburban", 85, 2.5e9, altitude_m=120), 1)
     117.4
     """
-    edge_m = _edge_m(environment, max_path_loss_db, carrier_hz)  # its height only ever grows
-    return float(np.interp(altitude_m, edge_m.imag, edge_m.real, right=0.0))
+    return float(Channel(environment, max_path_loss_db, carrier_hz).reach_m(altitude_m))

@@ -6,6 +6,7 @@ from loiternet.model.arrays import FloatArray
 
 # By how much two aircraft may be out of step with the launch times, and still be kept apart.
 LAUNCH_SLACK_S = 10.0
+_SWING_RADII, _LEAST_SWING_M = 2, 90.0
 
 
 class Step(NamedTuple):
@@ -30,6 +31,11 @@ class Transit(NamedTuple):
     speed_m_s: float  # the true airspeed of all, so that none overtakes another
     low_m: float  # the height beneath the circles
     crossing_m: float  # the height above them
+
+
+def swing_m(climb_radius_m: float) -> float:
+    """How far from the centre of its climb an aircraft may swing, while fast from its take-off."""
+    return max(_SWING_RADII * climb_radius_m, _LEAST_SWING_M)
 
 
 def duration_s(steps: list[Step]) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from loiternet.model import air
 from loiternet.model.arrays import FloatArray, IntArray
+from loiternet.model.ground import Ground
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import Parameters
 
@@ -130,7 +131,7 @@ class FleetOption(NamedTuple):
 class Plan:
     """Who flies where and who relays when: all that is needed to check it.
 
-    The last three attributes are None unless the rule that needs them is on.
+    The attributes below are None unless the rule or the input that needs them is there.
 
     Attributes:
         route_bytes: (route,), how much of each lap's data takes each route of `routes`. With
@@ -140,6 +141,7 @@ class Plan:
         fallbacks: For each UAV, the routes that are used in its absence. Only what changes is
             held: a source that is named there has all of its routes replaced, and any other
             keeps its own. `routes_without` gives the whole set.
+        ground: The heights of the field. The planners and `verify` take the ground to be flat.
     """
 
     parameters: Parameters
@@ -159,6 +161,7 @@ class Plan:
     route_bytes: IntArray | None = None
     upload_start_s: FloatArray | None = None
     fallbacks: Fallbacks | None = None
+    ground: Ground | None = None
 
     @property
     def n_uavs(self) -> int:

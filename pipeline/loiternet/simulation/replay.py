@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loiternet.errors import InputError
+from loiternet.model.arrays import FloatArray
 from loiternet.model.plan import SINK, Plan, Route
 from loiternet.simulation import program, radio
 from loiternet.simulation.delivery import Delivery, Link
@@ -50,6 +51,10 @@ class Conditions(NamedTuple):
                 raise InputError(f"{requirement}.")
         return conditions
 
+    def power_dbm(self, range_m: FloatArray) -> FloatArray:
+        """Return the power of a sender that has this link range."""
+        return radio.power_dbm(range_m, self.rate_mbit_s) + self.extra_power_db
+
     def _requirements(self, n_uavs: int) -> Iterator[tuple[bool, str]]:
         yield self.reading_bytes >= 1, "--reading-bytes must be at least 1"
         rates = ", ".join(map(str, radio.RATES_MBIT_S))
@@ -81,16 +86,34 @@ def replay(
         raise InputError(f"UAV {absent} serves every sensor, so without it there is no data.")
     _require_room(plan, readings * size, conditions.laps)
 
-    in_use = plan.route_list() if absent is None else plan.routes_without(absent)
-    readings_on = plan.readings_on(in_use)
-    loaded = [
-        route._replace(bytes=math.ceil(round(share * size, 3)))
-        for route, share in zip(in_use, readings_on.tolist(), strict=True)
-    ]
-    unrouted_bytes = max(0, round((readings - readings_on.sum()) * size))
+    loaded = routes_replayed(plan, conditions)
+    readings_routed = plan.readings_on(_routes_in_use(plan, absent)).sum()
+    unrouted_bytes = max(0, round((readings - readings_routed) * size))
     lines = (" ".join(map(str, numbers)) for numbers in _input(plan, conditions, loaded))
     output = program.output_of("\n".join(lines), say)
     return _delivery(plan, loaded, conditions.laps, unrouted_bytes, output)
+
+
+def _routes_in_use(plan: Plan, absent: int | None) -> list[Route]:
+    return plan.route_list() if absent is None else plan.routes_without(absent)
+
+
+def routes_replayed(plan: Plan, conditions: Conditions) -> list[Route]:
+    """Return the routes that are in use, each with the bytes that it carries in the replay."""
+    in_use = _routes_in_use(plan, conditions.without)
+    return [
+        route._replace(bytes=math.ceil(round(share * conditions.reading_bytes, 3)))
+        for route, share in zip(in_use, plan.readings_on(in_use).tolist(), strict=True)
+    ]
+
+
+def offered_bytes(plan: Plan, routes: list[Route]) -> dict[LinkKey, float]:
+    """Return what these routes put on each link in a lap."""
+    offered: dict[LinkKey, float] = defaultdict(float)
+    for route in routes:
+        for link in _links_of(route, plan.parameters.slots_per_period):
+            offered[link] += route.bytes or 0
+    return offered
 
 
 def _overlapping_laps(plan: Plan) -> int:
@@ -119,7 +142,7 @@ def _input(plan: Plan, conditions: Conditions, routes: list[Route]) -> Iterator[
     nodes = plan.orbits.with_sink(plan.sink_m)
     height_m = [p.altitude_m] * plan.n_uavs + [conditions.sink_height_m]
     range_m = np.append(plan.link_range_m, plan.link_range_m.max())
-    power_dbm = radio.power_dbm(range_m) + conditions.extra_power_db
+    power_dbm = conditions.power_dbm(range_m)
     circles = (nodes.centre_m, height_m, nodes.radius_m, nodes.phase_rad, nodes.direction)
     yield [plan.n_uavs + 1]
     yield from np.column_stack([*circles, power_dbm]).tolist()
@@ -145,10 +168,7 @@ def _delivery(
 ) -> Delivery:
     p = plan.parameters
     paths = [_links_of(route, p.slots_per_period) for route in routes]
-    offered: dict[LinkKey, float] = defaultdict(float)
-    for route, path in zip(routes, paths, strict=True):
-        for link in path:
-            offered[link] += route.bytes or 0
+    offered = offered_bytes(plan, routes)
 
     frames = np.array(_rows(output, "frame"), float).reshape(-1, 4)
     route_of, missed_hop = frames[:, 0].astype(int), frames[:, 3].astype(int)

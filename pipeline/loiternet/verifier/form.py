@@ -68,6 +68,8 @@ def _shapes(plan: Plan) -> Iterator[str]:
         arrays["route_bytes"] = (plan.route_bytes, (_count_routes(plan),))
     if plan.upload_start_s is not None:
         arrays["upload_start_s"] = (plan.upload_start_s, (sensors,))
+    if plan.ground is not None:
+        arrays["the ground's sensor_heights_m"] = (plan.ground.sensor_heights_m, (sensors,))
     if n == 0 or sensors == 0:
         yield f"the plan has no {'sensor' if n else 'UAV'}"
     for name, (values, shape) in arrays.items():

@@ -13,21 +13,12 @@ import numpy as np
 from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 from loiternet.model.journey import LAUNCH_SLACK_S, Step, Transit, duration_s
 from loiternet.model.plan import Plan
+from loiternet.verifier.ground import verify_transit_over_ground
 from loiternet.verifier.rules import Violation
+from loiternet.verifier.volumes import Volume, volumes_of
 
 _ROUNDING_M = 1e-6
 _SAMPLE_S = 1.0
-
-
-class _Volume(NamedTuple):
-    """All that is within `radius_m` of the line from `start` to `end`, between two heights."""
-
-    name: str
-    start: complex
-    end: complex
-    radius_m: float
-    bottom_m: float
-    top_m: float
 
 
 class _Samples(NamedTuple):
@@ -40,13 +31,13 @@ class _Samples(NamedTuple):
 
 
 def verify_transit(plan: Plan, transit: Transit) -> list[Violation]:
-    """Return where a way passes the ceiling, another's circle, or another aircraft on its way out.
+    """Return where a way meets the ground, the ceiling, a circle or an aircraft on its way out.
 
     Every circle counts as occupied, so that an aircraft can leave and rejoin at any time.
     """
-    out, found = [], []
+    out, found = [], verify_transit_over_ground(plan, transit)
     for u, (way_out, way_home) in enumerate(zip(transit.ways_out, transit.ways_home, strict=True)):
-        volumes = _volumes(complex(*plan.sink_m), way_out + way_home)
+        volumes = volumes_of(complex(*plan.sink_m), way_out + way_home)
         out.append(_sampled(volumes[: len(way_out)], way_out))
         for volume in volumes:
             found += [*_above_ceiling(plan, u, volume), *_near_a_circle(plan, u, volume)]
@@ -61,35 +52,18 @@ def verify_transit(plan: Plan, transit: Transit) -> list[Violation]:
     return found
 
 
-def _volumes(sink: complex, steps: list[Step]) -> list[_Volume]:
-    volumes, at, height_m, turn_m = [], sink, 0.0, 0.0
-    hand_over = sink  # the first point at which the step before may count as flown
-    for step in steps:
-        bottom_m, top_m = sorted((height_m, step.height_m))
-        if step.kind in ("take-off", "leg"):
-            volumes.append(_Volume(step.kind, at, step.to_m, turn_m, bottom_m, top_m))
-            forward = np.exp(1j * np.angle(step.to_m - at))
-            hand_over, turn_m = step.to_m - step.radius_m * forward, 0.0
-        else:
-            radius_m = max(step.radius_m, abs(hand_over - step.to_m))
-            volumes.append(_Volume(step.kind, step.to_m, step.to_m, radius_m, bottom_m, top_m))
-            hand_over, turn_m = step.to_m, step.radius_m  # a leg may leave it anywhere
-        at, height_m = step.to_m, step.height_m
-    return volumes
-
-
 def _needed_m(plan: Plan) -> tuple[float, float]:
     """Return the separation in height, and that on the map."""
     separation_m = max(plan.parameters.min_separation_m, 1.0)
     return separation_m, separation_m + 2 * plan.parameters.position_tolerance_m
 
 
-def _above_ceiling(plan: Plan, u: int, volume: _Volume) -> Iterator[Violation]:
+def _above_ceiling(plan: Plan, u: int, volume: Volume) -> Iterator[Violation]:
     if (excess_m := volume.top_m - plan.site.ceiling_m) > _ROUNDING_M:
         yield Violation("ceiling", f"a {volume.name} of UAV {u} is too high", excess_m, "m")
 
 
-def _near_a_circle(plan: Plan, u: int, volume: _Volume) -> Iterator[Violation]:
+def _near_a_circle(plan: Plan, u: int, volume: Volume) -> Iterator[Violation]:
     vertical_m, horizontal_m = _needed_m(plan)
     altitude_m = plan.parameters.altitude_m
     if max(volume.bottom_m - altitude_m, altitude_m - volume.top_m) >= vertical_m - _ROUNDING_M:
@@ -103,7 +77,7 @@ def _near_a_circle(plan: Plan, u: int, volume: _Volume) -> Iterator[Violation]:
         yield Violation("separation", what, float(short_m.max()), "m")
 
 
-def _sampled(volumes: list[_Volume], steps: list[Step]) -> _Samples:
+def _sampled(volumes: list[Volume], steps: list[Step]) -> _Samples:
     durations_s = np.array([step.duration_s for step in steps])
     ends_s = np.cumsum(durations_s)
     time_s = np.arange(0, ends_s[-1], _SAMPLE_S)

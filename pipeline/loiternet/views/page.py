@@ -15,7 +15,12 @@ _MOST_SENSORS_DRAWN = 50_000
 
 
 def plan_page(
-    plan: Plan, uavs: Mapping[str, Any], ids: list[str], title: str, notes: Sequence[str]
+    plan: Plan,
+    uavs: Mapping[str, Any],
+    ids: list[str],
+    title: str,
+    notes: Sequence[str],
+    ground: str,
 ) -> str:
     p, bottleneck = plan.parameters, capacity(plan)
     shown = slice(None, None, 1 + (len(plan.sensors_m) - 1) // _MOST_SENSORS_DRAWN)
@@ -55,6 +60,7 @@ def plan_page(
             *cautions(plan),
             *(note for note in notes if note.startswith("Warning: ")),
         ],
+        ground=ground,
         stands=stands(plan),
         capacity=bottleneck,
         age=age_at_sink_s(plan),

@@ -1,8 +1,8 @@
 """plan.json: its schema, and plans to and from it.
 
 Version 2 adds the tolerances. Version 3 adds traffic, with split routes and upload times, and the
-routes for each absence. A plan is written in the oldest version that can hold it, so a release
-refuses just those files whose rules it would ignore.
+routes for each absence. Version 4 adds the ground. A plan is written in the oldest version that can
+hold it, so a release refuses just those files whose rules it would ignore.
 """
 
 import difflib
@@ -16,6 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
+from loiternet.formats.plans.ground_json import PlanGround, ground_of, ground_text
 from loiternet.model import plan as model
 from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import OPTIONAL_RULES, RULES, Parameters, rules_on
@@ -23,7 +24,7 @@ from loiternet.model.plan import MAX_FLEET, SINK, Plan, Routes, Site
 from loiternet.model.rule import Rule
 
 FILES = (NAME, SCHEMA_NAME) = ("plan.json", "plan.schema.json")
-FORMAT, VERSION = "loiternet-plan", 3
+FORMAT, VERSION = "loiternet-plan", 4
 _MAX_BYTES = 1_000_000_000
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
@@ -146,13 +147,14 @@ class PlanFile(_Part):
     """A loiternet plan. It holds all that is needed to check it."""
 
     format: Literal["loiternet-plan"]
-    version: Literal[1, 2, 3]
+    version: Literal[1, 2, 3, 4]
     crs: str | None = Field(description="PROJ string of the metric frame, or null for bare metres.")
     parameters: PlanRules
     site: PlanSite = PlanSite()
     sink: Place
     sensors: list[Sensor]
     uavs: Annotated[list[Uav], Field(min_length=1, max_length=MAX_FLEET)]
+    ground: PlanGround | None = Field(None, description="Needs version 4.")
 
 
 def schema_text() -> str:
@@ -166,6 +168,8 @@ def sensor_ids(plan: Plan) -> list[str]:
 
 def _version_for(plan: Plan) -> int:
     """Return the oldest version of the format that can hold a plan."""
+    if plan.ground is not None:
+        return 4
     if any(part is not None for part in (plan.route_bytes, plan.upload_start_s, plan.fallbacks)):
         return 3
     return max((RULES[name].plan_version for name in rules_on(plan.parameters)), default=1)
@@ -238,6 +242,8 @@ def plan_text(plan: Plan) -> str:
     parts = [f' "{key}": {json.dumps(value)}' for key, value in head.items()]
     for key, items in (("uavs", uavs), ("sensors", sensors)):
         parts.append(f' "{key}": [\n  ' + ",\n  ".join(map(json.dumps, items)) + "\n ]")
+    if plan.ground is not None:
+        parts.append(f' "ground": {ground_text(plan.ground)}')
     return "{\n" + ",\n".join(parts) + "\n}\n"
 
 
@@ -384,6 +390,7 @@ def _plan(file: PlanFile) -> Plan:
         route_bytes=_all_or_none([route.bytes for route in routes], "bytes", "routes"),
         upload_start_s=_all_or_none(starts_s, "upload_start_s", "sensors"),
         fallbacks=_fallbacks(file.uavs),
+        ground=ground_of(file.ground) if file.ground else None,
     )
     if (needed := _version_for(plan)) > file.version:
         raise InputError(

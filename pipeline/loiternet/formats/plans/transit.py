@@ -9,20 +9,21 @@ home is the same in reverse, and is flown by one aircraft at a time.
 import cmath
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from loiternet.analysis.ground import flat_ground_only
 from loiternet.errors import InputError
+from loiternet.formats.plans import low_flight
 from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 from loiternet.model.envelope import WIDENING
-from loiternet.model.journey import LAUNCH_SLACK_S, Step, Transit, duration_s
+from loiternet.model.journey import LAUNCH_SLACK_S, Step, Transit, duration_s, swing_m
 from loiternet.model.plan import Plan
 from loiternet.verifier.distance import circle_gaps_m
 
 LOWEST_M = 12.0  # older PX4 refuses a take-off below 11 m
 CLIMB_PITCH_DEG = 15
-# How far from the centre of its climb an aircraft may swing, while it is fast from its take-off.
-_SWING_RADII, _LEAST_SWING_M = 2, 90.0
 _SHORTEST_RUN_M = 120.0  # PX4 takes a runway's heading from home to the take-off point
 _LONGEST_FIRST_LEG_M = 800.0  # older PX4 refuses a first waypoint over 900 m from home
 _DETOUR_M = 300.0  # how much farther the climb may be, for a way there that is beneath no circle
@@ -44,13 +45,15 @@ def needed_gap_m(plan: Plan) -> float:
 
 def plan_transit(plan: Plan) -> Transit:
     """Return the ways out and home, unchecked. Raise UnflyableError if there is no room for any."""
+    if reason := flat_ground_only(plan):
+        raise UnflyableError(reason)
     _require_gaps(plan)
     low_m, crossing_m = _heights_m(plan)
     p, home = plan.parameters, complex(*plan.sink_m)
     centres = as_complex(plan.orbits.centre_m)
     climb_radius_m = float(np.ceil(np.median(plan.orbits.radius_m)))
     speed_m_s = math.tau * climb_radius_m / p.period_s
-    climb = _climb_spot(plan, climb_radius_m, _run_m(low_m))
+    climb = _climb_spot(plan, climb_radius_m, low_m, crossing_m)
 
     def leg(start: complex, end: complex, height_m: float, early_m: float) -> Step:
         return Step("leg", end, height_m, early_m, abs(end - start) / speed_m_s)
@@ -105,9 +108,12 @@ def plan_transit(plan: Plan) -> Transit:
 
 
 def clear_bearings(plan: Plan, transit: Transit) -> ComplexArray:
-    """Return the directions, a degree apart, in which a take-off ends beneath no circle."""
+    """Return the directions, a degree apart, in which a take-off meets no circle and no slope."""
     run_m = _run_m(transit.low_m)
-    return _BEARINGS[_spare_m(plan, _OVERSHOOT_FROM * run_m, _OVERSHOOT_TO * run_m) >= 0]
+    is_clear = _spare_m(plan, _OVERSHOOT_FROM * run_m, _OVERSHOOT_TO * run_m) >= 0
+    if plan.ground is not None:
+        is_clear &= low_flight.can_take_off(plan, plan.ground, _BEARINGS, run_m, transit.low_m)
+    return _BEARINGS[is_clear]
 
 
 def launch_is_clear(plan: Plan, transit: Transit) -> bool:
@@ -194,19 +200,27 @@ def _spare_m(plan: Plan, from_m: float, to_m: float) -> FloatArray:
     return (np.abs(centre - nearest_m) - _keep_out_m(plan)).min(axis=1)
 
 
-def _climb_spot(plan: Plan, climb_radius_m: float, run_m: float) -> complex:
+def _climb_spot(plan: Plan, climb_radius_m: float, low_m: float, crossing_m: float) -> complex:
     """Return a point near the sink, and beyond the take-off, that has room for the climb.
 
     A take-off overshoots its height, so a way there that passes beneath no circle is preferred.
     """
-    room_m = max(_SWING_RADII * climb_radius_m, _LEAST_SWING_M)
-    home, from_m = complex(*plan.sink_m), _OVERSHOOT_FROM * run_m
+    home, run_m, room_m = complex(*plan.sink_m), _run_m(low_m), swing_m(climb_radius_m)
+    if (ground := plan.ground) is not None:
+        open_m = low_flight.open_distances_m(plan, ground, _BEARINGS, run_m, low_m, climb_radius_m)
+        ground_room_m = low_flight.room_over(plan, ground, low_m, crossing_m)
     distance_m = _OVERSHOOT_TO * run_m + climb_radius_m
     nearest = None
     while nearest is None or distance_m <= abs(nearest - home) + _DETOUR_M:
         has_room = _spare_m(plan, distance_m, distance_m) >= room_m
+        if ground is not None:
+            if nearest is None and distance_m > open_m.max():
+                # The ground has room for none. The verifier says what this one lacks.
+                return _climb_spot(replace(plan, ground=None), climb_radius_m, low_m, crossing_m)
+            has_room &= open_m > distance_m
+            has_room &= ground_room_m(home + distance_m * _BEARINGS) >= room_m
         if has_room.any():
-            way_m = np.where(has_room, _spare_m(plan, from_m, distance_m), -np.inf)
+            way_m = np.where(has_room, _spare_m(plan, _OVERSHOOT_FROM * run_m, distance_m), -np.inf)
             spot = complex(home + distance_m * _BEARINGS[way_m.argmax()])
             if way_m.max() >= 0:
                 return spot

@@ -42,7 +42,7 @@ _OPENING = 0.5
 _MANY_READINGS = 100
 # The rule of one channel takes senders one at a time, but their signals add up, and a busy link has
 # no time to repeat frames. So senders are kept this many link ranges away, where they can be.
-_SPACINGS = (4.0, 3.0)
+SPACINGS = (4.0, 3.0)
 
 
 class _Negotiation(NamedTuple):
@@ -139,7 +139,7 @@ def spacings(p: Parameters, n_sensors: int) -> list[Parameters]:
     # With senders k ranges apart, data needs about k slots to get past each place on its way. So
     # the sink can then be busy for only one slot in k.
     busy_share = n_sensors * p.reading_bytes / (p.slots_per_period * p.slot_bytes)
-    ranges_m = [spacing * p.link_range_m for spacing in _SPACINGS if spacing * busy_share <= 1]
+    ranges_m = [spacing * p.link_range_m for spacing in SPACINGS if spacing * busy_share <= 1]
     wider_m = [range_m for range_m in ranges_m if range_m > p.interference_range_m]
     return [*(replace(p, interference_range_m=range_m) for range_m in wider_m), p]
 

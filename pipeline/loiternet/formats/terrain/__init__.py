@@ -1,0 +1,1 @@
+"""From a terrain file, or from the heights of the sensors, to elevations on a grid."""
