@@ -45,7 +45,8 @@ def test_overrides_give_what_hydra_alone_gives_and_leave_nothing_behind(override
     with hydra.initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
         expected = OmegaConf.to_container(hydra.compose("config", overrides.split()), resolve=True)
     composed = compose(ROOT / "conf", overrides.split())
-    assert composed | {"problems": None} == expected | {"problems": None}  # those come from files
+    from_problem_files = {"problems": None, "robust": None}
+    assert composed | from_problem_files == expected | from_problem_files
     assert compose(ROOT / "conf") == before
 
 

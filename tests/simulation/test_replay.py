@@ -65,6 +65,23 @@ def test_the_radio_reaches_the_link_range_and_no_farther(distance_m, chosen, sha
     assert replayed(plan, **chosen).share_in_time == share
 
 
+@pytest.mark.parametrize("rate", [24, 36, 48, 54])
+def test_a_faster_rate_has_the_power_for_the_link_range_and_little_more(rate):
+    plan, chosen = hovering([(219.99, 0)], (0, SINK, 3)), {"reading_bytes": 50_000, "laps": 1}
+    own, less = (replayed(plan, rate_mbit_s=rate, extra_power_db=db, **chosen) for db in (0, -2))
+    assert own.links[0].failed_share < 0.01 < 0.1 < less.links[0].failed_share
+
+
+def test_more_power_makes_distant_senders_share_a_slot_without_colliding():
+    places_m = [(-100, 0), (-300, 0), (900, 0), (700, 0)]
+    hops = [(0, SINK, 9), (1, 0, 0), (1, SINK, 8), (2, 3, 0), (2, SINK, 7), (3, SINK, 6)]
+    plan = replace(hovering(places_m, *hops), link_range_m=np.array([220.0, 220, 220, 750]))
+    chosen = {"reading_bytes": int(0.7 * SLOT_BYTES), "laps": 1}
+    assert replayed(plan, **chosen).share_in_time == 1
+    worst = replayed(plan, extra_power_db=16, **chosen).links[0]  # 220 m become 1,390 m
+    assert (worst.slot, worst.lost_bytes > 0, worst.failed_share < 0.1) == (0, True, True)
+
+
 def test_data_is_relayed_only_where_the_aircraft_meet():
     delivery = replayed(chain())
     assert delivery.share_on_schedule == 1

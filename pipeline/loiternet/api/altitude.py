@@ -12,6 +12,7 @@ from loiternet.model.arrays import FloatArray
 from loiternet.model.channel import best_coverage
 from loiternet.model.ground import Ground
 
+_SPARE_DB = 0.001  # covers the interpolation of the channel's reach
 _DEPTHS_TRIED = 50  # between those of the highest and the lowest sensor
 
 
@@ -28,7 +29,8 @@ def coverage_m(config: Config, ground: Ground, altitude_m: float | FloatArray) -
     """Return the widest coverage radius at which every sensor is in reach, at each altitude."""
     heights_m = ground.sensor_heights_m
     levels_m = np.linspace(heights_m.min(), heights_m.max(), _DEPTHS_TRIED)
-    reach_m = ground.channel.reach_m(np.subtract.outer(altitude_m, levels_m)).min(axis=-1)
+    careful = ground.channel._replace(max_path_loss_db=ground.channel.max_path_loss_db - _SPARE_DB)
+    reach_m = careful.reach_m(np.subtract.outer(altitude_m, levels_m)).min(axis=-1)
     return np.minimum(np.floor(10 * reach_m) / 10, config.radio.coverage_radius_m or math.inf)
 
 

@@ -76,5 +76,5 @@ def _channel(config: Config) -> Channel:
     if config.radio.coverage_radius_m is None:
         return stated
     p = true_parameters(under_the_ceiling(config), config.mission.deadline_s)
-    at_the_edge_db = float(stated.loss_db(p.coverage_radius_m, p.altitude_m))
+    at_the_edge_db = float(np.ceil(10 * stated.loss_db(p.coverage_radius_m, p.altitude_m)) / 10)
     return stated._replace(max_path_loss_db=max(stated.max_path_loss_db, at_the_edge_db))

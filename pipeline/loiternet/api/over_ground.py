@@ -31,6 +31,8 @@ Planning = Callable[[Config], Plan]
 _MOST_TRIES = 4
 _SPARE_M = 2  # is added to a change of altitude, since the next plan has other circles
 _NEARER = 0.75  # the share of the coverage radius that is kept, when the ground hides a sensor
+_SPLIT = "Parts of the field with less relief can be planned apart, each with its own sink."
+_NO_TRANSIT = "Warning: no transit was found that suits the ground. Another --sink gives another."
 _REMEDIES = {
     "terrain": "Give --terrain a file that reaches 1 km beyond the field, with no voids there.",
     "ceiling": "If your airspace allows, raise flight.ceiling_m.",
@@ -56,22 +58,25 @@ def plan_over(
     `points_m` are the sensors and the sink.
     """
     config = _at_the_site(request, ground, say)
+    if config.flight.site_elevation_m is None:  # no altitude mends the air
+        plan = plan_on_flat_ground(config, plan_under, say)
+        say(f"Warning: {flat_ground_only(plan)}")
+        return plan
     in_the_field = cells_between(ground.grid, points_m)
     altitude_m = config.radio.altitude_m or best_altitude_m(config, ground, in_the_field)
-    plan, faults = _tries(config, ground, altitude_m, plan_under, say)
+    holding, faults = _tries(config, ground, altitude_m, plan_under, say)
     remedies = [_REMEDIES[one.rule] for one in faults if one.rule in _REMEDIES]
     if config.radio.altitude_m:
         remedies.append("Leave radio.altitude_m unset, so that it is chosen for the ground.")
-    if plan is None:
+    if holding is None:
         say("No one altitude was found that serves this ground. Planning as if it were flat.")
         plan = plan_on_flat_ground(config, plan_under, say)
-        remedies.append("Split the field into parts of less relief, each with its own sink.")
-    if reason := flat_ground_only(plan):
-        say(f"Warning: {reason} {' '.join(dict.fromkeys(remedies))}")
-    elif faults:
-        remedies.append("Another --sink gives another transit.")
-        say(f"Warning: no transit was found that suits the ground. {' '.join(remedies)}")
-    return plan
+        if reason := flat_ground_only(plan):
+            say(" ".join([f"Warning: {reason}", *remedies, _SPLIT]))
+        return plan
+    if faults:
+        say(" ".join([_NO_TRANSIT, *remedies]))
+    return holding
 
 
 def _at_the_site(request: Request, ground: Ground, say: Say) -> Config:
@@ -83,7 +88,7 @@ def _at_the_site(request: Request, ground: Ground, say: Say) -> Config:
     try:
         if not LOWEST_SITE_M <= elevation_m <= HIGHEST_SITE_M:
             raise InputError("no flight is modelled. Check the heights, and their unit.")
-        replace(request, config=under_the_ceiling(at_the_site)).periods()
+        replace(request, config=at_the_site).periods()
     except InputError as error:
         say(f"Warning: in the air at {elevation_m:,.0f} m, {error}")
         return config
@@ -93,8 +98,10 @@ def _at_the_site(request: Request, ground: Ground, say: Say) -> Config:
 def _tries(
     config: Config, ground: Ground, altitude_m: float, plan_under: Planning, say: Say
 ) -> tuple[Plan | None, list[Violation]]:
-    """Return the last plan whose circles hold, if any did, and what the last try lacked."""
-    holding, faults, widest_m = None, [], math.inf
+    """Return a plan whose circles hold, if one is found, and what it or the last try lacks."""
+    holding: tuple[Plan, list[Violation]] | None = None
+    faults: list[Violation] = []
+    widest_m, climb_m = math.inf, 0
     for _ in range(_MOST_TRIES):
         radius_m = min(float(coverage_m(config, ground, altitude_m)), widest_m)
         if radius_m < 1:
@@ -107,18 +114,20 @@ def _tries(
             say(f"Over this ground: {error}")
             break
         if not (faults := verify_ground(plan)):
-            holding, transit = plan, transit_of(plan)
+            transit = transit_of(plan)
             faults = verify_transit_over_ground(plan, transit) if transit else []
+            if holding is None or (transit and not faults):
+                holding = plan, faults
         if not faults:
             break
         say(f"  There {counts(faults)}.")
-        climb_m = 0 if config.radio.altitude_m else _climb_m(faults)
+        last_climb_m, climb_m = climb_m, 0 if config.radio.altitude_m else _climb_m(faults)
         if any(one.rule == "uplink" for one in faults):
             widest_m = float(np.floor(_NEARER * radius_m))
-        elif not climb_m:
+        elif not climb_m or climb_m * last_climb_m < 0:  # going back would undo the last change
             break
         altitude_m += climb_m
-    return holding, faults
+    return holding or (None, faults)
 
 
 def _climb_m(faults: list[Violation]) -> int:

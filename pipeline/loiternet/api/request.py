@@ -168,7 +168,7 @@ class Request:
 
     def periods(self) -> list[Parameters]:
         """Return the rules under each period that may be used, the preferred one first."""
-        config, longest_s = self.config, self.config.mission.max_period_s
+        config, longest_s = under_the_ceiling(self.config), self.config.mission.max_period_s
         p = convert.true_parameters(config, config.mission.deadline_s)
         p = convert.in_the_sites_air(p, config)
         if self.method == "joint":

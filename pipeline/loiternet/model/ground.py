@@ -30,6 +30,11 @@ class Grid(NamedTuple):
         row, column = np.indices(self.shape) + 0.5
         return self.corner_m + self.cell_m * (column + 1j * row)
 
+    def corners_m(self) -> ComplexArray:
+        """Return the four corners of each cell, along a last axis."""
+        to_corners_m = self.cell_m / 2 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+        return self.centres_m()[..., None] + to_corners_m
+
     def cells_of(self, at_m: ComplexArray) -> tuple[np.ndarray, np.ndarray]:
         """Return the row and the column of each point, which may be outside the grid."""
         in_cells = (at_m - self.corner_m) / self.cell_m

@@ -43,8 +43,8 @@ def _taking_turns(
     if crowded := np.count_nonzero((shared_load > 1) & (load <= 1)):
         yield (
             f"at this power senders hear each other up to {heard_m:,.0f} m, and wait for each "
-            f"other. So {crowded} link(s) share a slot that is too short for them all. Use less "
-            f"power, or plan with radio.interference_range_m={heard_m + p.link_range_m:.0f}."
+            f"other. So {crowded} link(s) share a slot that is too short for them all. Less "
+            "power or smaller readings would help."
         )
 
 

@@ -36,7 +36,7 @@ def verify_ground(plan: Plan) -> list[Violation]:
         return []
     return [
         *_reach(plan, ground),
-        *_heights(plan, ground, _over_the_ground(ground, _circles(plan)), "circles"),
+        *_heights(plan, ground, _over_the_ground(plan, ground, _circles(plan)), "circles"),
         *_links_in_sight(plan, ground),
         *_air(plan, ground),
     ]
@@ -49,7 +49,9 @@ def verify_transit_over_ground(plan: Plan, transit: Transit) -> list[Violation]:
     take_off = transit.ways_out[0][0]
     home, end = np.array([[complex(*plan.sink_m)], [take_off.to_m]])
     rise_m = _above_the_lines_m(ground, home, np.zeros(1), end, take_off.height_m)[0]
-    found = list(_heights(plan, ground, _over_the_ground(ground, _legs(plan, transit)), "legs"))
+    found = list(
+        _heights(plan, ground, _over_the_ground(plan, ground, _legs(plan, transit)), "legs")
+    )
     if rise_m > TOLERANCE:
         found.append(Violation("clearance", "the take-off runs into a slope", rise_m, "m"))
     return found
@@ -58,13 +60,13 @@ def verify_transit_over_ground(plan: Plan, transit: Transit) -> list[Violation]:
 def least_clearance(plan: Plan, ground: Ground, transit: Transit | None) -> Clearance:
     """Return the lowest of the circles and, with a transit, of its legs after the take-off."""
     volumes = [*_circles(plan), *(_legs(plan, transit) if transit else ())]
-    return min(_over_the_ground(ground, volumes), key=lambda one: one.least_m)
+    return min(_over_the_ground(plan, ground, volumes), key=lambda one: one.least_m)
 
 
 def _circles(plan: Plan) -> Iterator[Volume]:
     p, centres_m = plan.parameters, as_complex(plan.orbits.centre_m).tolist()
     for u, centre_m in enumerate(centres_m):
-        radius_m = WIDENING * plan.orbits.radius_m[u] + p.position_tolerance_m
+        radius_m = WIDENING * plan.orbits.radius_m[u]
         name = f"the circle of UAV {u}"
         yield Volume(name, centre_m, centre_m, radius_m, p.altitude_m, p.altitude_m)
 
@@ -77,12 +79,11 @@ def _legs(plan: Plan, transit: Transit) -> Iterator[Volume]:
         for volume in dict.fromkeys(one for one in volumes if one not in seen):
             is_first_climb = volume.name == "spiral" and volume.end != way_out[-1].to_m
             radius_m = swing_m(volume.radius_m) if is_first_climb else WIDENING * volume.radius_m
-            radius_m += plan.parameters.position_tolerance_m
             yield volume._replace(name=f"a {volume.name} of UAV {u}", radius_m=radius_m)
         seen.update(volumes)
 
 
-def _over_the_ground(ground: Ground, volumes: Iterable[Volume]) -> list[Clearance]:
+def _over_the_ground(plan: Plan, ground: Ground, volumes: Iterable[Volume]) -> list[Clearance]:
     grid, found = ground.grid, []
     # A ring of unknown cells stands for all that is beyond the grid.
     highest_m, lowest_m = (
@@ -91,15 +92,25 @@ def _over_the_ground(ground: Ground, volumes: Iterable[Volume]) -> list[Clearanc
     )
     row, column = np.indices(np.add(grid.shape, 2)).reshape(2, -1) - 0.5
     centres_m = grid.corner_m + grid.cell_m * (column + 1j * row)
+    near_m = plan.parameters.position_tolerance_m + grid.cell_m / math.sqrt(2)
     for volume in volumes:
-        line, from_start = volume.end - volume.start, centres_m - volume.start
-        share = np.clip((from_start / line).real, 0, 1) if line else 0.0
-        beyond_m = np.abs(from_start - share * line) - volume.radius_m
-        beneath = np.flatnonzero(beyond_m <= max(grid.cell_m / math.sqrt(2), beyond_m.min()))
+        beyond_m = _beyond_m(volume, centres_m)
+        beneath = np.flatnonzero(beyond_m <= max(near_m, beyond_m.min()))
         top = beneath[highest_m[beneath].argmax()]  # the first unknown cell, if there is one
         least_m, greatest_m = volume.bottom_m - highest_m[top], volume.top_m - lowest_m[beneath]
         found.append(Clearance(least_m, greatest_m.max(), centres_m[top], volume.name))
     return found
+
+
+def _beyond_m(volume: Volume, at_m: ComplexArray) -> FloatArray:
+    """Return how far points are outside a volume. A leg narrows from its turn to its end."""
+    line, from_start = volume.end - volume.start, at_m - volume.start
+    if abs(line) <= volume.radius_m:
+        return np.abs(from_start) - volume.radius_m
+    along = from_start / line
+    narrowing = math.tan(math.asin(volume.radius_m / abs(line)))
+    share = np.clip(along.real - narrowing * np.abs(along.imag), 0, 1)
+    return np.abs(from_start - share * line) - (1 - share) * volume.radius_m
 
 
 def _counted(rule: str, excess_m: FloatArray, what: str) -> Iterator[Violation]:

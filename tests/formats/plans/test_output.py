@@ -69,7 +69,9 @@ def test_a_version_1_plan_with_only_the_required_keys_verifies():
     assert (plan.sensor_ids, plan.routes.slot.tolist()) == (["a", "b"], [20, 0, 20])
 
 
-@pytest.mark.parametrize("name", ["plan-v1-orchard.json", "plan-v2.json", "plan-v3.json"])
+@pytest.mark.parametrize(
+    "name", ["plan-v1-orchard.json", "plan-v2.json", "plan-v3.json", "plan-v4.json"]
+)
 def test_a_plan_of_each_released_version_verifies_and_is_written_back_whole(name):
     path = ROOT / "tests/data" / name
     plan = loiternet.load(path)
@@ -88,7 +90,7 @@ def test_a_plan_with_a_tolerance_has_a_version_that_the_first_release_refuses(ru
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 4, "uavs": "new"}, "loiternet-plan version 4.*Upgrade"),
+        ({"version": 5, "uavs": "new"}, "loiternet-plan version 5.*Upgrade"),
         ({"format": "other"}, "lacks"),
         ({"sink": {"x_m": float("nan"), "y_m": 0}}, "sink.x_m"),
         ({"uavs": []}, "uavs"),

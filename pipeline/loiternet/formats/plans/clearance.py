@@ -1,10 +1,8 @@
 """What the command, the page and the launch sheet say of the ground."""
 
-import numpy as np
-
 from loiternet.analysis.ground import flat_ground_only
-from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.plans.transit import UnflyableError, plan_transit
+from loiternet.formats.terrain.survey import latitude_and_longitude
 from loiternet.model.journey import Transit
 from loiternet.model.plan import Plan
 from loiternet.verifier.ground import least_clearance, verify_transit_over_ground
@@ -37,9 +35,7 @@ def ground_remark(plan: Plan) -> str:
     least = least_clearance(plan, plan.ground, transit)
     where = f"x = {least.at_m.real:.0f} m, y = {least.at_m.imag:.0f} m"
     if plan.crs is not None:
-        xy_m = np.array([[least.at_m.real, least.at_m.imag]])
-        longitude, latitude = transform(xy_m, plan.crs, WGS84)[0]
-        where = f"{latitude:.5f}, {longitude:.5f}"
+        where = latitude_and_longitude(least.at_m, plan.crs)
     return (
         f"The least clearance above the ground is {least.least_m:.0f} m, under {least.part} at "
         f"{where}. {_GUESSED if plan.ground.is_interpolated else _MEASURED}"

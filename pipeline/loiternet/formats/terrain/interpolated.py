@@ -35,8 +35,7 @@ def interpolate(grid: Grid, points_m: FloatArray, elevation_m: FloatArray) -> Su
 
     at_points_m = elevation_m.copy()
     at_points_m[~is_known] = guess_m(at_m[~is_known])
-    to_corners_m = grid.cell_m / 2 * np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
-    corners_m = guess_m(grid.centres_m()[..., None] + to_corners_m)
+    corners_m = guess_m(grid.corners_m())
     highest_m, lowest_m = corners_m.max(axis=-1), corners_m.min(axis=-1)
     np.maximum.at(highest_m, grid.cells_of(at_m), at_points_m)
     np.minimum.at(lowest_m, grid.cells_of(at_m), at_points_m)

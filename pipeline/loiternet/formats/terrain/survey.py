@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from loiternet.formats.frames import WGS84, transform
 from loiternet.model.arrays import FloatArray
 from loiternet.model.ground import Grid
 
@@ -27,6 +28,11 @@ def grid_around(points_m: FloatArray, margin_m: float) -> Grid:
     cell_m = float(max(_FINEST_CELL_M, math.ceil(size_m.max() / _MOST_CELLS_ACROSS)))
     columns, rows = np.ceil(size_m / cell_m).astype(int).tolist()
     return Grid(complex(*south_west_m), cell_m, (rows, columns))
+
+
+def latitude_and_longitude(at_m: complex, crs: str) -> str:
+    longitude, latitude = transform(np.array([[at_m.real, at_m.imag]]), crs, WGS84)[0]
+    return f"{latitude:.5f}, {longitude:.5f}"
 
 
 def cells_between(grid: Grid, points_m: FloatArray) -> np.ndarray:
