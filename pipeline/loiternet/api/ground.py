@@ -35,6 +35,7 @@ def read_ground(
     radius_m = max(p.best_radius_m for p in request.periods())
     grid = grid_around(points_m, _MARGIN_M + _MARGIN_RADII * radius_m)
     if terrain is None:
+        assert field.elevation_m is not None
         survey = interpolate(grid, points_m, np.append(field.elevation_m, np.nan))
         source = "a guess between and beyond the sensors, for want of --terrain"
     else:

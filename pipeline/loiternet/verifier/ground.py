@@ -90,7 +90,7 @@ def _over_the_ground(plan: Plan, ground: Ground, volumes: Iterable[Volume]) -> l
         np.pad(heights_m, 1, constant_values=np.nan).ravel()
         for heights_m in (ground.highest_m, ground.lowest_m)
     )
-    row, column = np.indices(np.add(grid.shape, 2)).reshape(2, -1) - 0.5
+    row, column = np.indices([cells + 2 for cells in grid.shape]).reshape(2, -1) - 0.5
     centres_m = grid.corner_m + grid.cell_m * (column + 1j * row)
     near_m = plan.parameters.position_tolerance_m + grid.cell_m / math.sqrt(2)
     for volume in volumes:
