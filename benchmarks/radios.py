@@ -1,4 +1,4 @@
-"""Plan for other radios, replay each plan in ns-3, and print the table of docs/simulating.md.
+"""Plan for other radios, replay each plan in ns-3, and print the figures of docs/simulating.md.
 
 python benchmarks/radios.py        all cases
 python benchmarks/radios.py 0 3    some of them
