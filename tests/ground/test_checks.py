@@ -23,7 +23,8 @@ def over(*cells, sensor_heights_m=(0, 0), **rules):
     for at, height_m in cells:
         heights_m[int((at.imag + 600) // 5), int((at.real + 600) // 5)] = height_m
     channel, sensors_m = Channel("suburban", 85, 2.5e9), np.array(sensor_heights_m, float)
-    ground = Ground(GRID, heights_m, heights_m, sensors_m, 400.0, False, 20.0, channel)
+    highest_m, lowest_m = np.maximum(heights_m, 0), np.minimum(heights_m, 0)
+    ground = Ground(GRID, highest_m, lowest_m, sensors_m, 400.0, False, 20.0, channel)
     return replace(chain(**rules), ground=ground, site=Site(site_elevation_m=400))
 
 

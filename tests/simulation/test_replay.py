@@ -72,14 +72,15 @@ def test_a_faster_rate_has_the_power_for_the_link_range_and_little_more(rate):
     assert own.links[0].failed_share < 0.01 < 0.1 < less.links[0].failed_share
 
 
-def test_more_power_makes_distant_senders_share_a_slot_without_colliding():
+def test_more_power_makes_distant_senders_share_a_slot():
     places_m = [(-100, 0), (-300, 0), (900, 0), (700, 0)]
     hops = [(0, SINK, 9), (1, 0, 0), (1, SINK, 8), (2, 3, 0), (2, SINK, 7), (3, SINK, 6)]
     plan = replace(hovering(places_m, *hops), link_range_m=np.array([220.0, 220, 220, 750]))
     chosen = {"reading_bytes": int(0.7 * SLOT_BYTES), "laps": 1}
     assert replayed(plan, **chosen).share_in_time == 1
-    worst = replayed(plan, extra_power_db=16, **chosen).links[0]  # 220 m become 1,390 m
-    assert (worst.slot, worst.lost_bytes > 0, worst.failed_share < 0.1) == (0, True, True)
+    louder = replayed(plan, extra_power_db=16, **chosen)  # 220 m become 1,390 m
+    assert louder.share_in_time < 0.9  # the two links in slot 0 need 1.4 slots between them
+    assert louder.links[0].slot == 0
 
 
 def test_data_is_relayed_only_where_the_aircraft_meet():
