@@ -11,6 +11,7 @@ from typing import Any
 
 from loiternet.cells import Axes, Variable
 from loiternet.config import sweeps
+from loiternet.config.interference import followed
 from loiternet.config.schema import Study
 from loiternet.config.trees import under
 from loiternet.planning.outcome import Status
@@ -215,7 +216,7 @@ class Stage:
         for dim in sorted(at.keys() - set(map(sweeps.dimension, settings))):
             if at[dim] != swept[dim][0]:
                 deciding[dim] = at[dim]
-        return SweepPoint(config, repr((deciding, self._declared.files_digest)))
+        return SweepPoint(config, repr((followed(deciding), self._declared.files_digest)))
 
     def _watched(self) -> dict[str, str]:
         study = {k: v for k, v in self._declared.settings().items() if under(k, ["study"])}
