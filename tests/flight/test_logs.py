@@ -22,8 +22,10 @@ from studies import ROOT
 PATH = ROOT / "tests/data/plan-v2.json"
 START_S = 2450 * 604_800 - 100  # on the GPS clock
 BOOT_S = np.arange(0, 160, 0.5)
+LONG_S = np.arange(0, 400, 0.5)  # beyond the 15 laps in which a UAV must lock
 AUTO, RTL = 10, 11
 PLAN = loiternet.load(PATH)
+ALTITUDE_M = PLAN.parameters.altitude_m
 TO_DEGREES = Transformer.from_crs(PLAN.crs, "EPSG:4326")
 
 
@@ -39,17 +41,18 @@ def track(u, late_s=0.0, out_m=0.0, wind=0j, moved_m=0, boot_s=BOOT_S):
     return np.rint(1e7 * np.column_stack(degrees)).astype(int).tolist()
 
 
-def samples(points, wind=0j, mode=AUTO, item=7, fix=3):
+def samples(points, wind=0j, mode=AUTO, item=7, fix=3, height_m=ALTITUDE_M):
     """Yield the time since boot and each value at that time. A point of None is left out."""
-    others = (np.broadcast_to(one, BOOT_S.shape).tolist() for one in (wind, mode, item, fix))
-    for boot_s, point, *values in zip(BOOT_S, points, *others, strict=True):
+    states = (wind, mode, item, fix, height_m)
+    others = (np.broadcast_to(one, len(points)).tolist() for one in states)
+    for boot_s, point, *values in zip(np.arange(len(points)) / 2, points, *others, strict=True):
         if point:
             yield boot_s, point, *values
 
 
 def write_bin(path, points, wind=0j, start_s=START_S, loiter=None, started=b"MISE", **state):
     layouts = {
-        1: (b"POS", b"QLL", b"TimeUS,Lat,Lng", "<Qii"),
+        1: (b"POS", b"QLLf", b"TimeUS,Lat,Lng,RelHomeAlt", "<Qiif"),
         2: (b"GPS", b"QBIH", b"TimeUS,Status,GMS,GWk", "<QBIH"),
         3: (b"XKF2", b"QBff", b"TimeUS,C,VWN,VWE", "<QBff"),
         4: (b"MODE", b"QB", b"TimeUS,ModeNum", "<QB"),
@@ -63,25 +66,25 @@ def write_bin(path, points, wind=0j, start_s=START_S, loiter=None, started=b"MIS
 
         for kind, (*words, packing) in ({128: own} | layouts).items():
             write(128, kind, 3 + struct.calcsize(packing), *words)
-        for boot_s, point, wind_m_s, mode, item, fix in samples(points, wind, **state):
+        for boot_s, point, wind_m_s, mode, item, fix, height_m in samples(points, wind, **state):
             week, in_week_ms = divmod(round(1000 * (start_s + boot_s)), 604_800_000)
             boot_us = round(1e6 * boot_s)
             write(2, boot_us, fix, in_week_ms, week)
             write(3, boot_us, 0, wind_m_s.imag, wind_m_s.real)
             write(4, boot_us, mode)
             write(5, boot_us, item, 17 if loiter else 16, *(loiter or point))
-            write(1, boot_us, *point)
+            write(1, boot_us, *point, height_m)
     return str(path)
 
 
 def telemetry(points, wind=0j, start_s=START_S, system=1, **state):
     """Return the bytes of a .tlog, for each time."""
     link, chunks = mavlink.MAVLink(None, system, 1), []
-    for boot_s, point, wind_m_s, mode, item, fix in samples(points, wind, **state):
+    for boot_s, point, wind_m_s, mode, item, fix, height_m in samples(points, wind, **state):
         unix_us, ms = round(1e6 * (start_s + boot_s + 315_964_782)), round(1000 * boot_s)
         stamp = struct.pack(">Q", unix_us + 7_000_000)  # the laptop's clock is out
         messages = (
-            link.global_position_int_encode(ms, *point, 0, 0, 0, 0, 0, 0),
+            link.global_position_int_encode(ms, *point, 0, round(1000 * height_m), 0, 0, 0, 0),
             link.system_time_encode(unix_us, ms),
             link.wind_encode(270 - np.degrees(np.angle(wind_m_s)), abs(wind_m_s), 0),
             link.heartbeat_encode(1, 3, 0, mode, 4),
@@ -97,8 +100,8 @@ def write_tlog(path, *flight, **state):
     return str(path)
 
 
-def during(first_s, last_s, value, otherwise=0):
-    return np.where((first_s <= BOOT_S) & (last_s >= BOOT_S), value, otherwise)
+def during(first_s, last_s, value, otherwise=0, boot_s=BOOT_S):
+    return np.where((first_s <= boot_s) & (last_s >= boot_s), value, otherwise)
 
 
 @pytest.fixture
@@ -125,11 +128,13 @@ def test_a_fleet_in_wind_gets_its_errors_and_its_hops(write, check, tmp_path):
     assert "measured it: 2.8 m/s" in said
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
-    logs[4] = write(tmp_path / "4.log", track(4, 9.0, 0.0, wind), wind)
+    early = track(4, 9.0, 0.0, wind, boot_s=LONG_S - 240)
+    logs[4] = write(tmp_path / "4.log", early, wind, start_s=START_S - 240)
     code, said, found = check(*logs)
     assert (code, found[4]) == (1, (9, 0))
     assert "OUTSIDE" in said
-    assert "(100.0%)" not in said
+    assert "UAV 4 had not locked after 20.0 laps" in said
+    assert "Some hops were out of range" in said
 
 
 @pytest.mark.parametrize("write", [write_bin, write_tlog])
@@ -161,6 +166,7 @@ def test_a_log_that_is_cut_off_or_of_another_mission_is_named(write, check, tmp_
         ({"late_s": during(60, 70, 1)}, {}, "outside the tolerances. Out by up to 1.00 s"),
         ({}, {"mode": during(60, 70, RTL, AUTO)}, "not in AUTO"),
         ({}, {"item": during(60, 70, 5, 7)}, "on another item"),
+        ({}, {"height_m": ALTITUDE_M + during(60, 70, -6)}, "at the wrong height"),
         ({}, {"fix": during(60, 70, 1, 3)}, "no GPS fix"),
     ],
 )
@@ -205,7 +211,7 @@ def test_each_boot_in_a_log_is_judged_on_its_own_clock(write, check, tmp_path):
     path.write_bytes(first + grounded + path.read_bytes())
     code, said, _ = check(str(path))
     assert code == 0
-    assert re.findall(r"([\d.]+) +0.0  \S+, boot (\d)", said) == [("0.00", "1"), ("0.20", "3")]
+    assert re.findall(r"([\d.]+) +0.0 +0.0  \S+, boot (\d)", said) == [("0.00", "1"), ("0.20", "3")]
     assert re.search("Not judged: .*, boot 2", said)
 
 
@@ -253,11 +259,55 @@ def test_only_a_log_that_is_cut_short_is_called_so(write, check, tmp_path):
 
 def test_an_aircraft_that_never_holds_its_circle_fails_and_is_not_called_cut_off(check, tmp_path):
     centre = track(3, out_m=-39)[0]
-    log = write_bin(tmp_path / "a.bin", track(3, out_m=115), loiter=centre)
+    log = write_bin(tmp_path / "a.bin", track(3, out_m=115, boot_s=LONG_S), loiter=centre)
     code, said, found = check(log, draw=True)
     assert (code, found[3][1]) == (1, 115)
     assert "never" in said
     assert "cut off" not in said
+
+
+@pytest.mark.parametrize("write", [write_bin, write_tlog])
+@pytest.mark.parametrize(("high_m", "code"), [(4.5, 0), (20, 1)])
+def test_a_flight_at_the_wrong_height_fails(write, check, tmp_path, high_m, code):
+    log = write(tmp_path / "a.log", track(3, boot_s=LONG_S), height_m=ALTITUDE_M + high_m)
+    found, said, _ = check(log)
+    assert found == code
+    assert re.search(rf"0\.00 +0\.0 +{high_m:.1f}  ", said)
+
+
+@pytest.mark.parametrize(("off_until_s", "code"), [(255, 0), (265, 1)])
+def test_a_lock_that_is_later_than_the_sheet_allows_fails(check, tmp_path, off_until_s, code):
+    points = track(3, out_m=during(10, off_until_s, 54, boot_s=LONG_S), boot_s=LONG_S)
+    found, said, _ = check(write_bin(tmp_path / "a.bin", points))
+    assert found == code
+    assert ("locked only after 15.2 laps" in said) == bool(code)
+    assert "54.0 m outside the circle of UAV 3" in said
+
+
+def test_a_network_that_was_never_whole_fails_unless_a_log_ends_too_soon_to_tell(check, tmp_path):
+    late = write_bin(tmp_path / "late.bin", track(4), start_s=START_S + 1260)
+    gone_home = write_bin(tmp_path / "a.bin", track(3), item=during(120, 160, 8, 7))
+    code, said, _ = check(gone_home, late)
+    assert (code, "The network was never whole" in said) == (1, True)
+    code, said, _ = check(write_bin(tmp_path / "a.bin", track(3)), late)
+    assert (code, "Whether the network was ever whole is not known" in said) == (0, True)
+
+
+@pytest.mark.parametrize("write", [write_bin, write_tlog])
+@pytest.mark.parametrize("code", [0, 1])
+def test_short_and_aborted_logs_are_named_and_leave_the_verdict_to_the_rest(
+    write, check, tmp_path, code
+):
+    judged = write(tmp_path / "judged.log", track(3, out_m=during(60, 70, 10 * code)))
+    aborted = write(tmp_path / "aborted.log", track(4, moved_m=5000)[:40])
+    joining = write(tmp_path / "joining.log", track(5, late_s=4))
+    (empty := tmp_path / "empty.log").touch()
+    (no_fix := tmp_path / "no_fix.log").write_bytes(Path(judged).read_bytes()[:40])
+    short = [aborted, joining, str(empty), str(no_fix)]
+    found, said, rows = check(*short, judged)
+    assert (found, list(rows)) == (code, [3])
+    assert all(f"Not judged: {name}" in said for name in short)
+    assert check(joining)[0] == 2
 
 
 def test_a_shift_of_the_wind_is_followed(check, tmp_path):

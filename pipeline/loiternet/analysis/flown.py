@@ -1,7 +1,7 @@
 """Compare what aircraft flew with their plan, from each one's first lock until it last left.
 
 An error along the circle counts as timing, against the schedule in the wind that the aircraft
-measured at the time. An error across it counts as position.
+measured at the time. An error across it counts as position. The height has the same tolerance.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loiternet.analysis.tracks import Sortie, Track
+from loiternet.analysis.timetable import LOCK_LAPS
+from loiternet.analysis.tracks import ENDS_IN_FLIGHT, Sortie, Track
 from loiternet.model import wind
 from loiternet.model.arrays import ComplexArray, FloatArray
 from loiternet.model.plan import SINK, Plan
 
-_LOCK_LAPS = 2  # as in the script: a swing through the tolerances can take one lap
+_STEADY_LAPS = 2  # as in the script: a swing through the tolerances can take one lap
 _LONGEST_GAP_S = 3.0  # between two positions, for a hop within it to be judged
 _LONGEST_SILENCE_LAPS = 0.5  # a longer gap in a log could hide an error
 _INSTANTS_PER_HOP = 9
@@ -36,51 +37,80 @@ class Flown(NamedTuple):
     ending: str
     late_s: FloatArray
     out_m: FloatArray
+    high_m: FloatArray
     locked: bool  # whether it flew two laps on end within the tolerances
     judged: slice  # from the end of the first such laps; or if there are none, the second half
     interruptions: list[Interruption]
 
-    def worst_in(self, samples: slice) -> tuple[float, float]:
-        """The largest errors in timing and in position."""
-        return float(np.abs(self.late_s[samples]).max()), float(np.abs(self.out_m[samples]).max())
+    def worst_in(self, samples: slice) -> tuple[float, float, float]:
+        """The largest errors in timing, in position and in height."""
+        errors = np.abs([self.late_s, self.out_m, self.high_m])
+        late_s, out_m, high_m = errors[:, samples].max(axis=1).tolist()
+        return late_s, out_m, high_m
 
     @property
-    def worst(self) -> tuple[float, float]:
+    def worst(self) -> tuple[float, float, float]:
         return self.worst_in(self.judged)
 
     @property
     def span_s(self) -> tuple[float, float]:
         return float(self.track.time_s[self.judged][0]), float(self.track.time_s[-1])
 
+    @property
+    def joining_s(self) -> float:
+        """How long it was on its circle before it locked; or in all, if it never did."""
+        first_s, last_s = self.span_s
+        return (first_s if self.locked else last_s) - float(self.track.time_s[0])
+
 
 class Flight(NamedTuple):
     aircraft: list[Flown]
+    too_short: list[Flown]  # not judged: they end with no lock, and before one was due
+    overdue: list[Flown]  # those of `aircraft` that had no lock when it was due
     strongest_wind_m_s: float
     hops: int  # that could be judged: both ends have logs of that time
     hops_in_range: int
 
-    @property
-    def kept_the_plan(self) -> bool:
-        steady = all(one.locked and not one.interruptions for one in self.aircraft)
-        return steady and self.hops_in_range == self.hops
-
 
 def compare(plan: Plan, sorties: Sequence[Sortie], timing_s: float, position_m: float) -> Flight:
     at_s, wind_m_s = _wind_by_lap(plan, sorties)
-    aircraft = [
-        _flown(plan, one, np.interp(one.track.time_s, at_s, wind_m_s), timing_s, position_m)
-        for one in sorties
-    ]
-    # An estimate is slow to settle, so the wind that is reported is that after the first lock.
-    judged_s = np.concatenate([one.track.time_s[one.judged] for one in aircraft])
-    strongest_m_s = float(np.interp(judged_s, at_s, np.abs(wind_m_s)).max())
-    return Flight(aircraft, strongest_m_s, *_hops(plan, aircraft))
+    aircraft, too_short, overdue = [], [], []
+    strongest_m_s = 0.0
+    for sortie in sorties:
+        its_wind_m_s = np.interp(sortie.track.time_s, at_s, wind_m_s)
+        one = _flown(plan, sortie, its_wind_m_s, timing_s, position_m)
+        if one.joining_s > LOCK_LAPS * plan.parameters.period_s:
+            overdue.append(one)
+        elif not one.locked:
+            too_short.append(one)
+            continue
+        aircraft.append(one)
+        # An estimate is slow to settle, so the wind that is reported is that after the first lock.
+        speeds_m_s = np.interp(one.track.time_s[one.judged], at_s, np.abs(wind_m_s))
+        strongest_m_s = max(strongest_m_s, float(speeds_m_s.max()))
+    return Flight(aircraft, too_short, overdue, strongest_m_s, *_hops(plan, aircraft))
 
 
 def together_s(aircraft: Sequence[Flown]) -> float:
     """Return for how long all of these UAVs had locked, and none had yet left for the last time."""
-    spans = [(one.uav, *one.span_s) for one in aircraft if one.locked]
-    every_uav = {one.uav for one in aircraft}
+    return _overlap_s([(one.uav, *one.span_s) for one in aircraft])
+
+
+def never_together(aircraft: Sequence[Flown]) -> bool:
+    """Whether the logs show that these UAVs were never on schedule at once.
+
+    A log that ends in flight cannot show that, since its aircraft may have flown on.
+    """
+    spans = []
+    for one in aircraft:
+        first_s, last_s = one.span_s
+        spans.append((one.uav, first_s, np.inf if one.ending == ENDS_IN_FLIGHT else last_s))
+    return _overlap_s(spans) == 0
+
+
+def _overlap_s(spans: list[tuple[int, float, float]]) -> float:
+    """Return the time that lies within a span of every UAV."""
+    every_uav = {uav for uav, _, _ in spans}
     edges_s = sorted({edge_s for _, *span_s in spans for edge_s in span_s})
     total_s = 0.0
     for from_s, to_s in pairwise(edges_s):
@@ -113,9 +143,11 @@ def _wind_by_lap(plan: Plan, sorties: Sequence[Sortie]) -> tuple[FloatArray, Com
 def _flown(plan: Plan, sortie: Sortie, wind_m_s: Any, timing_s: float, position_m: float) -> Flown:
     track, period_s = sortie.track, plan.parameters.period_s
     late_s, out_m = _errors(plan, sortie.uav, track, wind_m_s)
+    high_m = track.height_m - plan.parameters.altitude_m
     silent = np.diff(track.time_s) > max(_LONGEST_SILENCE_LAPS * period_s, _LONGEST_GAP_S)
     faults = {
         "outside the tolerances": (np.abs(late_s) > timing_s) | (np.abs(out_m) > position_m),
+        "at the wrong height": np.abs(high_m) > position_m,
         "not in AUTO": ~track.in_auto,
         "on another item of its mission": track.in_auto & ~sortie.on_loiter,
         "no GPS fix": ~track.has_fix,
@@ -124,12 +156,12 @@ def _flown(plan: Plan, sortie: Sortie, wind_m_s: Any, timing_s: float, position_
     bad = np.any(list(faults.values()), axis=0)
     # How long it has been since the last fault, or since it reached its circle.
     good_s = track.time_s - np.maximum.accumulate(np.where(bad, track.time_s, track.time_s[0]))
-    in_lock = good_s >= _LOCK_LAPS * period_s
+    in_lock = good_s >= _STEADY_LAPS * period_s
     locked = bool(in_lock.any())
-    first = int(in_lock.argmax()) if locked else len(bad) // 2
+    judged = slice(int(in_lock.argmax()) if locked else len(bad) // 2, None)
     interruptions = list(_interruptions(faults, bad, in_lock))
     return Flown(
-        sortie.uav, track, sortie.ending, late_s, out_m, locked, slice(first, None), interruptions
+        sortie.uav, track, sortie.ending, late_s, out_m, high_m, locked, judged, interruptions
     )
 
 

@@ -12,13 +12,14 @@ from loiternet.model.plan import Plan
 
 # The GPS epoch in Unix time, less the 18 leap seconds since then.
 GPS_EPOCH_UNIX_S = 315_964_800 - 18
+ENDS_IN_FLIGHT = "the log ends in flight"
 _ON_CIRCLE = 0.5  # of the radius, either side
 _IN_REACH = 5.0  # radii from the centre, within which an aircraft is trying to fly its circle
 _LEAST_LAPS = 3
 _TRYING_LAPS = 6  # within reach, after which an aircraft has failed, and is no longer arriving
 _TOLD_LATE_S = 2.0
 _SAME_CENTRE_M = 3.0  # as in the script: a ground station may have sent it as a 32-bit float
-_PER_SAMPLE = ("boot_s", "time_s", "at_m", "wind_m_s", "in_auto", "has_fix", "item")
+_PER_SAMPLE = ("boot_s", "time_s", "at_m", "height_m", "wind_m_s", "in_auto", "has_fix", "item")
 
 
 class Track(NamedTuple):
@@ -26,6 +27,7 @@ class Track(NamedTuple):
     boot_s: FloatArray  # since the autopilot started
     time_s: FloatArray  # since the GPS epoch
     at_m: ComplexArray
+    height_m: FloatArray  # above home
     wind_m_s: ComplexArray  # toward which it blows; NaN where the log does not say
     in_auto: Any
     has_fix: Any
@@ -47,22 +49,17 @@ class Sortie(NamedTuple):
 
 
 class NoSortieError(InputError):
-    """A track has too little time on any circle of the plan."""
+    """A log has too little time on any circle of the plan."""
 
 
-def sorties_in(plan: Plan, logs: Sequence[Sequence[Track]]) -> tuple[list[Sortie], list[str]]:
-    """Return the sorties by UAV and time, and why each other track is none. Every log needs one."""
+def sorties_in(plan: Plan, tracks: Sequence[Track]) -> tuple[list[Sortie], list[str]]:
+    """Return the sorties by UAV and time, and why each other track is none."""
     sorties, passed_over = [], []
-    for tracks in logs:
-        reasons = []
-        for track in tracks:
-            try:
-                sorties.append(_sortie(plan, track))
-            except NoSortieError as reason:
-                reasons.append(str(reason))
-        if len(reasons) == len(tracks):
-            raise InputError(" ".join(reasons))
-        passed_over += reasons
+    for track in tracks:
+        try:
+            sorties.append(_sortie(plan, track))
+        except NoSortieError as reason:
+            passed_over.append(str(reason))
     sorties.sort(key=lambda one: (one.uav, one.track.time_s[0]))
     for one, other in pairwise(sorties):
         if one.uav == other.uav and other.track.time_s[0] < one.track.time_s[-1]:
@@ -78,9 +75,8 @@ def _sortie(plan: Plan, track: Track) -> Sortie:
     numbers, counts = np.unique(track.item[circling], return_counts=True)
     on_loiter = track.in_auto & (track.item == numbers[counts.argmax()])
     first, end = np.flatnonzero(circling & on_loiter)[0], np.flatnonzero(on_loiter)[-1] + 1
-    if end == len(on_loiter):
-        ending = "the log ends in flight"
-    else:
+    ending = ENDS_IN_FLIGHT
+    if end < len(on_loiter):
         ending = "it went on with its mission" if track.in_auto[end] else "it left AUTO"
         # Telemetry tells of the mode and the item about once a second, so it left a little before.
         left_s = track.time_s[end] - _TOLD_LATE_S

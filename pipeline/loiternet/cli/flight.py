@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import loiternet
-from loiternet.analysis.flown import Flight, Flown, compare, together_s
-from loiternet.analysis.tracks import GPS_EPOCH_UNIX_S, sorties_in
+from loiternet.analysis.flown import Flight, Flown, compare, never_together, together_s
+from loiternet.analysis.timetable import LOCK_LAPS
+from loiternet.analysis.tracks import GPS_EPOCH_UNIX_S, NoSortieError, sorties_in
 from loiternet.errors import InputError
 from loiternet.formats.logs import read_tracks
 from loiternet.formats.plans.onboard import FLIGHT_POSITION_M, FLIGHT_TIMING_S
@@ -31,10 +32,9 @@ def check_flight(file: str, logs: list[str], plot: Path | None) -> bool:
         raise InputError(f"--plot {plot}: there is no folder {plot.parent}. Make it first.")
     p = plan.parameters
     limits = (p.timing_tolerance_s or FLIGHT_TIMING_S, p.position_tolerance_m or FLIGHT_POSITION_M)
-    sorties, passed_over = sorties_in(plan, [read_tracks(Path(log), plan.crs) for log in logs])
-    flight = compare(plan, sorties, *limits)
+    flight, passed_over = _read_flight(plan, plan.crs, logs, *limits)
 
-    timing_s, position_m = map(max, zip(*(one.worst for one in flight.aircraft), strict=True))
+    timing_s, *errors_m = map(max, zip(*(one.worst for one in flight.aircraft), strict=True))
     print(*_aircraft(flight, plan, *limits), sep="\n")
     for reason in passed_over:
         print(f"Not judged: {reason}")
@@ -50,23 +50,71 @@ def check_flight(file: str, logs: list[str], plot: Path | None) -> bool:
         print("No hop can be judged: that needs logs of both its ends, from the same time.")
     print(
         f"This flight needed tolerance.timing_s={math.ceil(20 * timing_s) / 20:g} "
-        f"tolerance.position_m={math.ceil(2 * position_m) / 2:g}. "
+        f"tolerance.position_m={math.ceil(2 * max(errors_m)) / 2:g}. "
         "Add what the GPS itself may be out by."
     )
     picture = io.BytesIO()
     flight_figure(flight, p.period_s, *limits).savefig(picture, dpi=110)
     plot.write_bytes(picture.getvalue())
     print(f"Wrote {plot}.")
-    print(_verdict(flight, plan))
-    return flight.kept_the_plan
+    failures = list(_failures(flight, plan))
+    print(*failures, _verdict(flight, plan, failures), sep="\n")
+    return not failures
 
 
-def _verdict(flight: Flight, plan: Plan) -> str:
+def _read_flight(
+    plan: Plan, crs: str, logs: list[str], timing_s: float, position_m: float
+) -> tuple[Flight, list[str]]:
+    """Return what can be judged, and why each other log or boot cannot be."""
+    tracks, unread = [], []
+    for log in logs:
+        try:
+            tracks += read_tracks(Path(log), crs)
+        except NoSortieError as reason:
+            unread.append(str(reason))
+    sorties, no_sortie = sorties_in(plan, tracks)
+    if not sorties:
+        raise InputError(" ".join([*unread, *no_sortie]))
+    flight = compare(plan, sorties, timing_s, position_m)
+    passed_over = [*unread, *no_sortie, *(_too_short(one, plan) for one in flight.too_short)]
+    if not flight.aircraft:
+        raise InputError(" ".join(passed_over))
+    return flight, passed_over
+
+
+def _too_short(one: Flown, plan: Plan) -> str:
+    return (
+        f"{_log_name(one)} has {one.joining_s / plan.parameters.period_s:.1f} laps of UAV "
+        f"{one.uav} with no lock, and then {one.ending}. The launch sheet allows {LOCK_LAPS}, so "
+        f"a verdict needs a longer log. In its second half it was out by {_errors(*one.worst)}."
+    )
+
+
+def _failures(flight: Flight, plan: Plan) -> Iterator[str]:
+    """Yield each promise that the flight did not keep."""
+    for one in flight.overdue:
+        laps = one.joining_s / plan.parameters.period_s
+        what = "locked only after" if one.locked else "had not locked after"
+        yield f"UAV {one.uav} {what} {laps:.1f} laps. The launch sheet allows {LOCK_LAPS}."
+    if any(one.interruptions for one in flight.aircraft):
+        yield "The schedule was interrupted."
+    if flight.hops_in_range < flight.hops:
+        yield "Some hops were out of range."
+    if never_together(flight.aircraft):
+        yield "The network was never whole: one UAV left its circle before another had locked."
+
+
+def _verdict(flight: Flight, plan: Plan, failures: list[str]) -> str:
     """A pass says how much it covers, since an aircraft may have no log, or have left early."""
-    if not flight.kept_the_plan:
+    if failures:
         return "The flight FAILS the check."
     judged = len({one.uav for one in flight.aircraft})
-    lasted = f"{together_s(flight.aircraft):.0f} s"
+    if not (lasted_s := together_s(flight.aircraft)):
+        return (
+            f"The {judged} UAVs that could be judged each kept the plan. Whether the network was "
+            "ever whole is not known, since one log ends in flight before another UAV had locked."
+        )
+    lasted = f"{lasted_s:.0f} s"
     if judged == plan.n_uavs:
         return f"Every UAV kept the plan. The network was whole for {lasted}."
     return (
@@ -79,19 +127,26 @@ def _aircraft(flight: Flight, plan: Plan, timing_s: float, position_m: float) ->
     yield (
         f"Against {timing_s:g} s and {position_m:g} m. A UAV locks by flying two laps within them."
     )
-    yield "UAV  Locked after (s)   Laps  Timing (s)  Position (m)  Log, and when and why it ends"
+    yield (
+        "UAV  Locked after (s)   Laps  Timing (s)  Position (m)  Height (m)  "
+        "Log, and when and why it ends"
+    )
     for one in flight.aircraft:
-        (first_s, last_s), (late_s, out_m) = one.span_s, one.worst
-        locked = f"{first_s - one.track.time_s[0]:.0f}" if one.locked else "never"
+        (first_s, last_s), (late_s, out_m, high_m) = one.span_s, one.worst
+        locked = f"{one.joining_s:.0f}" if one.locked else "never"
         laps = (last_s - first_s) / plan.parameters.period_s
-        log = one.track.name + ("" if one.track.whole else " (cut off)")
-        log += f": {_utc(last_s)} UTC, {one.ending}"
-        outside = " OUTSIDE" if late_s > timing_s or out_m > position_m else ""
+        outside = " OUTSIDE" if late_s > timing_s or max(out_m, high_m) > position_m else ""
         yield (
-            f"{one.uav:3}  {locked:>16}  {laps:5.1f}  {late_s:10.2f}  {out_m:12.1f}  {log}{outside}"
+            f"{one.uav:3}  {locked:>16}  {laps:5.1f}  {late_s:10.2f}  {out_m:12.1f}  "
+            f"{high_m:10.1f}  {_log_name(one)}: {_utc(last_s)} UTC, {one.ending}{outside}"
         )
     if not all(one.locked for one in flight.aircraft):
         yield "A UAV that never locked is judged by the second half of its time on the circle."
+    widest = max(flight.aircraft, key=lambda one: one.out_m.max())
+    yield (
+        f"Widest swing, with the laps before a lock: {widest.out_m.max():.1f} m outside the circle "
+        f"of UAV {widest.uav}."
+    )
     if missing := sorted(set(range(plan.n_uavs)) - {one.uav for one in flight.aircraft}):
         yield f"No flight to judge for UAV(s) {', '.join(map(str, missing))}."
 
@@ -101,11 +156,18 @@ def _interruptions(flight: Flight) -> Iterator[str]:
     yield f"Interruptions after a first lock: {count or 'none'}."
     for one in flight.aircraft:
         for samples, causes in one.interruptions:
-            late_s, out_m = one.worst_in(samples)
             yield (
                 f"  UAV {one.uav}, {_interval(one, samples)}: {', '.join(causes)}. "
-                f"Out by up to {late_s:.2f} s and {out_m:.1f} m."
+                f"Out by {_errors(*one.worst_in(samples))}."
             )
+
+
+def _errors(late_s: float, out_m: float, high_m: float) -> str:
+    return f"up to {late_s:.2f} s and {out_m:.1f} m, and {high_m:.1f} m in height"
+
+
+def _log_name(one: Flown) -> str:
+    return one.track.name + ("" if one.track.whole else " (cut off)")
 
 
 def _interval(one: Flown, samples: slice) -> str:

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from loiternet.analysis.tracks import Track
+from loiternet.analysis.tracks import NoSortieError, Track
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.logs.events import FIX_3D, Event, Kind, onboard_events, telemetry_events
 from loiternet.model.arrays import FloatArray, as_complex
 
 _MAX_BYTES = 4_000_000_000
+_FIRST_BYTES = 9  # in a .tlog, a time stamp and the marker of the first message
 _AUTO = 10
 _REBOOT_S = 5.0  # a step back in the time since boot. A late message makes a shorter one
 _MOST_BOOTS = 100
@@ -53,7 +54,7 @@ def read_tracks(path: Path, crs: str) -> list[Track]:
         system: boots for system, boots in boots_of.items() if any(map(_Boot.has_track, boots))
     }
     if not flying:
-        raise InputError(
+        raise NoSortieError(
             f"{path} has no positions with a GPS time. It may be cut off, or from before the GPS "
             "had a fix. Download it again; a .tlog needs SYSTEM_TIME and GLOBAL_POSITION_INT."
         )
@@ -98,14 +99,14 @@ def _boots(path: Path) -> tuple[dict[int, list[_Boot]], bool]:
 def _is_onboard(path: Path) -> bool:
     """Tell a .bin from a .tlog by its first bytes, and refuse what is neither."""
     try:
-        if not 0 < path.stat().st_size <= _MAX_BYTES:
-            raise InputError(
-                f"{path} is empty, or over {_MAX_BYTES / 1e9:g} GB. Give the log of one flight."
-            )
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES / 1e9:g} GB. Give the log of one flight.")
         with path.open("rb") as stream:
-            start = stream.read(9)
+            start = stream.read(_FIRST_BYTES)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a .bin or .tlog.") from None
+    if len(start) < _FIRST_BYTES:
+        raise NoSortieError(f"{path} is empty, or cut off at its start. Download it again.")
     onboard = start.startswith(b"\xa3\x95")
     if not onboard and start[8:] not in (b"\xfd", b"\xfe"):
         raise InputError(f"{path} is neither an ArduPilot .bin log nor a .tlog.")
@@ -122,6 +123,7 @@ def _track(name: str, boot: _Boot, crs: str, whole: bool) -> Track:
         boot_s=boot_s,
         time_s=boot_s + np.interp(boot_s, clock[:, 0], clock[:, 1] - clock[:, 0]),
         at_m=as_complex(transform(at[:, 1:], WGS84, crs)),
+        height_m=boot.latest("height", boot_s, np.nan)[:, 0],
         wind_m_s=as_complex(boot.latest("wind", boot_s, np.nan)),
         in_auto=boot.latest("mode", boot_s, _AUTO)[:, 0] == _AUTO,
         has_fix=boot.latest("fix", boot_s, FIX_3D)[:, 0] >= FIX_3D,

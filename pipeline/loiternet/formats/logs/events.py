@@ -14,7 +14,7 @@ _WEEK_S = 604_800
 _LOITER_UNLIM, _LAST_NAV_COMMAND = 17, 95
 _ARDUPILOT, _AUTOPILOT_COMPONENT = 3, 1
 
-Kind = Literal["position", "clock", "fix", "wind", "mode", "item", "loiter"]
+Kind = Literal["position", "height", "clock", "fix", "wind", "mode", "item", "loiter"]
 
 
 class Event(NamedTuple):
@@ -41,6 +41,7 @@ def onboard_events(path: Path) -> Iterator[Event]:
             kind, boot_s = m.get_type(), m.TimeUS / 1e6
             if kind == "POS":
                 yield Event(0, "position", boot_s, m.Lng, m.Lat)
+                yield Event(0, "height", boot_s, m.RelHomeAlt)
             elif kind == "GPS" and getattr(m, "U", 1):  # the receiver that is in use
                 yield Event(0, "fix", boot_s, m.Status)
                 if m.Status >= FIX_3D and m.GWk:
@@ -83,6 +84,7 @@ def _from_message(m: Any) -> Iterator[Event]:
         return
     if kind == "GLOBAL_POSITION_INT" and (m.lat or m.lon):
         yield Event(system, "position", m.time_boot_ms / 1000, m.lon / 1e7, m.lat / 1e7)
+        yield Event(system, "height", m.time_boot_ms / 1000, m.relative_alt / 1000)
     elif kind == "SYSTEM_TIME" and m.time_unix_usec > 1e15:
         gps_s = m.time_unix_usec / 1e6 - GPS_EPOCH_UNIX_S
         yield Event(system, "clock", m.time_boot_ms / 1000, gps_s)
