@@ -74,8 +74,16 @@ gps = {
 ahrs = {
   healthy = function() return world.healthy end,
   get_EAS2TAS = function() return world.to_true end,
-  wind_estimate = function() return vector(0, world.wind) end,
+  wind_estimate = function() return vector(0, world.wind - world.unnoticed_wind) end,
+  airspeed_estimate = function() return world.airspeed end,
+  groundspeed_vector = function() return vector(0, world.ground or world.airspeed) end,
   get_relative_position_D_home = function() return -world.height end,
+  home_is_set = function() return world.home_is_set end,
+  get_home = function()
+    local at = record({ lat = world.sink.x, lng = world.sink.y }, location)
+    at:offset(0, world.home_east_m)
+    return at
+  end,
   get_location = function()
     local here = record({ lat = home.x, lng = home.y }, location)
     here:offset(world.north, world.east)
@@ -117,7 +125,7 @@ local function advance()
     + (running.y - home.y) * EAST_M * math.cos(angle) + (running.x - home.x) * NORTH_M * math.sin(angle)
   world.airspeed = world.airspeed + (world.wanted - world.airspeed) * DT / 2
   world.radius = world.radius + (wide_m - world.radius) * DT / 4
-  world.angle = angle + turn * ground / world.radius * DT
+  world.ground, world.angle = ground, angle + turn * ground / world.radius * DT
   world.east, world.north = world.radius * math.cos(world.angle), world.radius * math.sin(world.angle)
   world.trim_m = math.abs(running.param3) - math.abs(home.param3)
 end

@@ -5,11 +5,13 @@ import json
 import re
 from dataclasses import replace
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
 import shapely
-from pymavlink import mavwp
+from pymavlink import mavparm, mavwp
+from pymavlink.dialects.v20 import common as mavlink
 from pyproj import Geod, Transformer
 
 import loiternet
@@ -57,6 +59,8 @@ def test_the_circles_that_are_read_back_still_verify(flyable, tmp_path):
         document = json.loads((tmp_path / f"uav-{u:03}.plan").read_text())
         assert {"fileType", "groundStation", "geoFence", "rallyPoints"} <= document.keys()
         assert isinstance(document["mission"]["cruiseSpeed"], int)  # for Mission Planner
+        assert document["mission"]["globalPlanAltitudeMode"] == 1  # above home
+        assert document["mission"]["hoverSpeed"] > 0
         items = document["mission"]["items"]
         assert all(len(item["params"]) == 7 and item["autoContinue"] is True for item in items)
         assert items[LOITER - 1]["params"] == pytest.approx(
@@ -241,6 +245,10 @@ def test_the_launch_sheet_gives_the_order_the_heading_the_items_and_the_times(tm
     assert round(to_uav_3[0]) % 360 not in clear
     leave = int(re.search(r"set the current mission item to (\d+)", sheet)[1])
     assert (items[leave - 1].command, items[leave].command) == (17, 31)
+    low, high = map(int, re.search(r"way home, those items are (\d+) and (\d+)", sheet).groups())
+    assert (items[low].command, items[low].z) == (17, take_off.z)
+    assert (high > leave, items[high].command) == (True, 16)
+    assert 'wait until the ground station shows "loiternet N: mission found, ready"' in sheet
 
     # Each needs time to get home within its endurance, and to let the next follow.
     home_min = far_m[order] / 12.3 / 60
@@ -262,9 +270,33 @@ def test_the_launch_sheet_names_the_site_that_it_is_for(tmp_path):
     assert "a site 2200 m above sea level" in (tmp_path / "launch.txt").read_text()
 
 
-def test_batteries_that_do_not_last_until_the_network_is_whole_get_a_warning(tmp_path):
-    _, said = export(replace(ORCHARD, battery_j=ORCHARD.battery_j / 3), tmp_path)
-    assert "Warning: the network would be whole" in said
+def test_an_aircraft_that_must_turn_before_the_network_is_whole_gets_no_missions(tmp_path):
+    weak = replace(ORCHARD, battery_j=ORCHARD.battery_j / 3)
+    missions, said = export(weak, tmp_path)
+    assert (missions, "this aircraft cannot fly this field" in said) == ([], True)
+    assert not (tmp_path / "launch.txt").exists()
+    assert "fewer UAVs" not in said
+    more = int(re.search(r"over (\d+)% more", said)[1]) / 100
+    assert export(replace(weak, battery_j=weak.battery_j * (1 + more)), tmp_path)[0]
+    assert not export(replace(weak, battery_j=weak.battery_j * (1 + 0.8 * more)), tmp_path)[0]
+
+
+def test_a_climb_is_aimed_5_m_high_where_the_ceiling_has_room(tmp_path):
+    # ArduPlane ends a LOITER_TO_ALT within 5 m of its height.
+    (items, _), said = export(pair(altitude_m=95), tmp_path)
+    assert [item.z for item in items if item.command == 31] == [120, 120, 75]
+    assert (items[LOITER - 2].z, "5 m low" in said) == (115, False)
+    (items, _), said = export(pair(altitude_m=96), tmp_path)
+    assert (max(item.z for item in items), "5 m low" in said) == (116, True)
+
+
+def test_qgroundcontrol_gets_the_same_parameters_in_its_five_columns(tmp_path):
+    export(pair(), tmp_path)
+    (two_columns := mavparm.MAVParmDict()).load(str(tmp_path / "uav-000.param"))
+    lines = (tmp_path / "uav-000.params").read_text().splitlines()
+    rows = [line.split("\t") for line in lines if not line.startswith("#")]
+    assert {name: float(value) for _, _, name, value, _ in rows} == dict(two_columns)
+    assert ["1", "1", "SCR_HEAP_SIZE", mock.ANY, str(mavlink.MAV_PARAM_TYPE_INT32)] in rows
 
 
 def test_remarks_are_paragraphs_of_the_launch_sheet():

@@ -24,6 +24,7 @@ class ItemNumbers(NamedTuple):
     to_the_climb: int
     crossing: int
     way_home: int
+    crossing_back: int
     hold: int
 
 
@@ -34,15 +35,9 @@ def network_times(plan: Plan, times: Timetable) -> str:
             f"The first aircraft must turn for home about {times.turn_home_s.min() / 60:.0f} min "
             "after the first launch."
         )
-    whole = f"{times.whole_s / 60:.0f} min after the first launch"
-    if times.runs_s <= 0:
-        return (
-            f"Warning: the network would be whole {whole}, but the first aircraft must turn for "
-            f"home {-times.runs_s / 60:.0f} min before that. Use larger batteries or fewer UAVs."
-        )
     return (
-        f"The network is whole about {whole}. It then runs for about {times.runs_s / 60:.0f} min, "
-        "until the first aircraft must turn for home."
+        f"The network is whole about {times.whole_s / 60:.0f} min after the first launch. It then "
+        f"runs for about {times.runs_s / 60:.0f} min, until the first aircraft must turn for home."
     )
 
 
@@ -62,7 +57,8 @@ def launch_sheet(
         f"reached item {items.hold}, and none while another is on its way out.",
         f"TO REJOIN, do so only while all others are on their circles. From {transit.low_m:.0f} m "
         f"or lower, resume at item {items.to_the_climb}. From {transit.crossing_m:.0f} m or "
-        f"higher, resume at item {items.crossing}. Never resume from a height between them. "
+        f"higher, resume at item {items.crossing}. On the way home, those items are {items.hold} "
+        f"and {items.crossing_back}. Never resume from a height between them. "
         "Outside AUTO, the script on ArduPlane chooses the item for you. RTL ignores the circles, "
         f"so keep it for emergencies, with its altitude above {transit.crossing_m:.0f} m.",
         f"The times are estimates. They allow {LOCK_LAPS} laps to get on schedule and "
@@ -80,9 +76,15 @@ def _launching(plan: Plan, transit: Transit, times: Timetable, items: ItemNumber
     longitude, latitude = transform(plan.sink_m[None], plan.crs, WGS84)[0]
     heading_deg = round(true_bearing_deg(plan, home, take_off.to_m)) % 360
     sectors = ", ".join(_sectors(plan, clear_bearings(plan, transit))) or "none"
+    if plan.site.autopilot == "ardupilot":
+        yield (
+            'BEFORE ARMING each aircraft, wait until the ground station shows "loiternet N: '
+            "mission found, ready\", with that UAV's number for N. The script repeats it until the "
+            "aircraft is armed. If it says nothing, it is not running: do not launch."
+        )
     yield (
         f"LAUNCH from {latitude:.6f}, {longitude:.6f} on a heading of {heading_deg:03} degrees "
-        f"true. If the wind needs another, those that end beneath no circle are: {sectors}. "
+        f"true. If the wind needs another, those that are clear are: {sectors}. "
         f"Heights above that point: take-off {transit.low_m:.0f} m, circles "
         f"{plan.parameters.altitude_m:.0f} m, crossing {transit.crossing_m:.0f} m, ceiling "
         f"{plan.site.ceiling_m:g} m."

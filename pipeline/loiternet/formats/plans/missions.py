@@ -5,12 +5,14 @@ loiter, and is flown when the operator skips to it.
 """
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.analysis.timetable import timetable
+from loiternet.analysis.operations import lifetime_in_wind_s
+from loiternet.analysis.timetable import Timetable, timetable
 from loiternet.formats.frames import WGS84, transform
 from loiternet.formats.plans import launch_sheet, onboard
 from loiternet.formats.plans.transit import (
@@ -27,7 +29,8 @@ from loiternet.verifier.distance import circle_gaps_m
 from loiternet.verifier.transit import verify_transit
 
 _ANY_UAV = "uav-[0-9][0-9][0-9]"
-FILES = (launch_sheet.NAME, *(f"{_ANY_UAV}.{end}" for end in ("plan", "waypoints", "lua", "param")))
+_SUFFIXES = ("plan", "waypoints", "lua", "param", "params")
+FILES = (launch_sheet.NAME, *(f"{_ANY_UAV}.{suffix}" for suffix in _SUFFIXES))
 
 # From the MAVLink common message set.
 _NAV_WAYPOINT, _NAV_LOITER_UNLIM, _NAV_TAKEOFF, _NAV_LOITER_TO_ALT = 16, 17, 22, 31
@@ -36,6 +39,9 @@ _FRAME_GLOBAL, _FRAME_MISSION, _FRAME_ABOVE_HOME = 0, 2, 3
 _FIRMWARE, _TYPE_FIXED_WING = {"ardupilot": 3, "px4": 12}, 1
 _AIRSPEED, _THROTTLE_UNCHANGED, _LEAVE_ON_HEADING = 0, -1, 1
 _WIDEST_ACCEPTANCE_M = 255  # ArduPlane keeps a waypoint's radius in one byte
+_SPIRAL_ENDS_WITHIN_M = 5.0  # of its height, by ArduPlane's rule for LOITER_TO_ALT
+# The .plan format requires both. Heights are above home, and a fixed wing has no use for the speed.
+_ALTITUDE_MODE_RELATIVE, _HOVER_SPEED_M_S = 1, 5
 _NO_SCRIPT = (
     "PX4 runs no such script as uav-NNN.lua. These missions fly the circles but do not keep the "
     "schedule, so the links will not hold."
@@ -59,18 +65,57 @@ def plan_missions(plan: Plan, remarks: Sequence[str] = ()) -> tuple[dict[str, st
             raise UnflyableError(
                 "an autopilot needs radii of whole metres, from 2 up. `loiternet plan` makes those."
             )
-        transit = plan_transit(plan)
-        if violations := verify_transit(plan, transit):
-            raise UnflyableError(f"the transit fails its check: {violations[0]}.")
+        transit = _checked_transit(plan)
+        times = timetable(plan, transit)
+        _require_endurance(plan, times)
         files = {name: text for u in range(plan.n_uavs) for name, text in _files(plan, u, transit)}
     except UnflyableError as reason:
         return {}, [f"Warning: no missions are written, since {reason}"]
-    times, numbers = timetable(plan, transit), _item_numbers(_items(plan, 0, transit))
+    numbers = _item_numbers(_items(plan, 0, transit))
     notes = [*_notes(plan, transit), launch_sheet.network_times(plan, times)]
     opening = [*notes, *remarks]
     files[launch_sheet.NAME] = launch_sheet.launch_sheet(plan, transit, times, numbers, opening)
     in_order = f"{launch_sheet.NAME} gives the order of launch, the heading and the way home."
     return files, [*notes, in_order]
+
+
+def _checked_transit(plan: Plan) -> Transit:
+    """A climb ends short of its height, so aim each one that much higher if there is room."""
+    level = plan_transit(plan)
+    aimed_higher = level._replace(
+        ways_out=[_aimed_higher(way, level.crossing_m) for way in level.ways_out],
+        ways_home=[_aimed_higher(way, level.crossing_m) for way in level.ways_home],
+    )
+    if plan.n_uavs > 1 and not verify_transit(plan, aimed_higher):
+        return aimed_higher
+    if violations := verify_transit(plan, level):
+        raise UnflyableError(f"the transit fails its check: {violations[0]}.")
+    return level
+
+
+def _aimed_higher(way: list[Step], crossing_m: float) -> list[Step]:
+    return [
+        step._replace(height_m=crossing_m + _SPIRAL_ENDS_WITHIN_M)
+        if (step.kind, step.height_m) == ("spiral", crossing_m)
+        else step
+        for step in way
+    ]
+
+
+def _require_endurance(plan: Plan, times: Timetable) -> None:
+    if times.runs_s > 0:
+        return
+    # With this much more, even the aircraft of the least endurance gains the time that is missing.
+    percent = math.floor(100 * -times.runs_s / lifetime_in_wind_s(plan).min()) + 1
+    in_parts = (
+        " Or plan the field in parts, each with a sink of its own." if plan.n_uavs > 1 else ""
+    )
+    raise UnflyableError(
+        f"this aircraft cannot fly this field. The network would be whole {times.whole_s / 60:.0f} "
+        f"min after the first launch, but the first aircraft must turn for home "
+        f"{math.ceil(-times.runs_s / 60)} min before that. The network runs only on a battery "
+        f"(aircraft.battery_j) that holds over {percent}% more.{in_parts}"
+    )
 
 
 def _files(plan: Plan, u: int, transit: Transit) -> Iterator[tuple[str, str]]:
@@ -83,6 +128,7 @@ def _files(plan: Plan, u: int, transit: Transit) -> Iterator[tuple[str, str]]:
         centre = _latlon(plan, complex(*plan.orbits.centre_m[u]))
         yield f"uav-{u:03}.lua", onboard.script(plan, transit, u, *centre)
         yield f"uav-{u:03}.param", onboard.parameters(plan)
+        yield f"uav-{u:03}.params", onboard.qgc_parameters(plan)
 
 
 def _items(plan: Plan, u: int, transit: Transit) -> list[Item]:
@@ -125,6 +171,7 @@ def _item_numbers(items: list[Item]) -> launch_sheet.ItemNumbers:
         to_the_climb=commands.index(_NAV_WAYPOINT),
         crossing=commands.index(_NAV_LOITER_TO_ALT) + 1,
         way_home=commands.index(_NAV_LOITER_UNLIM) + 1,
+        crossing_back=len(commands) - 1 - commands[::-1].index(_NAV_WAYPOINT),
         hold=len(items),
     )
 
@@ -145,6 +192,11 @@ def _notes(plan: Plan, transit: Transit) -> Iterator[str]:
         yield (
             "Warning: the take-off passes beneath a circle, and a take-off can overshoot its "
             "height by 15 m. Launch from elsewhere with --sink, or raise flight.height_step_m."
+        )
+    if plan.n_uavs > 1 and transit.ways_home[0][0].height_m == transit.crossing_m:
+        yield (
+            f"A crossing may begin up to {_SPIRAL_ENDS_WITHIN_M:g} m low, since a climb ends that "
+            "near its height and flight.ceiling_m leaves no room to aim it higher."
         )
     radius_m = plan.orbits.radius_m
     u, v, gap_m = circle_gaps_m(plan.orbits)
@@ -170,6 +222,8 @@ def _qgc_plan(items: list[Item], home: list[float], speed_m_s: float, firmware: 
         "firmwareType": firmware,
         "vehicleType": _TYPE_FIXED_WING,
         "cruiseSpeed": round(speed_m_s),  # Mission Planner reads it as a whole number
+        "hoverSpeed": _HOVER_SPEED_M_S,
+        "globalPlanAltitudeMode": _ALTITUDE_MODE_RELATIVE,
         "plannedHomePosition": home,
         "items": [
             {"type": "SimpleItem", "autoContinue": True, "doJumpId": i + 1, **item._asdict()}
