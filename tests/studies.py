@@ -109,7 +109,7 @@ class _PoolInThisThread(Pool):
 
     def run(self, next_task):
         for tag, task in iter(next_task, None):
-            yield tag, pickle.loads(pickle.dumps(task))()
+            yield tag, pickle.loads(pickle.dumps(task)).run()
 
 
 def _manifest_read_once(files):

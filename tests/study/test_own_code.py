@@ -331,12 +331,13 @@ DEFINES_CLASSES = """
 
 def test_a_stage_that_defines_classes_is_reused_by_another_process_until_one_changes(tiny):
     add_stage(tiny, "widest", DEFINES_CLASSES)
-    here(tiny, ONE, ["widest"])
+    here(tiny, ONE, [])
+    stage(tiny, "widest")
     before = contents(tiny / "data/widest.zarr")
     assert cells(stage(tiny, "widest")) == {"widest": (4, 0)}
     assert contents(tiny / "data/widest.zarr") == before
     edit(tiny / "stages/widest.py", "EAST = 0", "EAST = 1")
-    assert cells(here(tiny, ONE, ["widest"])) == {"widest": (0, 4)}
+    assert cells(stage(tiny, "widest")) == {"widest": (0, 4)}
 
 
 def test_files_that_will_not_be_run_are_named(tiny):

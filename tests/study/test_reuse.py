@@ -106,7 +106,8 @@ def test_what_is_cached_and_then_deleted_or_damaged_is_made_again(tiny, harm):
     before = contents(tiny / "data")
     for file in tiny.glob(".dvc/tmp/cells/clustering/*/*.batch"):
         data = file.read_bytes()
-        file.write_bytes(data[:100] if harm == "truncate" else data[:-99] + b"?" + data[-98:])
+        flipped = data[:-99] + bytes([data[-99] ^ 1]) + data[-98:]
+        file.write_bytes(data[:100] if harm == "truncate" else flipped)
         if harm == "delete":
             file.unlink()
     assert cells(here(tiny, TINY, ["clustering"])) == {"clustering": (0, 4)}

@@ -75,11 +75,12 @@ def _batch(store: Store, times: Store | None, about: Mapping[str, Any]) -> cache
     batch = {}
     for (row, *labels), trace, forms, reason, time_limit_s in about["cells"]:
         place = (rows.index(row), *map(list.index, axes.values(), labels))
+        cell: dict[str, Any] = {name: values[place] for name, values in arrays.items()}
         batch[row, *labels] = Result(
-            status=int(arrays["status"][place]),
+            status=int(cell["status"]),
             trace={(name, tuple(at)): seen for name, at, seen in trace},
             record={
-                name: packed(arrays[name][*place, *map(slice, shape)], dtype)
+                name: packed(cell[name][*map(slice, shape)], dtype)
                 for name, (dtype, shape) in forms.items()
             },
             processor_s=float(processor_s[place]),

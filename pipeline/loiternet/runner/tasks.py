@@ -185,7 +185,8 @@ def write(
     draft: Path,
 ) -> None:
     """Write a block into the draft of its store. `cached` has its cells, by their files."""
-    block, results = job.block, {}
+    block = job.block
+    results: dict[int, Result] = {}
     for file, cells in cached:
         if not (batch := cache.read_batch(file)):
             raise InputError("cached cells were deleted or damaged during this run. Run it again.")
@@ -205,7 +206,7 @@ def write(
 
 
 def _padded(records: Mapping[int, Any], cells: int, own_shape: tuple[int, ...], dtype: str) -> Any:
-    values = np.full((cells, *own_shape), padding_of(dtype), dtype)
+    values: Any = np.full((cells, *own_shape), padding_of(dtype), dtype)
     for cell, (_, shape, content) in records.items():
         values[cell, *map(slice, shape)] = np.ndarray(shape, dtype, content)
     return values

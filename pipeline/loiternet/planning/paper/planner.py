@@ -87,7 +87,7 @@ class PaperPlanner:
             if self._holds(latest):
                 plans.append(latest)
         if not plans:
-            raise Unplanned(Status.REJECTED)
+            raise Unplanned(Status.REJECTED, verify_against(self.scenario, first)[0])
         return plans
 
     def _holds(self, plan: Plan) -> bool:

@@ -34,7 +34,7 @@ class Task(NamedTuple):
     then: Callable[[Any], Any] = _unchanged
     about: str = ""  # the cells that it computes, for messages
 
-    def __call__(self) -> Any:
+    def run(self) -> Any:
         return self.then(self.on_folder())
 
 
@@ -98,7 +98,7 @@ class Pool:
                     executor.shutdown(wait=False)
 
     def _submit(self, executor: futures.Executor, task: Task) -> futures.Future[Any]:
-        call: Callable[[], Any] = task
+        call: Callable[[], Any] = task.run
         sentinel: str | None = str(self.sentinel)
         if not self._shares_files:
             call, sentinel = partial(task.then, task.on_folder()), None

@@ -88,7 +88,8 @@ class Watch:
         self.memory_limits = {address: limit for address, limit in limits.items() if limit}
 
     def _described(self) -> dict[str, Any]:
-        return dict((self.client.scheduler_info(n_workers=-1) or {}).get("workers", {}))
+        info: Any = self.client.scheduler_info(n_workers=-1)
+        return dict(info["workers"]) if info else {}
 
     def _check_progress(self, unfinished: Sequence[str]) -> None:
         now, timeout_s = time.monotonic(), self._settings.worker_timeout_s

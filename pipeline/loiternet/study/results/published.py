@@ -87,7 +87,7 @@ class Published:
                 arrays[variable] = (("realization", *axes, *own_dims), values)
         dataset = xr.Dataset(arrays, axes)
         labelled = {dim: labels for dim, labels in LABELLED.items() if dim in dataset.dims}
-        return dataset.assign_coords(labelled, realization=range(dataset.sizes["realization"]))
+        return dataset.assign_coords({**labelled, "realization": range(len(dataset.status))})
 
 
 def _is_within(key: str, ours: Any, theirs: Any) -> bool:
