@@ -45,7 +45,7 @@ flight:  # for the missions that `loiternet plan` writes
 study:
   cell_time_limit_s: 1800.0  # for one cell of your own code; null is no limit
   published: false  # true takes the built-in schemes' results from the package: see study/compare.yaml
-  problems:  # each is a file in problem/. n_uavs: null is study.n_uavs
+  problems:  # each is a file in problem/. n_uavs: null is study.n_uavs. Any measure can be an objective
     paper: {n_uavs: null, objectives: [power, lifetime]}
     robust: {n_uavs: null, objectives: [power, lifetime]}
     traffic: {n_uavs: [16, 18, 20], objectives: [power]}
@@ -77,5 +77,6 @@ fields: {}  # and for fields/NAME.py
 
 report:
   style: screen  # ieee also writes figures as PDF and tables as LaTeX
+  curves: null  # the methods to draw, such as [joint, mine]; null is all
   dpi: 110
   power_curve_periods_s: [20.0, 25.0, 30.0, 35.0]

@@ -9,7 +9,9 @@ from functools import partial
 
 from loiternet.analysis.measures import BUILT_IN
 from loiternet.errors import InputError
+from loiternet.extensions.files import describe
 from loiternet.extensions.kinds import BUILT_IN_MEASURES, MEASURES
+from loiternet.extensions.measures import find_measure
 from loiternet.study.results.union import Union
 from loiternet.study.stage import Stage, Variable, open_stage
 from loiternet.study.steps import measures
@@ -31,13 +33,16 @@ def run(stage: Stage) -> None:
         measures.built_in,
         {name: Variable((), "f8", one.UNITS, one.LABEL) for name, one in BUILT_IN.items()},
         store=f"measures/{BUILT_IN_MEASURES}",
+        attrs={"maximize": [name for name in BUILT_IN if find_measure(name).maximize]},
         ignoring=["measures"],
     )
-    for name in files:
+    for name, file in files.items():
+        is_maximized = describe(MEASURES, file).options["MAXIMIZE"]
         map_over_plans(
             partial(measures.own, name),
             {name: Variable((), "f8", "", name)},
             store=f"measures/{name}",
+            attrs={"maximize": [name] if is_maximized else []},
             ignoring=MEASURES.others(name),
             modules=MEASURES.modules(name),
         )

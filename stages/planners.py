@@ -35,6 +35,7 @@ def run_entry(stage: Stage, entry: Entry) -> None:
         WHOLE_PLAN,
         {**axes, "scheme": entry.schemes},
         store=f"planners/{entry.method}",
+        attrs={"label": entry.label},
         where=lambda at: not entry.sweeps_deadline or is_on_a_sweep(config, fleet_sizes, at),
         ignoring=[
             *PLANNERS.others(entry.planner),

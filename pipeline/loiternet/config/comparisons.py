@@ -1,10 +1,14 @@
 """The pairs of schemes that the study compares."""
 
-from collections.abc import Iterable, Mapping
-from itertools import permutations
+from collections.abc import Collection, Iterable, Mapping
+from itertools import permutations, product
 from typing import NamedTuple
 
-from loiternet.config.schemes import pair
+from loiternet.config.schemes import PAPER, aimed_at
+
+# What a user's planner is shown beside, on the paper's problem.
+BASELINES = ("paper", "enclosing_circles", "joint")
+_QUANTITY_OF = {"power": "power_w", "lifetime": "lifetime_s"}
 
 
 class Comparison(NamedTuple):
@@ -15,19 +19,29 @@ class Comparison(NamedTuple):
     baseline: str
     paper_pct: float | None = None  # the figure that the paper reports
 
-    @property
-    def maximize(self) -> bool:
-        return self.quantity != "power_w"
+    def sign(self, maximized: Collection[str]) -> int:
+        """Return 1 if more is better, and else -1. `maximized` are the measures of that kind."""
+        return 1 if self.quantity in ("lifetime_s", "lifetime_unequal_s", *maximized) else -1
 
 
-def versus(scheme: str, baseline: str) -> str:
-    """Name the comparison of a scheme with the same objective's scheme of the method `baseline`."""
-    return f"{scheme}_vs_{baseline}"
+def quantity_of(objective: str) -> str:
+    """Return the variable, or the measure, that judges an objective."""
+    return _QUANTITY_OF.get(objective, objective)
 
 
-def _against(method: str, baseline: str) -> dict[str, Comparison]:
-    sides = zip(("power_w", "lifetime_s"), pair(method), pair(baseline), strict=True)
-    return {versus(side[1], baseline): Comparison(*side) for side in sides}
+def versus(method: str, baseline: str, objective: str) -> str:
+    """Name the comparison of two methods, each with its scheme for an objective."""
+    ours = aimed_at(method, objective) if objective in _QUANTITY_OF else f"{method}:{objective}"
+    return f"{ours}_vs_{baseline}"
+
+
+def _against(method: str, baseline: str, measures: Iterable[str] = ()) -> dict[str, Comparison]:
+    return {
+        versus(method, baseline, objective): Comparison(
+            quantity_of(objective), aimed_at(method, objective), aimed_at(baseline, objective)
+        )
+        for objective in (*_QUANTITY_OF, *measures)
+    }
 
 
 COMPARISONS = {
@@ -50,15 +64,18 @@ COMPARISONS = {
 }
 
 
-def comparisons(planners: Iterable[str], entries: Mapping[str, list[str]]) -> dict[str, Comparison]:
+def comparisons(
+    planners: Iterable[str], entries: Mapping[str, list[str]], aims: Mapping[str, list[str]]
+) -> dict[str, Comparison]:
     """Return the standing comparisons, those of a study's planners, and those of leaderboards.
 
-    `entries` has the methods of each problem, any of which may turn out to be the best.
+    `entries` has the methods of each problem, any of which may turn out to be the best. `aims` has
+    the measures among each problem's objectives.
     """
     found = dict(COMPARISONS)
-    for name in planners:
-        found |= _against(name, "paper") | _against(name, "joint")
-    for methods in entries.values():
+    for name, baseline in product(planners, BASELINES):
+        found |= _against(name, baseline, aims.get(PAPER, ()))
+    for problem, methods in entries.items():
         for method, baseline in permutations(methods, 2):
-            found |= _against(method, baseline)
+            found |= _against(method, baseline, aims.get(problem, ()))
     return found

@@ -23,6 +23,7 @@ from loiternet.fingerprints import PACKAGE
 # Keys that need not stand in conf/ to be overridden.
 _OPEN = (
     "planners.", "measures.", "fields.", "problems.", "study.problems.", "study.cell_time_limit_s=",
+    "report.curves=",
 )  # fmt: skip
 # These two choose among files, and Hydra is not told of them.
 _PROBLEM, _PROBLEM_LIST = "problem=", "study.problems=["
@@ -47,6 +48,7 @@ def compose(folder: Path, overrides: Sequence[str] = ()) -> Tree:
         if override.startswith(_PROBLEM_LIST):
             names = re.findall(r"[^\s,'\"\]]+", override.removeprefix(_PROBLEM_LIST))
             _choose_problems(tree, names)
+    _narrow_problems(tree, [one.lstrip("+").partition("=")[0] for one in overrides])
     return completed(tree, folder)
 
 
@@ -106,6 +108,21 @@ def _choose_problems(tree: Tree, names: Sequence[str]) -> None:
     before = tree["study"].get("problems")
     listed = before if isinstance(before, dict) else {}
     tree["study"]["problems"] = {name: listed.get(name) or {} for name in names}
+
+
+def _narrow_problems(tree: Tree, overridden: Sequence[str]) -> None:
+    """After an override of `study.n_uavs`, run no problem at another size, unless that is asked."""
+    problems = tree.get("study", {}).get("problems")
+    if "study.n_uavs" not in overridden or not isinstance(problems, dict):
+        return
+    sizes = tree["study"]["n_uavs"]
+    for name, run in problems.items():
+        own = run.get("n_uavs") if isinstance(run, dict) else None
+        is_asked = under(
+            f"study.problems.{name}.n_uavs", set(overridden) - {"study", "study.problems"}
+        )
+        if isinstance(own, list) and isinstance(sizes, list) and not is_asked:
+            run["n_uavs"] = [size for size in own if size in sizes] or None
 
 
 def completed(tree: Tree, folder: Path) -> Tree:

@@ -6,11 +6,11 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
-from loiternet.config.compose import compose, template_folder, validate
+from loiternet.config.compose import chosen_problem, compose, template_folder, validate
 from loiternet.config.problem_files import read_problem
 from loiternet.config.problems import settings_of, under_problem
 from loiternet.config.schema import Config, Radio
-from loiternet.config.schemes import Scheme
+from loiternet.config.schemes import PAPER, Scheme
 from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.model.air import SEA_LEVEL_KG_M3
@@ -174,8 +174,9 @@ def tolerances_named(overrides: Sequence[str], own: Parameters) -> dict[str, Any
     config = validate(compose(template_folder() / "conf", [link_range, *overrides]))
     settings = {name: rule.setting for name, rule in OPTIONAL_RULES.items()}
     found: dict[str, float | None] = {}
-    for key, _, value in (override.lstrip("+").partition("=") for override in overrides):
-        keys = read_problem(value, template_folder() / "conf") if key == "problem" else [key]
+    problem = chosen_problem(overrides) or PAPER
+    for key in (override.lstrip("+").partition("=")[0] for override in overrides):
+        keys = read_problem(problem, template_folder() / "conf") if key == "problem" else [key]
         names = [name for name, setting in settings.items() if under(setting, keys)]
         if key == "tolerance":  # the files of that group do not set it
             names.remove("lost_uavs")

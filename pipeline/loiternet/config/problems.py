@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel, TypeAdapter
 
 from loiternet.config.schema import Config, ProblemRun, Study
-from loiternet.config.schemes import PAPER, ROBUST, method_on, pair, scheme_of, schemes_in
+from loiternet.config.schemes import PAPER, ROBUST, aimed_at, method_on, scheme_of, schemes_in
 from loiternet.config.trees import Tree, leaves, put
 from loiternet.model.parameters import RULES
 
@@ -79,9 +79,8 @@ def fleet_sizes(study: Study, problem: str) -> list[int]:
 def schemes_on(study: Study, planner: str, problem: str) -> list[str]:
     """Return a planner's scheme for each objective that the study asks of a problem."""
     objectives = listed(study)[problem].objectives if problem in listed(study) else []
-    return [
-        one for one in pair(method_on(planner, problem)) if scheme_of(one).objective in objectives
-    ]
+    in_order = sorted(objectives, key=lambda one: (one != "power", one != "lifetime"))
+    return list(dict.fromkeys(aimed_at(method_on(planner, problem), one) for one in in_order))
 
 
 def joint_schemes(study: Study, problem: str) -> list[str]:

@@ -32,7 +32,7 @@ from loiternet.config.section import (
     Time,
 )
 from loiternet.model.parameters import OPTIONAL_RULES, whole_slots
-from loiternet.model.plan import MAX_FLEET, Objective
+from loiternet.model.plan import MAX_FLEET
 from loiternet.model.rule import Rule
 
 MAX_SENSORS = 2_000_000
@@ -208,7 +208,7 @@ class DeadlineSweep(Section):
 
 class ProblemRun(Section):
     n_uavs: Annotated[list[FleetSize], AfterValidator(_distinct)] | None = None
-    objectives: list[Objective] = Field(default=["power", "lifetime"], min_length=1)
+    objectives: list[str] = Field(default=["power", "lifetime"], min_length=1)
 
 
 class Study(Section):
@@ -234,6 +234,7 @@ class ReportSettings(Section):
     dpi: Annotated[int, Field(ge=30, le=600)]
     power_curve_periods_s: Annotated[list[Time], Field(min_length=1)]
     style: Literal["screen", "ieee"] = "screen"
+    curves: Annotated[list[str], Field(min_length=1)] | None = None
 
 
 BUILT_IN_FIELDS = ("uniform", "clustered", "file")

@@ -6,21 +6,23 @@
 'problems/traffic'
 
 A *method* is a planner on one problem, such as "joint" or "joint@traffic". It has a scheme for each
-objective. "robust" is the released name of "joint@robust".
+objective. "robust" is the released name of "joint@robust". A user's planner may also aim at a
+measure, as in "evolution:mean_age_s@traffic".
 """
 
 import re
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
-
-from loiternet.model.plan import Objective
 
 PAPER, ROBUST = "paper", "robust"  # the two problems whose schemes have names of their own
 NAME = re.compile(r"[A-Za-z][\w-]*", re.ASCII)  # of a user's planner, measure, field or problem
 BUILT_IN = ("paper", "enclosing_circles", "joint")
 BUILT_IN_METHODS = ("paper", "excess", "enclosing_circles", "joint", "robust")
+OBJECTIVES = ("power", "lifetime")  # that the built-in planners aim at
 ROUTINGS = ("pe", "eat", "excess")
 _PAPER = re.compile(rf"({'|'.join(ROUTINGS)})_(tpmin|ltmax)(?:_(unequal|ranked(?=_)))?(_phases)?")
 _PLANNER = re.compile(r"(.+)_(power|lifetime)(?:_(unequal))?(?:@(.+))?")
+_AT_A_MEASURE = re.compile(r"([\w-]+):([\w-]+)(?:@(.+))?")
 
 # The schemes of a study that does not list its own.
 FIRST_RELEASE = [
@@ -32,7 +34,7 @@ FIRST_RELEASE = [
 
 class Scheme(NamedTuple):
     planner: str  # one of BUILT_IN, or the NAME of a study's planners/NAME.py
-    objective: Objective | None  # None leaves the radii as they start
+    objective: str | None  # of OBJECTIVES, or a measure. None leaves the radii as they start
     # Ranked batteries are the unequal ones, with the fullest on the hardest circle.
     batteries: Literal["equal", "unequal", "ranked"] = "equal"
     routing: str = ""
@@ -72,13 +74,30 @@ def pair(method: str) -> tuple[str, str]:
     return f"{planner}_power{at}{problem}", f"{planner}_lifetime{at}{problem}"
 
 
+def aimed_at(method: str, objective: str) -> str:
+    """Return a method's scheme for an objective. For a measure, ours enter their least power."""
+    if objective in OBJECTIVES:
+        return pair(method)[OBJECTIVES.index(objective)]
+    if planner_of(method) in BUILT_IN_METHODS:
+        return pair(method)[0]
+    planner, at, problem = method.partition("@")
+    return f"{planner}:{objective}{at}{problem}"
+
+
+def judged_by(method: str, objective: str, ran: Sequence[str]) -> str:
+    """Return a method's scheme for an objective or, if that did not run, its first that did."""
+    return aimed_at(method, objective) if aimed_at(method, objective) in ran else ran[0]
+
+
 def scheme_of(name: str) -> Scheme:
     if name == "fixed":
         return Scheme("paper", None, routing="eat")
     parts: Any = _PAPER.fullmatch(name)
     if parts:
-        objective: Objective = "power" if parts[2] == "tpmin" else "lifetime"
+        objective = "power" if parts[2] == "tpmin" else "lifetime"
         return Scheme("paper", objective, parts[3] or "equal", parts[1], bool(parts[4]))
+    if aimed := _AT_A_MEASURE.fullmatch(name):
+        return Scheme(aimed[1], aimed[2], problem=aimed[3] or PAPER)
     words: Any = _PLANNER.fullmatch(name)
     if words and words[1] != "paper":
         planner, problem = (
@@ -86,14 +105,16 @@ def scheme_of(name: str) -> Scheme:
         )
         return Scheme(planner, words[2], words[3] or "equal", problem=problem)
     raise ValueError(
-        f"{name!r} is not the name of a scheme. Names are like pe_tpmin, excess_ltmax_phases or "
-        "joint_lifetime: docs/stores.md has them all"
+        f"{name!r} is not the name of a scheme. Names are like pe_tpmin, joint_lifetime or "
+        "mine:mean_age_s, and docs/stores.md has them all"
     )
 
 
 def built_in(name: str) -> str:
     if "@" in name:
         raise ValueError(f"leave out {name!r}: study.problems says which problems are run")
+    if ":" in name:
+        raise ValueError(f"leave out {name!r}: a problem's objectives say what is aimed at")
     if scheme_of(name).planner not in BUILT_IN:
         raise ValueError(f"leave out {name!r}: the files in planners/ run without being listed")
     return name

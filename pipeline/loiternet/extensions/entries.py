@@ -1,16 +1,17 @@
-"""What each of a study's planners enters, by the constants in its file."""
+"""What each of a study's planners enters: its problems, and their objectives."""
 
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from loiternet.analysis.measures import BUILT_IN
 from loiternet.config import problems
-from loiternet.config.schema import Study
-from loiternet.config.schemes import PAPER, method_on
+from loiternet.config.schema import Config, Study
+from loiternet.config.schemes import OBJECTIVES, PAPER, method_on
 from loiternet.errors import InputError
 from loiternet.extensions.files import describe
-from loiternet.extensions.kinds import PLANNERS
+from loiternet.extensions.kinds import MEASURES, PLANNERS
 
 
 class Entry(NamedTuple):
@@ -20,6 +21,7 @@ class Entry(NamedTuple):
     problem: str
     schemes: list[str]
     sweeps_deadline: bool
+    label: str  # for tables and figures
 
     @property
     def method(self) -> str:
@@ -54,4 +56,29 @@ def _entry(study: Study, file: Path, problem: str, options: Mapping[str, Any]) -
             f"{file} sets DEADLINE_SWEEP. In dvc.yaml, add study.deadline_sweep to the params of "
             "the stage `planners`."
         )
-    return Entry(file.stem, problem, schemes, sweeps_deadline)
+    return Entry(file.stem, problem, schemes, sweeps_deadline, str(options["LABEL"] or file.stem))
+
+
+def check_objectives(config: Config) -> None:
+    """Refuse an objective that is no measure, or that a planner could not compute as it is set."""
+    own = MEASURES.files()
+    known = [*OBJECTIVES, *BUILT_IN, *own]
+    for problem, run in problems.listed(config.study).items():
+        for name in run.objectives:
+            if name not in known:
+                raise InputError(
+                    f"study.problems.{problem}.objectives has {name}, which is no measure. Choose "
+                    f"from {', '.join(known)}, or add measures/{name}.py."
+                )
+            if name in own and name not in OBJECTIVES:
+                _require_default_keywords(name, own[name], config.measures.get(name, {}))
+
+
+def _require_default_keywords(name: str, file: Path, given: Mapping[str, Any]) -> None:
+    defaults = describe(MEASURES, file).defaults
+    for keyword, value in given.items():
+        if keyword not in defaults or value != defaults[keyword]:
+            raise InputError(
+                f"measures.{name}.{keyword} is set, but planners aim at {name} with its default "
+                f"keywords. Change the default in {file} instead."
+            )

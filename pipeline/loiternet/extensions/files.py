@@ -37,7 +37,7 @@ def describe(kind: Kind, file: Path) -> Description:
     cached, study = DESCRIPTIONS / f"{kind.module(file.stem)}.json", Path.cwd()
     with suppress(OSError, ValueError, TypeError):
         known = Description(*json.loads(cached.read_bytes()))
-        if not changed(known.loaded, study):
+        if known.options.keys() == kind.options.keys() and not changed(known.loaded, study):
             return known
     with closing(process.Subprocess(study, [kind.folder, "."])) as subprocess:
         try:

@@ -53,12 +53,14 @@ PLANNERS = Kind(
     "planners",
     "plan",
     ("scenario", "objective", "rng"),
-    {"PROBLEMS": [PAPER], "DEADLINE_SWEEP": False, "UNEQUAL_BATTERIES": False},
+    {"LABEL": None, "PROBLEMS": [PAPER], "DEADLINE_SWEEP": False, "UNEQUAL_BATTERIES": False},
     BUILT_IN_METHODS,
 )
 BUILT_IN_MEASURES = "built_in"  # the name of their store
 _DIMENSIONS = ("realization", "n_uavs", "deadline", "sweep", "scheme", "status")
-MEASURES = Kind("measures", "measure", ("plan",), {}, (BUILT_IN_MEASURES, *_DIMENSIONS))
+MEASURES = Kind(
+    "measures", "measure", ("plan",), {"MAXIMIZE": False}, (BUILT_IN_MEASURES, *_DIMENSIONS)
+)
 FIELDS = Kind("fields", "sensors", ("rng",), {}, BUILT_IN_FIELDS)
 KINDS = (PLANNERS, MEASURES, FIELDS)
 

@@ -60,7 +60,8 @@ def draw(ax: Any, table: pd.DataFrame, x: str, counts: bool = True) -> None:
     if table.empty:
         ax.text(0.5, 0.5, "No plan", ha="center", transform=ax.transAxes)
         return
-    ax.set_ylabel(AXIS_LABELS.get(table.quantity.iloc[0], table.quantity.iloc[0]))
+    quantity = table.quantity.iloc[0]
+    ax.set_ylabel(AXIS_LABELS.get(quantity, quantity.replace("gain_", "Gain in ")))
     names = {}
     if table[x].dtype.kind not in "iuf":  # booleans and strings stand at 0, 1 and so on
         names = dict(enumerate(table[x].unique()))
@@ -108,6 +109,19 @@ def lines(tables: Sequence[pd.DataFrame], x: str, limits: Sequence[float | None]
     for ax, limit in zip(axes, limits, strict=False):
         ax.axhline(limit, color="black", linestyle=":", label="Physical limit")
     return add_legend(figure)
+
+
+def curves(table: pd.DataFrame, name: str) -> Figure:
+    """Draw a sequence that a planner has returned: a panel for each scheme, with its interval."""
+    by_scheme = table.groupby("scheme", sort=False)
+    figure, axes = panels(len(by_scheme))
+    for ax, (scheme, rows) in zip(axes, by_scheme, strict=True):
+        look = style_of(str(scheme))
+        ax.plot(rows.step, rows["mean"], color=look.colour)
+        low, high = rows["mean"] - rows.ci95, rows["mean"] + rows.ci95
+        ax.fill_between(rows.step, low, high, color=look.colour, alpha=0.2, linewidth=0)
+        ax.set(title=look.label, xlabel="Step", ylabel=name)
+    return figure
 
 
 def differences(table: pd.DataFrame) -> Figure:

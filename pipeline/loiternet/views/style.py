@@ -1,9 +1,10 @@
-"""One look for each scheme, in the colour-blind-safe palette of Okabe and Ito.
+"""One colour for each method, in the colour-blind-safe palette of Okabe and Ito.
 
 Markers and dashes tell the schemes apart without colour too.
 """
 
-import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -13,7 +14,8 @@ from loiternet.config.schemes import PAPER, planner_of, scheme_of
 
 GREY, ORANGE, BLUE, GREEN = "#666666", "#E69F00", "#0072B2", "#009E73"
 VERMILION, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
-_SPARE = ("#882255", "#332288", "#999933", "#117733", "#8C510A")
+_SPARE = ("#332288", "#882255", "#999933", "#8C510A", "#44AA99")
+_LONG_DASHES = (0, (6, 2, 1, 2, 1, 2))
 
 
 class Style(NamedTuple):
@@ -37,20 +39,23 @@ _STYLES = {
     "fixed": Style("No adjustment", GREY, "x", False),
     "eat_tpmin": Style("EAT + TPMin", ORANGE, "s", False),
     "eat_tpmin_phases": Style("EAT + TPMin + phases", ORANGE, "s", True),
-    "pe_tpmin": Style("PE + TPMin", BLUE, "o", False),
+    "pe_tpmin": Style("PE + TPMin", SKY, "o", False),
     "pe_tpmin_phases": Style("PE + TPMin + phases", BLUE, "o", True),
-    "pe_ltmax": Style("PE + LTMax", GREEN, "^", False),
-    "pe_ltmax_phases": Style("PE + LTMax + phases", GREEN, "^", True),
-    "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", GREY, "<", True),
-    "excess_tpmin_phases": Style("Excess + TPMin + phases", SKY, "v", True, ":"),
-    "excess_ltmax_phases": Style("Excess + LTMax + phases", ORANGE, "v", True, ":"),
+    "pe_ltmax": Style("PE + LTMax", SKY, "^", False),
+    "pe_ltmax_phases": Style("PE + LTMax + phases", BLUE, "^", True),
+    "pe_ltmax_ranked_phases": Style("PE + LTMax + phases, ranked batteries", "black", "<", True),
+    "excess_tpmin_phases": Style("Excess + TPMin + phases", PURPLE, "v", True, ":"),
+    "excess_ltmax_phases": Style("Excess + LTMax + phases", PURPLE, "v", True, ":"),
     "enclosing_circles_power": Style("Enclosing circles, least power", GREEN, "s", True, "-."),
-    "enclosing_circles_lifetime": Style("Enclosing circles, longest life", BLUE, "s", True, "-."),
+    "enclosing_circles_lifetime": Style("Enclosing circles, longest life", GREEN, "s", True, "-."),
     "joint_power": Style("Joint, least power", VERMILION, "D", True),
-    "joint_lifetime": Style("Joint, longest life", PURPLE, "P", True),
-    "robust_power": Style("With tolerances, least power", "black", "D", False),
-    "robust_lifetime": Style("With tolerances, longest life", GREY, "P", False),
+    "joint_lifetime": Style("Joint, longest life", VERMILION, "D", True),
+    "robust_power": Style("With tolerances, least power", VERMILION, "P", False),
+    "robust_lifetime": Style("With tolerances, longest life", VERMILION, "P", False),
 }
+_AIMS = {"power": "least power", "lifetime": "longest life"}
+_own_labels: dict[str, str] = {}  # of the study's planners: see `named`
+_problems: list[str] = []
 
 _NAMES = {
     "paper": "The paper's method",
@@ -72,6 +77,7 @@ AXIS_LABELS = {
     "power_w": "Mean power per UAV (W)",
     "lifetime_s": "Network lifetime (s)",
     "lifetime_unequal_s": "Network lifetime, unequal batteries (s)",
+    "closest_approach_m": "Closest approach in any field (m)",
     "gain_power_w": "Power saved per UAV (W)",
     "gain_lifetime_s": "Lifetime gained (s)",
     "gain_lifetime_unequal_s": "Lifetime gained, unequal batteries (s)",
@@ -113,24 +119,42 @@ def legend_rank(label: str) -> int:
     return labels.index(label) if label in labels else len(labels)
 
 
+@contextmanager
+def named(labels: Mapping[str, str], problems: Iterable[str]) -> Iterator[None]:
+    """Within this, a study's planners have their labels and colours, and its problems markers."""
+    _own_labels.update(labels)
+    _problems.extend(problem for problem in problems if problem != PAPER)
+    try:
+        yield
+    finally:
+        _own_labels.clear()
+        _problems.clear()
+
+
 def style_of(scheme: str) -> Style:
-    """A scheme with no look of its own gets one that follows from its name."""
+    """A planner has one colour, whatever it aims at. On another problem it has another marker."""
     if style := _STYLES.get(scheme.replace("_unequal", "")):
         return style
     parts = scheme_of(scheme)
-    aim = "least power" if parts.objective == "power" else "longest life"
+    if parts.planner == "paper":
+        return Style(scheme, GREY, "*", parts.phases)
     name = name_of(parts.method) + ("" if parts.problem == PAPER else f" on {parts.problem}")
-    label, identity = (
-        (scheme, scheme) if parts.planner == "paper" else (f"{name}, {aim}", parts.method)
-    )
-    number = zlib.crc32(identity.encode())
-    colour, marker = _SPARE[number % len(_SPARE)], "*X<>hp"[number // 7 % 6]
-    return Style(label, colour, marker, parts.problem == PAPER, (0, (6, 2, 1, 2, 1, 2)))
+    label = f"{name}, {_AIMS.get(str(parts.objective), f'aimed at {parts.objective}')}"
+    place = _place(parts.planner, _own_labels)
+    colour = VERMILION if parts.planner == "joint" else _SPARE[place % len(_SPARE)]
+    if parts.problem == PAPER:
+        return Style(label, colour, "*Xhp><"[place % 6], True, _LONG_DASHES)
+    return Style(label, colour, "PX<>hp"[_place(parts.problem, _problems) % 6], False, _LONG_DASHES)
+
+
+def _place(name: str, names: Iterable[str]) -> int:
+    return [*names, name].index(name)
 
 
 def name_of(method: str) -> str:
     """Name a method's planner, without its problem."""
-    return _NAMES.get(planner_of(method), planner_of(method))
+    planner = planner_of(method)
+    return (_NAMES | _own_labels).get(planner, planner)
 
 
 def label_text(label: Any) -> str:

@@ -16,6 +16,7 @@ from loiternet.config.schema import BUILT_IN_FIELDS, Config, FileField, FlightSe
 from loiternet.config.sweeps import check_study
 from loiternet.config.trees import Tree, leaves, under
 from loiternet.errors import InputError
+from loiternet.extensions.entries import check_objectives
 from loiternet.extensions.files import settings_of
 from loiternet.extensions.kinds import FIELDS, KINDS
 from loiternet.runner.seeding import seed
@@ -52,6 +53,7 @@ def configure() -> None:
     for kind in KINDS:
         if kind.folder in declared:
             tree[kind.folder] = settings_of(kind, tree.get(kind.folder) or {})
+    check_objectives(config)
     notes += unused_files(entries)
     notes += _check_own_field(config, declared, overrides)
     if any(one.startswith("problem=") for one in overrides):

@@ -7,7 +7,15 @@ from typing import Any
 import xarray as xr
 
 from loiternet.config.comparisons import COMPARISONS
-from loiternet.config.schemes import BUILT_IN_METHODS, pair, planner_of
+from loiternet.config.schemes import (
+    BUILT_IN_METHODS,
+    OBJECTIVES,
+    aimed_at,
+    judged_by,
+    pair,
+    planner_of,
+    scheme_of,
+)
 
 _AGAINST_THE_PAPER = ["joint_power", "joint_lifetime", "joint_lifetime_unequal"]
 
@@ -22,7 +30,11 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
     cells = json.loads(summary.cells).values()
     entries: dict[str, list[str]] = json.loads(summary.entries)
     methods = dict.fromkeys([*BUILT_IN_METHODS, *(m for on in entries.values() for m in on)])
-    by_fleet = {method: _by_fleet(fleet, method) for method in methods}
+    aims = json.loads(summary.aims)
+    by_fleet = {
+        method: _by_fleet(fleet, method, aims.get(scheme_of(pair(method)[0]).problem, []))
+        for method in methods
+    }
     figures = {
         "realizations": summary.realizations,
         "headline": {name: _number(headline.gain_pct.sel(comparison=name)) for name in names},
@@ -51,24 +63,28 @@ def key_figures(summary: xr.Dataset) -> dict[str, Any]:
     return figures
 
 
-def _by_fleet(fleet: xr.Dataset, method: str) -> dict[str, dict[str, Any]]:
-    """Return a method's figures at each fleet size. Each is from the plans that aim at it.
+def _by_fleet(fleet: xr.Dataset, method: str, aims: list[str]) -> dict[str, dict[str, Any]]:
+    """Return a method's figures at each fleet size. `aims` are the measures of its problem.
 
-    If only one objective was run, its plans give both figures.
+    Each figure is from the plans that aim at it or, if there are none, from the first that ran.
     """
     figures = {}
-    of_method = fleet[["count", "power_w", "lifetime_s", "own"]].sel(scheme=list(pair(method)))
+    schemes = list(dict.fromkeys(aimed_at(method, name) for name in (*OBJECTIVES, *aims)))
+    of_method = fleet[["count", "power_w", "lifetime_s", "own", "measured"]].reindex(scheme=schemes)
     for n_uavs in fleet.n_uavs.values:
         at = of_method.sel(n_uavs=n_uavs)
-        at = at.isel(scheme=at["count"].any("status").values)
-        if at.sizes["scheme"]:
-            own = at.own.isel(scheme=slice(None, None, -1)).to_series().dropna()
-            figures[str(n_uavs)] = {
-                "planned": int(at["count"].sel(status="ok").min()),
-                "power_w": _number(at.power_w[0]),
-                "lifetime_s": _number(at.lifetime_s[-1]),
-                **{name: _number(mean) for (_, name), mean in own.items()},
-            }
+        at = at.isel(scheme=(at["count"] > 0).any("status").values)
+        if not (ran := at.scheme.values.tolist()):
+            continue
+        best = {name: at.sel(scheme=judged_by(method, name, ran)) for name in (*OBJECTIVES, *aims)}
+        own = at.own.isel(scheme=slice(None, None, -1)).to_series().dropna()
+        figures[str(n_uavs)] = {
+            "planned": int(at["count"].sel(status="ok").min()),
+            "power_w": _number(best["power"].power_w),
+            "lifetime_s": _number(best["lifetime"].lifetime_s),
+            **{name: _number(mean) for (_, name), mean in own.items()},
+            **{name: _number(best[name].measured.sel(measure=name)) for name in aims},
+        }
     return figures
 
 

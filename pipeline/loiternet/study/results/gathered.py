@@ -62,9 +62,11 @@ class Gathered:
         joined = xr.concat(parts or [self._blank(names, dim)], "scheme", join="outer")
         return joined.drop_duplicates("scheme").chunk({"scheme": -1, dim: -1})
 
-    def each(self, groups: Sequence[Sequence[str]], folder: str, dim: str) -> xr.DataArray:
-        """Return groups of variables along `dim`, where each store of a folder has whole groups."""
-        parts = [self.stacked(names, self.within(folder), dim) for names in groups]
+    def each(
+        self, groups: Sequence[Sequence[str]], stores: Sequence[xr.Dataset], dim: str
+    ) -> xr.DataArray:
+        """Return groups of variables along `dim`, where each store has whole groups."""
+        parts = [self.stacked(names, stores, dim) for names in groups]
         return xr.concat(parts or [self._blank([], dim)], dim, join="outer")
 
     def _blank(self, names: Sequence[str], dim: str) -> xr.DataArray:

@@ -14,8 +14,6 @@ import numpy as np
 import xarray as xr
 
 from loiternet.cells import Axes
-from loiternet.config.comparisons import Comparison, comparisons
-from loiternet.config.schemes import BUILT_IN_METHODS, FIRST_RELEASE, PAPER, pair, scheme_of
 from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.planning.outcome import Status
@@ -24,6 +22,7 @@ from loiternet.runner.inputs import MISSING
 from loiternet.runner.stores import Store
 from loiternet.study.results import published, statistics
 from loiternet.study.results.advice import advice
+from loiternet.study.results.contest import Contest
 from loiternet.study.results.digest import key_figures
 from loiternet.study.results.gathered import Gathered
 from loiternet.study.results.statistics import Statistics
@@ -43,36 +42,25 @@ def compute(stage: Stage) -> xr.Dataset:
     swept = {dim: labels for store in stores.values() for dim, labels in store.swept.items()}
     axes = _grid_axes(stores, settings)
     given, version = _published(stage, axes) if stage.config.study.published else ({}, "")
+    contest = Contest.of(stores, given, settings)
+    gathered = Gathered(stores, given, swept | axes | {"scheme": contest.schemes}, deadline_s)
+
+    summary = _computed(
+        gathered, _of_plans(gathered, contest) | _of_steps(gathered) | _own_numbers(gathered)
+    )
     of_planners = {name: store for name, store in stores.items() if name.startswith("planners/")}
-    planners = list(dict.fromkeys(name.split("/")[1].partition("@")[0] for name in of_planners))
-
-    given_schemes = [
-        name for one in given.values() if "power_w" in one for name in one.scheme.values
-    ]
-    stored = [name for store in stores.values() for name in store.axes.get("scheme", ())]
-    stored += map(str, given_schemes)
-    entries, measures = _entries(stored), _measures(stores)
-    compared = comparisons(planners, entries)
-    grid = swept | axes | {"scheme": _schemes(stored, entries, compared)}
-    numbers = sorted({name for store in of_planners.values() for name in store.attrs["undeclared"]})
-
-    gathered = Gathered(stores, given, grid, deadline_s)
-    summary = _computed(gathered, _statistics(gathered, compared, numbers, [*map(list, measures)]))
     failures = {name: json.loads(store.attrs["failures"]) for name, store in of_planners.items()}
     summary.attrs = {
         "realizations": stage.realizations,
         "swept": sorted(swept),
-        "planners": planners,
         "deadline_s": deadline_s,
         "headline_n_uavs": stage.config.study.headline_n_uavs,
         "settings": json.dumps(settings),
         "advice": advice(summary),
         "failures": json.dumps(failures),
         "cells": json.dumps(_cell_counts(gathered, stores)),
-        "entries": json.dumps(entries),
-        "measures": json.dumps({name: label for one in measures for name, label in one.items()}),
         "published_by": version,
-        "published": sorted(set(map(str, given_schemes))),
+        **contest.attrs(),
     }
     for line in summary.advice:
         print(f"warning: {line}", file=sys.stderr)
@@ -80,37 +68,58 @@ def compute(stage: Stage) -> xr.Dataset:
     return summary
 
 
-def _statistics(
-    stores: Gathered,
-    compared: Mapping[str, Comparison],
-    numbers: list[str],
-    measures: list[list[str]],
-) -> Statistics:
-    """Return every variable of the metrics, not yet computed. `measures` are grouped by store."""
+def _of_plans(stores: Gathered, contest: Contest) -> Statistics:
+    """Return the means, counts and paired comparisons of the plans and of their measures."""
+    schemes = stores.grid["scheme"]
     plans = stores.stacked(["status", *QUANTITIES], stores.of_plans, "quantity")
-    plans = plans.reindex(scheme=stores.grid["scheme"])
+    plans = plans.reindex(scheme=schemes)
     status = plans.sel(quantity="status", drop=True)
-    found = statistics.paired(plans, status, compared)
-    found |= statistics.means(plans.drop_sel(quantity="status"))
-    found["count"] = statistics.count(status)
-    found["least_approach_m"] = plans.sel(quantity="closest_approach_m", drop=True).min(
-        "realization"
-    )
+    closest_m = plans.sel(quantity="closest_approach_m", drop=True)
+    found = statistics.means(plans.drop_sel(quantity="status"))
+    found |= {"count": statistics.count(status), "least_approach_m": closest_m.min("realization")}
 
+    measured = stores.each([*map(list, contest.measures)], stores.within("measures"), "measure")
+    found |= statistics.mean("measured", measured) | {"measured_n": measured.count("realization")}
+    if aimed_at := sorted({name for names in contest.aims.values() for name in names}):
+        measured = measured.reindex(measure=aimed_at, scheme=schemes).rename(measure="quantity")
+        plans = xr.concat([plans, measured], "quantity", join="outer")
+    return found | statistics.paired(plans, status, contest.comparisons, contest.maximized)
+
+
+def _of_steps(stores: Gathered) -> Statistics:
+    """Return the means of the random starts, the iteration's histories and the stress."""
     draws = stores.lazy(stores.within("temporal_graph")[0], ["draws"]).draws
-    found |= statistics.mean("draws", draws.where(draws != MISSING))
+    found = statistics.mean("draws", draws.where(draws != MISSING))
     found["routed_at_first_draw"] = (draws == 1).sum("realization")
     histories = stores.stacked(list(HISTORIES), stores.within("phase_iteration"), "quantity")
     found |= statistics.means(statistics.held_at_the_end(histories, "iteration"))
-
     stressed = stores.at_the_main_deadline(stores.within("stress"))
     for names in (["delivered_planned", "delivered_best"], ["clash", "delivered_others"]):
         found |= statistics.means(stores.stacked(names, stressed, "quantity"))
+    return found
 
-    own = stores.each([[name] for name in numbers], "planners", "number")
-    measured = stores.each(measures, "measures", "measure")
-    found |= statistics.mean("own", own) | statistics.mean("measured", measured)
-    found["measured_n"] = measured.count("realization")
+
+def _own_numbers(stores: Gathered) -> Statistics:
+    """Return the means of the numbers and the sequences that planners gave with their plans."""
+    numbers, sequences = [], []
+    for store in stores.within("planners"):
+        for name in store.attrs.get("undeclared", ()):
+            if (own_dim := f"{name}_0") in store.dims:
+                sequences.append(store[[name]].rename_dims({own_dim: "step"}))
+            else:
+                numbers.append(store[[name]])
+
+    def gathered(parts: list[xr.Dataset], dim: str) -> xr.DataArray:
+        names = sorted({str(name) for part in parts for name in part})
+        return stores.each([[name] for name in names], parts, dim)
+
+    found = statistics.mean("own", gathered(numbers, "number"))
+    if sequences:
+        curves = gathered(stores.at_the_main_deadline(sequences), "sequence")
+        curves = statistics.held_at_the_end(
+            curves.squeeze(["deadline", "sweep"], drop=True), "step"
+        )
+        found |= statistics.mean("curve", curves) | {"curve_n": curves.count("realization")}
     return found
 
 
@@ -143,16 +152,6 @@ def publish_if_full(stage: Stage, summary: xr.Dataset) -> None:
 
 def _reduced(stage: Stage) -> dict[str, Store]:
     return {name: store for name, store in stage.inputs.items() if name != "sensors"}
-
-
-def _schemes(
-    stored: list[str], entries: Mapping[str, list[str]], compared: Mapping[str, Comparison]
-) -> list[str]:
-    """Return the schemes that were stored, and all others that the report may ask for."""
-    methods = [*BUILT_IN_METHODS, *(method for on in entries.values() for method in on)]
-    sides = [name for one in compared.values() for name in (one.scheme, one.baseline)]
-    paired = [name for method in methods for name in pair(method)]
-    return list(dict.fromkeys([*FIRST_RELEASE, *sides, *stored, *paired]))
 
 
 def _grid_axes(stores: Mapping[str, Store], settings: Mapping[str, Any]) -> Axes:
@@ -196,30 +195,6 @@ def _cell_counts(gathered: Gathered, stores: Mapping[str, Store]) -> dict[str, d
 def _by_status(status: xr.DataArray) -> dict[str, int]:
     counts = enumerate(np.bincount(status.values.ravel()).tolist())
     return {Status(code).name.lower(): n for code, n in counts if n and code != Status.NOT_RUN}
-
-
-def _entries(schemes: list[str]) -> dict[str, list[str]]:
-    """Return the methods on each problem's leaderboard, the built-in ones first."""
-    entries: dict[str, list[str]] = {PAPER: []}
-    methods = [*BUILT_IN_METHODS, *(scheme_of(name).method for name in schemes)]
-    for method in dict.fromkeys(methods):
-        if set(pair(method)) & set(schemes):
-            entries.setdefault(scheme_of(pair(method)[0]).problem, []).append(method)
-    return entries
-
-
-def _measures(stores: Mapping[str, Store]) -> list[dict[str, str]]:
-    """Return, for each store of measures, the label of each measure with its units."""
-    of_measures = [store.dataset for name, store in stores.items() if name.startswith("measures/")]
-    return [
-        {str(name): _label(values) for name, values in store.drop_vars("status").items()}
-        for store in of_measures
-    ]
-
-
-def _label(values: xr.DataArray) -> str:
-    label: str = values.long_name
-    return label if values.units in ("", "1") else f"{label} ({values.units})"
 
 
 def save(summary: xr.Dataset, store: Path, digest: Path) -> None:

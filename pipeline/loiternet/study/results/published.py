@@ -54,7 +54,9 @@ class Published:
             f"problems.{key.split('.')[1]}" for key in self.settings if under(key, ["problems"])
         )
         added = [key for key in ours if under(key, known) and key not in self.settings]
-        for key in [*(key for key in self.settings if key in ours), *added]:
+        # A problem's rule may follow another setting, which is then the one to name.
+        shared = sorted(self.settings.keys() & ours.keys(), key=_problems_last)
+        for key in [*shared, *added]:
             theirs = self.settings.get(key)
             if not under(key, _FREE) and not _is_within(key, ours[key], theirs):
                 raise InputError(
@@ -88,6 +90,10 @@ class Published:
         dataset = xr.Dataset(arrays, axes)
         labelled = {dim: labels for dim, labels in LABELLED.items() if dim in dataset.dims}
         return dataset.assign_coords({**labelled, "realization": range(len(dataset.status))})
+
+
+def _problems_last(key: str) -> tuple[bool, str]:
+    return key.startswith("problems."), key
 
 
 def _is_within(key: str, ours: Any, theirs: Any) -> bool:

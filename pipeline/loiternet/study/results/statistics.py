@@ -3,7 +3,7 @@
 Each function takes arrays that are lazy over Dask, and returns lazy arrays by their names.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import xarray as xr
@@ -55,7 +55,10 @@ def held_at_the_end(history: xr.DataArray, dim: str) -> xr.DataArray:
 
 
 def paired(
-    values: xr.DataArray, status: xr.DataArray, comparisons: Mapping[str, Comparison]
+    values: xr.DataArray,
+    status: xr.DataArray,
+    comparisons: Mapping[str, Comparison],
+    maximized: Collection[str],
 ) -> Statistics:
     """Compare pairs of schemes, over the realizations in which both have a plan.
 
@@ -71,7 +74,7 @@ def paired(
     was_run = status.rename(scheme="comparison") > Status.NOT_RUN
     failed = was_run & ours.isnull() & base.notnull()
 
-    sign = xr.DataArray([1 if c.maximize else -1 for c in compared], {"comparison": [*comparisons]})
+    sign = xr.DataArray([c.sign(maximized) for c in compared], {"comparison": [*comparisons]})
     gain = (ours - base) * sign
     base = base.where(gain.notnull())
     # A percentage is a ratio of paired means, and its interval follows by the delta method.

@@ -2,7 +2,7 @@
 
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,18 @@ def print_outcome(stage: str, store: str, filled: Filled) -> None:
         print(f"  {status.name.lower()}, as in {' '.join(_labels(at))}: {reason}.")
         if status != Status.REJECTED:
             print(f"  To run that cell again, with no limit:\n    {_debug(stage, store, at)}")
+
+
+def warn_of_a_process(stage: str, modules: Iterable[str], program: str, warned: set[str]) -> None:
+    """Warn once for each of a user's files, or else for the stage."""
+    name = next(iter(modules), stage).replace(".", "/")
+    if name not in warned:
+        warned.add(name)
+        print(
+            f"warning: {name} starts a process ({program}) whose imports and files cannot be "
+            f"observed. After a change to those, run `loiternet run --recompute {name}`.",
+            file=sys.stderr,
+        )
 
 
 def cell_raised(stage: str, store: str, at: Mapping[str, Any], traceback: str) -> str:

@@ -48,6 +48,7 @@ class Stage:
         rows = [store.realizations for store in self.inputs.values()]
         self.realizations: int = rows[0] if rows else self.config.study.realizations
         self._filled: list[str] = []
+        self._warned: set[str] = set()
         self._long = long and self.realizations > 10
 
     def map(
@@ -128,6 +129,10 @@ class Stage:
                 stores.write(filled.times(work.grid), folder / "times")
                 stores.publish(folder / "times", times_path)
         messages.print_outcome(self.name, work.name, filled)
+        if filled.unobserved:
+            messages.warn_of_a_process(
+                self.name, work.modules or {}, filled.unobserved, self._warned
+            )
 
     def keep_only(self, names: Sequence[str]) -> None:
         """List the stores of a stage whose output is a folder, and remove any others from it."""

@@ -1,5 +1,6 @@
 """The study's own planners, on the same fields and under the same rules as the paper's method."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from loiternet.cells import UNDECLARED
 from loiternet.extensions.kinds import PLANNERS
+from loiternet.model.arrays import FloatArray
 from loiternet.planning.draws import Stream
 from loiternet.study.released import run_of
 from loiternet.study.steps.cell import Cell
 from loiternet.study.steps.records import planned_record
 from loiternet.study.steps.variables import VARIABLES
 
+_LONGEST_SEQUENCE = 10_000
 _TAKEN = {*VARIABLES, *(dim for one in VARIABLES.values() for dim in one.dims)}
 _TAKEN |= {"status", "planned", "realization", "n_uavs", "scheme", "deadline", "sweep", "draws"}
 
@@ -29,18 +32,28 @@ def plan_with(name: str, cell: Cell) -> dict[str, Any]:
     return planned_record(cell, planner, Stream.PLANNER) | {UNDECLARED: numbers}
 
 
-def _checked(numbers: Any) -> dict[str, float]:
+def _checked(numbers: Any) -> dict[str, FloatArray]:
     if not isinstance(numbers, dict):
         raise TypeError('a planner returns a plan, or a plan and a dict such as {"steps": 7}.')
-    for key, value in numbers.items():
+    for key in numbers:
         if not (isinstance(key, str) and key.isascii() and key.isidentifier()) or key in _TAKEN:
             raise ValueError(
                 f"a planner cannot name a number {key!r}. Use letters, digits and _, and no name "
                 "that the stores use."
             )
-        if not isinstance(value, Real | np.bool_):
-            raise TypeError(f"a planner's `{key}` must be one number, not {value!r}.")
-    return {key: float(value) for key, value in numbers.items()}
+    return {key: _number_or_sequence(key, value) for key, value in numbers.items()}
+
+
+def _number_or_sequence(key: str, value: Any) -> FloatArray:
+    is_sequence = isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
+    items = np.asarray(value, object) if is_sequence else np.array([value], object)
+    if items.ndim > 1 or not all(isinstance(item, Real | np.bool_) for item in items.flat):
+        raise TypeError(f"a planner's `{key}` must be a number or a list of them, not {value!r}.")
+    if items.size > _LONGEST_SEQUENCE:
+        raise ValueError(
+            f"a planner's `{key}` has {items.size:,} numbers. Thin it to {_LONGEST_SEQUENCE:,}."
+        )
+    return np.array(value, float)
 
 
 run = run_of("planners")

@@ -27,7 +27,7 @@ def planner_of(cell: Cell) -> PaperPlanner:
         uniform_network(scenario.parameters, scenario.sink_m, bounds_m),
         cell.read("clustering")["assignment"],
         EDGE_COSTS[scheme.routing],
-        scheme.objective or "power",
+        "lifetime" if scheme.objective == "lifetime" else "power",
         Solver(solver.backend, solver.ltmax, solver.slot_treatment),
     )
 

@@ -38,10 +38,10 @@ def scenario_of(
 def planned_record(cell: Cell, planner: Planner, stream: Stream) -> dict[str, Any]:
     """Hand the cell's scenario to a planner, and describe its plan if that passes the verifier."""
     scheme = scheme_of(cell.at["scheme"])
-    assert scheme.objective is not None
     rules = scheme_parameters(cell.config, scheme, cell.at.get("deadline"))
     cell = replace(cell, config=under_problem(cell.config, scheme.problem))  # for its batteries
-    plan = run_planner(planner, scenario_of(cell, rules), scheme.objective, cell.rng(stream))
+    objective: Any = scheme.objective  # a user's planner may be given the name of a measure
+    plan = run_planner(planner, scenario_of(cell, rules), objective, cell.rng(stream))
     return plan_record(cell, plan) | {"assignment": plan.assignment}
 
 

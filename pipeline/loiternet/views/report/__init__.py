@@ -10,14 +10,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from loiternet.config.convert import usable_battery_j
 from loiternet.config.schema import Config
-from loiternet.config.schemes import pair, planner_of
+from loiternet.config.schemes import planner_of
+from loiternet.errors import InputError
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
 from loiternet.views.report import leaderboard, tables
-from loiternet.views.report.figures import EXAMPLE_SCHEMES, Figures
+from loiternet.views.report.figures import EXAMPLE_SCHEMES, Figures, curve_names
 from loiternet.views.report.layouts import plain
 from loiternet.views.report.selection import Selection
-from loiternet.views.style import RC, label_text
+from loiternet.views.style import RC, label_text, named
 
 __all__ = ["EXAMPLE_SCHEMES", "Report"]
 
@@ -33,6 +34,7 @@ class Report:
 
     def write(self) -> None:
         data = Selection(self.summary)
+        self._require_known_curves(data)
         figures = Figures(data, self.folder, self.settings.report, self.example[1])
         environment = Environment(
             loader=PackageLoader(__name__, "."),
@@ -41,13 +43,12 @@ class Report:
             lstrip_blocks=True,
         )
         environment.filters |= {"plain": plain, "label": label_text}
-        with mpl.rc_context(RC):
+        with mpl.rc_context(RC), named(data.labels, data.entries):
             text = environment.get_template("README.md.j2").render(
                 data=data,
                 figures=figures,
                 tables=tables,
                 leaderboard=leaderboard,
-                pair=pair,
                 planner_of=planner_of,
                 p=self.parameters,
                 settings=self.settings,
@@ -58,3 +59,11 @@ class Report:
         (self.folder / "README.md").write_bytes(
             (re.sub(r"\n{3,}", "\n\n", text).strip() + "\n").encode()
         )
+
+    def _require_known_curves(self, data: Selection) -> None:
+        known = set().union(*map(curve_names, self.summary.scheme.values.tolist()))
+        if unknown := [name for name in self.settings.report.curves or () if name not in known]:
+            raise InputError(
+                f"report.curves has {unknown[0]}, which this study lacks. Name a scheme, or one "
+                f"of the methods {', '.join(data.everyone)}."
+            )

@@ -1,6 +1,6 @@
 """The report's figures. Each is saved with its data, and gives the Markdown that shows it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from loiternet.config.schema import ReportSettings
-from loiternet.config.schemes import pair
+from loiternet.config.schemes import PAPER, pair, planner_of, scheme_of
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
 from loiternet.views import charts, maps
@@ -28,6 +28,12 @@ _PAPERS_CURVES = {
 }
 _PRINT_DPI = 300  # of the sensors in a map: all else is drawn as vectors
 _UNEQUAL = ("pe_ltmax_unequal_phases", "pe_ltmax_ranked_phases", "joint_lifetime_unequal")
+
+
+def curve_names(scheme: str) -> set[str]:
+    """Return the names by which `report.curves` may choose a scheme."""
+    method = scheme_of(scheme).method
+    return {scheme, method, planner_of(method)}
 
 
 class Figures:
@@ -82,7 +88,14 @@ class Figures:
         table = pd.concat(tables)
         if not table.planned.any():
             return ""
-        return self.shown(name, title, partial(charts.lines, tables, x, limits), table)
+        drawn = list(map(self._chosen, tables))
+        return self.shown(name, title, partial(charts.lines, drawn, x, limits), table)
+
+    def _chosen(self, table: pd.DataFrame, column: str = "scheme") -> pd.DataFrame:
+        """Return the rows that `report.curves` asks to draw, or all if it names none of them."""
+        curves = set(self.settings.curves or ())
+        is_chosen = [not curves.isdisjoint(curve_names(scheme)) for scheme in table[column]]
+        return table[is_chosen] if any(is_chosen) else table
 
     def power_curve(self, title: str, p: Parameters, periods_s: Sequence[float]) -> str:
         return self._with_its_data(
@@ -113,7 +126,7 @@ class Figures:
             f"Fig. {number}. {title}",
             [
                 charts.tidy(
-                    data, quantity, [*_PAPERS_CURVES[quantity], *self.data.own_schemes(quantity)]
+                    data, quantity, [*_PAPERS_CURVES[quantity], *self.data.own_schemes(quantity, x)]
                 )
             ],
             x,
@@ -142,26 +155,49 @@ class Figures:
     def methods(
         self, name: str, title: str, methods: Sequence[str], limits: Sequence[float]
     ) -> str:
-        return self._lines(name, title, self.data.tidy(self.data.fleet, methods), "n_uavs", limits)
+        tables = self.data.tidy(self.data.fleet, methods)
+        if self.data.has_own(methods):
+            tables.append(self.data.closest(self.data.fleet, methods))
+        return self._lines(name, title, tables, "n_uavs", limits)
 
     def problem(self, problem: str) -> str:
         """Draw the methods on a problem's leaderboard, for each objective that was run."""
-        tables = self.data.tidy(self.data.any_fleet, self.data.entries[problem])
+        data, methods = self.data.on(problem), self.data.entries[problem]
+        tables = [self.data.measured(data, one, methods) for one in self.data.aims.get(problem, ())]
+        tables += self.data.tidy(data, methods)
+        if self.data.has_own(methods):
+            tables.append(self.data.closest(data, methods))
         ran = [table for table in tables if len(table)]
         return self._lines(f"problem_{problem}", f"The problem `{problem}`", ran, "n_uavs")
 
-    def measure(self, name: str, x: str = "n_uavs") -> str:
-        """Draw a measure of each method's plans of least power. Its table has every scheme."""
-        data = self.data.any_fleet if x == "n_uavs" else self.data.along(x)
-        table = charts.tidy(data.sel(measure=name), "measured", data.scheme.values)
-        table = table.assign(quantity=self.data.measures[name])
-        schemes = [next(filter(self.data.ran, pair(method))) for method in self.data.everyone]
-        drawn = table[table.scheme.isin(schemes)]
+    def measure(self, name: str, problem: str, x: str = "n_uavs") -> str:
+        """Draw a measure of the methods on one problem. Its table has all of their schemes."""
+        data = self.data.on(problem) if x == "n_uavs" else self.data.along(x)
+        drawn = self.data.measured(data, name, self.data.entries[problem])
         if drawn["mean"].isna().all():
             return ""
-        suffix = "" if x == "n_uavs" else f"_by_{x}"
-        draw = partial(charts.lines, [drawn], x)
-        return self.shown(f"measure_{name}{suffix}", f"`{name}`", draw, table)
+        schemes = [one for one in data.scheme.values if scheme_of(one).problem == problem]
+        table = charts.tidy(data.sel(measure=name), "measured", schemes)
+        file, title = f"measure_{name}", f"`{name}`"
+        if problem != PAPER:
+            file, title = f"{file}_on_{problem}", f"{title}, on the problem `{problem}`"
+        file += "" if x == "n_uavs" else f"_by_{x}"
+        draw = partial(charts.lines, [self._chosen(drawn)], x)
+        return self.shown(file, title, draw, table.assign(quantity=self.data.measures[name]))
+
+    def sequences(self, method: str) -> Iterator[str]:
+        """Draw each sequence that a planner has returned, at the headline size if it ran there."""
+        if "sequence" not in self.data.all.dims:
+            return
+        for name in self.data.all.sequence.values:
+            at = self.data.any_fleet.sel(sequence=name)
+            table = charts.tidy(at, "curve", self.data.schemes(method)).dropna(subset="mean")
+            if len(table):
+                sizes = set(table.n_uavs)
+                n_uavs = self.data.n_uavs if self.data.n_uavs in sizes else min(sizes)
+                draw = partial(charts.curves, table[table.n_uavs == n_uavs], name)
+                title = f"The `{name}` of `{method}`, at {n_uavs} UAVs"
+                yield self.shown(f"sequence_{method}_{name}", title, draw, table)
 
     def unequal(self, title: str) -> str:
         return self._lines(
@@ -175,7 +211,8 @@ class Figures:
         table = pd.concat(map(self.data.gains, comparisons))
         if not table.planned.any():
             return ""
-        return self.shown(name, title, partial(charts.differences, table), table)
+        drawn = self._chosen(table[table.planned > 0], "baseline")
+        return self.shown(name, title, partial(charts.differences, drawn), table)
 
     def price(self, title: str) -> str:
         """What the tolerances cost: the loss of the robust schemes against the joint ones."""
@@ -187,13 +224,13 @@ class Figures:
         return self._lines("robust_price", title, tables, "n_uavs")
 
     def delivery(self, title: str, methods: Sequence[str]) -> str:
-        schemes = [pair(method)[0] for method in methods]
+        schemes = list(map(self.data.scheme, methods))
         table = pd.concat(
             charts.tidy(self.data.headline, f"delivered_{r}", schemes) for r in ("planned", "best")
         )
         table = table.dropna(subset="mean")
         return (
-            self.shown("stress", title, partial(charts.delivery, table), table)
+            self.shown("stress", title, partial(charts.delivery, self._chosen(table)), table)
             if len(table)
             else ""
         )
@@ -210,7 +247,7 @@ class Figures:
         return self.shown(
             f"sweep_{dim}",
             f"`{dim}`",
-            partial(charts.sweep_grid, tables, dim, others[0]),
+            partial(charts.sweep_grid, list(map(self._chosen, tables)), dim, others[0]),
             pd.concat(tables),
         )
 

@@ -7,12 +7,23 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from loiternet.config.comparisons import comparisons
+from loiternet.config.comparisons import BASELINES, comparisons, versus
 from loiternet.config.problems import ROBUST_KEYS
-from loiternet.config.schemes import ROBUST, pair
+from loiternet.config.schemes import (
+    OBJECTIVES,
+    ROBUST,
+    aimed_at,
+    judged_by,
+    pair,
+    planner_of,
+    scheme_of,
+)
 from loiternet.views import charts
 
 QUANTITIES = ("power_w", "lifetime_s")
+# The strongest baseline in the paper's figures, among those that are run along their axis.
+_STRONGEST = {"n_uavs": "enclosing_circles", "deadline": "excess"}
+_STRONGEST_ON_UNEQUAL_BATTERIES = "pe_ltmax_ranked_phases"
 
 
 class Selection:
@@ -30,7 +41,11 @@ class Selection:
         )
         self.any_fleet = fleet  # with the sizes that only some problem has
         listed: dict[str, list[str]] = json.loads(summary.entries)
-        self.comparisons = comparisons(self.planners, listed)
+        self.aims: dict[str, list[str]] = json.loads(summary.aims)
+        self.labels: dict[str, str] = json.loads(summary.labels)
+        self.comparisons = comparisons(self.planners, listed, self.aims)
+        counted = summary["count"].any([dim for dim in summary["count"].dims if dim != "scheme"])
+        self._ran = set(summary.scheme.values[counted.values].tolist())
         self.entries = {name: ran for name, on in listed.items() if (ran := self.methods(*on))}
         self.everyone = [method for methods in self.entries.values() for method in methods]
         self.measures: dict[str, str] = json.loads(summary.measures)
@@ -39,11 +54,40 @@ class Selection:
         """Return the headline size along one swept setting, the others at their first value."""
         return self.grid.isel({other: 0 for other in self.swept if other != dim})
 
-    def own_schemes(self, quantity: str) -> list[str]:
-        """Return the schemes of the study's own planners that aim at a quantity."""
-        aims = {"power_w": "power", "lifetime_s": "lifetime"}
-        names = [f"{one}_{aims.get(quantity, 'lifetime_unequal')}" for one in self.planners]
-        return [name for name in names if name in self.all.scheme]
+    def on(self, problem: str) -> xr.Dataset:
+        """Return the fleet sizes at which a problem is run."""
+        sizes = self.settings.get(f"study.problems.{problem}.n_uavs") or self.fleet.n_uavs.values
+        return self.any_fleet.sel(n_uavs=sorted(sizes))
+
+    def own_schemes(self, quantity: str, x: str) -> list[str]:
+        """Return the study's own schemes that aim at a quantity, after the strongest baseline's."""
+        if quantity in QUANTITIES:
+            objective = OBJECTIVES[QUANTITIES.index(quantity)]
+            baseline = aimed_at(_STRONGEST[x], objective)
+        else:
+            objective, baseline = "lifetime_unequal", _STRONGEST_ON_UNEQUAL_BATTERIES
+        own = list(filter(self.ran, (f"{name}_{objective}" for name in self.planners)))
+        return [baseline, *own] if own else []
+
+    def has_own(self, methods: Sequence[str]) -> bool:
+        return any(planner_of(method) in self.planners for method in methods)
+
+    def objectives(self, method: str) -> list[str]:
+        """Return power, lifetime, and the measures that are aimed at on a method's problem."""
+        return [*OBJECTIVES, *self.aims.get(scheme_of(pair(method)[0]).problem, ())]
+
+    def schemes(self, method: str) -> list[str]:
+        """Return those of a method's schemes that ran, in the order of its objectives."""
+        schemes = dict.fromkeys(aimed_at(method, name) for name in self.objectives(method))
+        return list(filter(self.ran, schemes))
+
+    def scheme(self, method: str, objective: str = "power") -> str:
+        """Return the scheme that stands for a method, which must have run."""
+        return judged_by(method, objective, self.schemes(method))
+
+    def against_the_baselines(self, method: str) -> list[str]:
+        """Name the comparisons of one of the study's own planners."""
+        return [versus(method, one, aim) for aim in self.objectives(method) for one in BASELINES]
 
     def rules(self, problem: str) -> dict[str, Any]:
         """Return the settings that make a problem."""
@@ -56,17 +100,41 @@ class Selection:
         return rules
 
     def ran(self, scheme: str) -> bool:
-        return bool(self.all["count"].sel(scheme=scheme).any())
+        return scheme in self._ran
 
     def methods(self, *wanted: str) -> list[str]:
         """Return those of some methods, such as "paper" or "joint", that the study ran."""
-        return [method for method in wanted if any(map(self.ran, pair(method)))]
+        return [method for method in wanted if self.schemes(method)]
 
     def tidy(self, data: xr.Dataset, methods: Sequence[str]) -> list[pd.DataFrame]:
-        """Return a table of power and one of lifetime, with each method aimed at that."""
-        return [
-            charts.tidy(data, q, [pair(m)[i] for m in methods]) for i, q in enumerate(QUANTITIES)
+        """Return a table of power and one of lifetime, with each method aimed at that.
+
+        A method that has aimed at neither has the power of the plans that it did make.
+        """
+        least_power = [
+            pair(method)[0] if self.ran(pair(method)[1]) else self.scheme(method)
+            for method in methods
         ]
+        longest_life = [pair(method)[1] for method in methods]
+        return [
+            charts.tidy(data, "power_w", least_power),
+            charts.tidy(data, "lifetime_s", longest_life),
+        ]
+
+    def closest(self, data: xr.Dataset, methods: Sequence[str]) -> pd.DataFrame:
+        """Return each method's closest approach in any of its plans, under its first scheme."""
+        tables = []
+        for method in methods:
+            least_m = data.least_approach_m.sel(scheme=self.schemes(method)).min("scheme")
+            closest = data.assign(closest_approach_m=least_m, closest_approach_m_ci95=float("nan"))
+            tables.append(charts.tidy(closest, "closest_approach_m", [self.scheme(method)]))
+        return pd.concat(tables)
+
+    def measured(self, data: xr.Dataset, name: str, methods: Sequence[str]) -> pd.DataFrame:
+        """Return a table of a measure, with each method aimed at it if it was."""
+        schemes = [self.scheme(method, name) for method in methods]
+        table = charts.tidy(data.sel(measure=name), "measured", schemes)
+        return table.assign(quantity=self.measures[name])
 
     def gains(self, name: str) -> pd.DataFrame:
         """Return a paired comparison at each fleet size, as a table that can be charted."""

@@ -11,9 +11,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from loiternet.config.schema import ReportSettings
 from loiternet.views import charts
 from loiternet.views.report.figures import Figures
-from loiternet.views.report.layouts import Table
+from loiternet.views.report.layouts import Table, plain
 from loiternet.views.report.selection import Selection
-from loiternet.views.style import AXIS_LABELS, RC, style_of
+from loiternet.views.style import AXIS_LABELS, RC, named, style_of
 
 _INTRODUCTION = """\
 # Run times
@@ -35,10 +35,10 @@ def write_times(
         tables = [one.merge(times) for one in data.tidy(data.any_fleet, data.everyone)]
         table = pd.concat(tables)
         title = f"Quality against time, at {data.n_uavs} UAVs"
-        with mpl.rc_context(RC):
+        with mpl.rc_context(RC), named(data.labels, data.entries):
             draw = partial(_chart, [one[one.n_uavs == data.n_uavs] for one in tables])
             parts.append(figures.shown("quality_by_time", title, draw, table))
-        parts.append(figures.table("median_times", _table(table)))
+            parts.append(figures.table("median_times", _table(table)))
     (folder / "README.md").write_bytes(("\n\n".join(map(str.strip, parts)) + "\n").encode())
 
 
@@ -62,7 +62,10 @@ def _table(table: pd.DataFrame) -> Table:
     median_ms = median_ms.sort_index(axis=1)
     heads = ["Median (ms)", *(f"{n} UAVs" for n in median_ms.columns)]
     rows = (
-        [style_of(scheme).label, *("–" if pd.isna(one) else f"{one:.0f}" for one in times_ms)]
+        [
+            plain(style_of(scheme).label),
+            *("–" if pd.isna(one) else f"{one:.0f}" for one in times_ms),
+        ]
         for scheme, *times_ms in median_ms.itertuples()
     )
     return Table(heads, rows)
