@@ -142,11 +142,8 @@ def _aircraft(flight: Flight, plan: Plan, timing_s: float, position_m: float) ->
         )
     if not all(one.locked for one in flight.aircraft):
         yield "A UAV that never locked is judged by the second half of its time on the circle."
-    widest = max(flight.aircraft, key=lambda one: one.out_m.max())
-    yield (
-        f"Widest swing, with the laps before a lock: {widest.out_m.max():.1f} m outside the circle "
-        f"of UAV {widest.uav}."
-    )
+    swing_m, uav = max((one.out_m[: one.judged.start].max(), one.uav) for one in flight.aircraft)
+    yield f"Widest swing while joining: {swing_m:.1f} m outside the circle of UAV {uav}."
     if missing := sorted(set(range(plan.n_uavs)) - {one.uav for one in flight.aircraft}):
         yield f"No flight to judge for UAV(s) {', '.join(map(str, missing))}."
 
