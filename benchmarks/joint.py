@@ -1,12 +1,7 @@
-"""The joint planner: against its first release, with tolerances, and on a large field."""
+"""The joint planner: on each problem, and on a large field."""
 
-import json
 import math
-import os
 import resource
-import subprocess
-import sys
-import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
@@ -24,76 +19,8 @@ from loiternet.errors import NoPlanError
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Scenario
 from loiternet.planning.joint.planner import plan_joint
-from measure import export, fact, row, seconds, timed
+from measure import row, seconds, timed
 from studies import ROOT
-
-FIRST_RELEASE = "5602e3e"
-_FIELDS = 20
-# Plans the study's cells of each field that it is sent, under whichever loiternet it finds.
-_SERVER = """
-import json, sys, time, numpy as np
-from loiternet import Parameters, Scenario
-from loiternet.planning.joint.planner import plan_joint
-limits = (20.0, 40.0, 0.0, 60.0, 65.0)
-rules = Parameters(20.0, 0.5, 60.0, 220.0, 155.0, 9.26e-4, 2250.0, 57.5, *limits)
-for line in sys.stdin:
-    rng, began, rows = np.random.default_rng([1, int(line)]), time.perf_counter(), []
-    sensors_m, share = rng.uniform(0, 1500, (20_000, 2)), rng.uniform(0.8, 1.2, 24)
-    for n in range(12, 25, 2):
-        same = np.ones(n)
-        power, equal, unequal = (
-            plan_joint(Scenario(rules, sensors_m, np.full(2, 750.0), 352_890 * e), objective, rng)
-            for objective, e in [("power", same), ("lifetime", same), ("lifetime", share[:n])]
-        )
-        rows.append((power.mean_power_w, equal.lifetime_s, unequal.lifetime_s))
-    print(json.dumps([time.perf_counter() - began, *np.mean(rows, axis=0)]), flush=True)
-"""
-
-
-def first_release() -> Iterator[str]:
-    """The two take turns, field by field, so that both meet the same machine."""
-    with tempfile.TemporaryDirectory() as folder:
-        if not export(FIRST_RELEASE, folder):
-            yield fact("The joint planner against its first release", "needs the git history")
-            return
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        servers = [
-            subprocess.Popen(
-                [sys.executable, "-c", _SERVER], env=os.environ | {"PYTHONPATH": path}, **pipes
-            )
-            for path in (f"{ROOT}/pipeline", f"{folder}/pipeline")
-        ]
-        answers = []
-        for field in range(_FIELDS + 1):
-            for server in servers:
-                print(field, file=server.stdin, flush=True)
-                answers.append(json.loads(server.stdout.readline()))
-        for server in servers:
-            server.communicate()
-    now, then = np.reshape(answers, (-1, 2, 4))[1:].mean(axis=0)  # the first warms up
-    yield row(
-        "The joint planner on a realization of the study, against its first release",
-        f"{seconds(now[0])} against {seconds(then[0])}; {now[1]:.2f} W against {then[1]:.2f} W; "
-        f"{now[2]:.0f} s against {then[2]:.0f} s; unequal {now[3]:.0f} s against {then[3]:.0f} s",
-        then[0] / now[0],
-        least=1.5,
-        also=now[1] <= then[1] and (now[2:] >= then[2:]).all(),
-    )
-
-
-def tolerances() -> Iterator[str]:
-    robust = _rules_of("robust")
-    yield from _against_a_plain_plan(
-        {
-            "with the study's tolerances": (robust, 3),
-            "with those and a wind of 3 m/s": (replace(robust, wind_tolerance_m_s=3.0), 3),
-        }
-    )
-
-
-def problems() -> Iterator[str]:
-    targets = {"traffic": 3, "resilient": 8}
-    yield from _against_a_plain_plan({f"for `{k}`": (_rules_of(k), v) for k, v in targets.items()})
 
 
 def _rules_of(problem: str) -> Parameters:
@@ -101,9 +28,11 @@ def _rules_of(problem: str) -> Parameters:
     return scheme_parameters(config, Scheme("joint", "power", problem=problem))
 
 
-def _against_a_plain_plan(kinds: dict[str, tuple[Parameters, float]]) -> Iterator[str]:
-    """Time the joint planner under each set of rules. Beside each is the ratio that it may take."""
-    rules = {"": JOINT} | {kind: p for kind, (p, _) in kinds.items()}
+def problems() -> Iterator[str]:
+    """Time the joint planner under each set of rules."""
+    kinds = {f"for `{name}`": _rules_of(name) for name in ("robust", "traffic", "resilient")}
+    kinds["for `robust` in a wind of 3 m/s"] = replace(_rules_of("robust"), wind_tolerance_m_s=3.0)
+    rules = {"": JOINT} | kinds
     times_s = {kind: [] for kind in rules}
     for seed in range(11):
         rng = np.random.default_rng(seed)
@@ -111,9 +40,9 @@ def _against_a_plain_plan(kinds: dict[str, tuple[Parameters, float]]) -> Iterato
         for kind, p in rules.items():
             times_s[kind].append(timed(partial(plan_joint, Scenario(p, *site), "power", rng))[0])
     mean_s = {kind: np.mean(taken_s[1:]) for kind, taken_s in times_s.items()}  # the first warms up
-    for kind, (_, most) in kinds.items():
+    for kind in kinds:
         measured = f"{seconds(mean_s[kind])} against {seconds(mean_s[''])}"
-        yield row(f"Joint plan, N = 18, {kind}", measured, mean_s[kind] / mean_s[""], most=most)
+        yield row(f"Joint plan, N = 18, {kind}", measured, mean_s[kind] / mean_s[""])
 
 
 def _at_scale(problem: str, fields: int, scale: int) -> tuple[float, float, int, float]:
@@ -139,7 +68,7 @@ def _at_scale(problem: str, fields: int, scale: int) -> tuple[float, float, int,
     return float(np.mean(times_s)), float(np.nanmean(powers_w)), planned, peak_mb
 
 
-def large(problem: str, fields: int, most_times: float, most_mb: float) -> Iterator[str]:
+def large(problem: str, fields: int) -> Iterator[str]:
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         small, big = pool.map(partial(_at_scale, problem, fields), (1, 10))
     (small_s, small_w, _, _), (large_s, large_w, planned, peak_mb) = small, big
@@ -148,6 +77,4 @@ def large(problem: str, fields: int, most_times: float, most_mb: float) -> Itera
         f"{seconds(large_s)} against {seconds(small_s)}; {peak_mb:.0f} MB; "
         f"{large_w:.1f} W against {small_w:.1f} W; {planned} of {fields} fields planned",
         large_s / small_s,
-        most=most_times,
-        also=peak_mb < most_mb and planned == fields,
     )

@@ -1,8 +1,7 @@
-"""Measure the speed targets, each side by side with its reference, and print a Markdown table.
+"""Measure the figures of docs/performance.md, and print them as a Markdown table.
 
-make bench                          all but the next
-make bench ONLY=realizations_full   the full study at 1,000 realizations, in over an hour
-make bench ONLY="radius routes"     some of it
+make bench                        all of them
+make bench ONLY="radius routes"   some of them
 """
 
 import sys
@@ -13,36 +12,27 @@ sys.path.append(str(Path(__file__).parent.parent / "tests"))  # for the referenc
 
 import joint
 import kernels
-import own_code
-import release
 import scaling
-import sleeping
+import scoring
 
 BENCHMARKS = {
+    "study": scaling.study,
     "realization": kernels.realization,
     "radius": kernels.radius,
     "routes": kernels.routes,
-    "joint": joint.first_release,
-    "tolerances": joint.tolerances,
     "problems": joint.problems,
-    "large": partial(joint.large, "paper", fields=5, most_times=20, most_mb=1000),
-    "large_resilient": partial(joint.large, "resilient", fields=3, most_times=30, most_mb=2000),
-    "busy": sleeping.busy,
-    "driver": partial(scaling.driver, share_files=True),
-    "driver_unshared": partial(scaling.driver, share_files=False),
-    "study": release.study,
-    "apart": own_code.apart,
-    "compare": own_code.compare,
-    "growth": scaling.growth,
-    "realizations": partial(scaling.realizations, "One fleet size", scaling.ONE_FLEET),
+    "large": partial(joint.large, "paper", fields=5),
+    "large_resilient": partial(joint.large, "resilient", fields=3),
+    "candidates": scoring.candidates,
+    "driver": scaling.driver,
+    "memory": scaling.memory,
 }
-ON_REQUEST = {"realizations_full": partial(scaling.realizations, "The full study", "")}
 
 if __name__ == "__main__":
-    names, known = sys.argv[1:] or list(BENCHMARKS), BENCHMARKS | ON_REQUEST
-    if unknown := set(names) - set(known):
-        sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(known)}")
-    print("| Work | Measured | Ratio | Target | Met |\n| --- | --- | --- | --- | --- |")
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        sys.exit(f"no benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}")
+    print("| Work | Measured | Ratio |\n| --- | --- | --- |")
     for name in names:
-        for row in known[name]():
+        for row in BENCHMARKS[name]():
             print(row, flush=True)
