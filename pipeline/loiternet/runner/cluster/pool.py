@@ -14,6 +14,7 @@ from distributed import Client, KilledWorker
 from loiternet.config.cluster import Cluster
 from loiternet.runner.cluster.watch import Watch, lost_scheduler
 from loiternet.runner.cluster.worker import LIBRARY_DIGEST, run_task
+from loiternet.runner.stores import CODEC
 
 # One runs and one waits, so that a thread is never idle while its next task travels.
 _TASKS_PER_THREAD = 2
@@ -104,8 +105,9 @@ class Pool:
             call, sentinel = partial(task.then, task.on_folder()), None
         if self._watch.client.status != "running":
             raise lost_scheduler()
-        # As bytes, which the scheduler passes on without unpickling or searching them.
-        return executor.submit(run_task, LIBRARY_DIGEST, sentinel, pickle.dumps(call))
+        # The scheduler passes bytes on as they are. Inputs are mostly padding, and compress well.
+        message = bytes(CODEC.encode(pickle.dumps(call)))
+        return executor.submit(run_task, LIBRARY_DIGEST, sentinel, message)
 
     def _answer(self, future: futures.Future[Any], unfinished: list[str]) -> bytes | None:
         try:

@@ -8,6 +8,7 @@ from distributed import get_worker
 
 from loiternet import __version__, fingerprints
 from loiternet.errors import ClusterError
+from loiternet.runner.stores import CODEC
 
 SAME_CODE = f"Install the same loiternet ({__version__}) and packages there, and restart it."
 # Only the driver draws figures, so a worker may have any matplotlib.
@@ -27,7 +28,7 @@ _checked = set(sys.modules)
 
 
 def run_task(library_digest: str, sentinel: str | None, call: bytes) -> bytes | None:
-    """Return the answer of a pickled call, or None if that needs a folder that is not seen here.
+    """Return the answer of a compressed call, or None if that needs a folder that is not seen here.
 
     `sentinel` is a file in the study's folder that only this run has.
     """
@@ -36,7 +37,7 @@ def run_task(library_digest: str, sentinel: str | None, call: bytes) -> bytes | 
         raise ClusterError(f"worker {own_address()} has other code. {SAME_CODE}")
     if sentinel is not None and not Path(sentinel).exists():
         return None
-    return pickle.dumps(pickle.loads(call)())
+    return pickle.dumps(pickle.loads(CODEC.decode(call))())
 
 
 def own_address() -> str:
