@@ -139,7 +139,8 @@ def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_k
         with start(tiny, "dvc", "repro", "metrics", **env) as dvc:
             try:
                 until(
-                    lambda: dvc.poll() or (waiting.exists() and all(client.processing().values()))
+                    lambda: dvc.poll() or (waiting.exists() and all(client.processing().values())),
+                    timeout_s=400,  # for the ten stages before it
                 )
                 workers[0].kill()
             finally:
