@@ -310,6 +310,20 @@ def test_short_and_aborted_logs_are_named_and_leave_the_verdict_to_the_rest(
     assert check(joining)[0] == 2
 
 
+@pytest.mark.parametrize(
+    "leaves", [{"item": during(120, 160, 8, 7)}, {"mode": during(120, 160, RTL, AUTO)}]
+)
+def test_a_uav_that_goes_home_with_no_lock_fails_unless_it_flies_again(check, tmp_path, leaves):
+    good = write_bin(tmp_path / "good.bin", track(3, boot_s=LONG_S))
+    gave_up = write_bin(tmp_path / "gave_up.bin", track(4, late_s=4), **leaves)
+    for logs in ([good, gave_up], [gave_up]):
+        code, said, _ = check(*logs)
+        assert (code, "UAV 4 left its circle after 5.9 laps with no lock" in said) == (1, True)
+    again = write_bin(tmp_path / "again.bin", track(4), start_s=START_S + 200)
+    code, said, _ = check(good, gave_up, again)
+    assert (code, f"Not judged: {gave_up}" in said) == (0, True)
+
+
 def test_a_shift_of_the_wind_is_followed(check, tmp_path):
     winds = 3 * np.exp(1j * np.pi * np.clip((BOOT_S - 40) / 100, 0, 1))
     points = [

@@ -67,6 +67,7 @@ class Flight(NamedTuple):
     aircraft: list[Flown]
     too_short: list[Flown]  # not judged: they end with no lock, and before one was due
     overdue: list[Flown]  # those of `aircraft` that had no lock when it was due
+    withdrawn: list[Flown]  # those of `aircraft` that left for good before that, with no lock
     strongest_wind_m_s: float
     hops: int  # that could be judged: both ends have logs of that time
     hops_in_range: int
@@ -74,13 +75,17 @@ class Flight(NamedTuple):
 
 def compare(plan: Plan, sorties: Sequence[Sortie], timing_s: float, position_m: float) -> Flight:
     at_s, wind_m_s = _wind_by_lap(plan, sorties)
-    aircraft, too_short, overdue = [], [], []
+    flown = [
+        _flown(plan, one, np.interp(one.track.time_s, at_s, wind_m_s), timing_s, position_m)
+        for one in sorties
+    ]
+    aircraft, too_short, overdue, withdrawn = [], [], [], []
     strongest_m_s = 0.0
-    for sortie in sorties:
-        its_wind_m_s = np.interp(sortie.track.time_s, at_s, wind_m_s)
-        one = _flown(plan, sortie, its_wind_m_s, timing_s, position_m)
+    for one in flown:
         if one.joining_s > LOCK_LAPS * plan.parameters.period_s:
             overdue.append(one)
+        elif _is_withdrawn(one, flown):
+            withdrawn.append(one)
         elif not one.locked:
             too_short.append(one)
             continue
@@ -88,7 +93,15 @@ def compare(plan: Plan, sorties: Sequence[Sortie], timing_s: float, position_m: 
         # An estimate is slow to settle, so the wind that is reported is that after the first lock.
         speeds_m_s = np.interp(one.track.time_s[one.judged], at_s, np.abs(wind_m_s))
         strongest_m_s = max(strongest_m_s, float(speeds_m_s.max()))
-    return Flight(aircraft, too_short, overdue, strongest_m_s, *_hops(plan, aircraft))
+    return Flight(aircraft, too_short, overdue, withdrawn, strongest_m_s, *_hops(plan, aircraft))
+
+
+def _is_withdrawn(one: Flown, flown: Sequence[Flown]) -> bool:
+    """Whether this is the last sortie of a UAV that never locked, and shows it leaving."""
+    its_own = [other for other in flown if other.uav == one.uav]
+    last = max(its_own, key=lambda other: other.track.time_s[-1])
+    ever_locked = any(other.locked for other in its_own)
+    return one is last and one.ending != ENDS_IN_FLIGHT and not ever_locked
 
 
 def together_s(aircraft: Sequence[Flown]) -> float:

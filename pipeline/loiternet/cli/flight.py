@@ -96,6 +96,12 @@ def _failures(flight: Flight, plan: Plan) -> Iterator[str]:
         laps = one.joining_s / plan.parameters.period_s
         what = "locked only after" if one.locked else "had not locked after"
         yield f"UAV {one.uav} {what} {laps:.1f} laps. The launch sheet allows {LOCK_LAPS}."
+    for one in flight.withdrawn:
+        laps = one.joining_s / plan.parameters.period_s
+        yield (
+            f"UAV {one.uav} left its circle after {laps:.1f} laps with no lock, and no log shows "
+            "it coming back."
+        )
     if any(one.interruptions for one in flight.aircraft):
         yield "The schedule was interrupted."
     if flight.hops_in_range < flight.hops:
