@@ -18,6 +18,8 @@ import loiternet
 from cases import chain
 from loiternet.formats.plans import missions as writer
 from loiternet.formats.plans.transit import plan_transit
+from loiternet.model.channel import Channel
+from loiternet.model.ground import Grid, Ground
 from loiternet.model.plan import Site
 from loiternet.verifier.transit import verify_transit
 from studies import ROOT
@@ -288,6 +290,38 @@ def test_a_climb_is_aimed_5_m_high_where_the_ceiling_has_room(tmp_path):
     assert (items[LOITER - 2].z, "5 m low" in said) == (115, False)
     (items, _), said = export(pair(altitude_m=96), tmp_path)
     assert (max(item.z for item in items), "5 m low" in said) == (116, True)
+
+
+def over_a_pit(depth_m):
+    """Return the pair at 80 m, over level ground that has a pit beneath the first circle."""
+    grid, channel = Grid(-1000 - 1000j, 10.0, (200, 200)), Channel("suburban", 120, 2.5e9)
+    level_m = np.zeros(grid.shape)
+    lowest_m = np.where(np.abs(grid.centres_m() - 350) < 10, -depth_m, level_m)
+    ground = Ground(grid, level_m, lowest_m, np.zeros(2), 400.0, False, 20.0, channel)
+    return replace(pair(altitude_m=80, site=Site(site_elevation_m=400)), ground=ground)
+
+
+@pytest.mark.parametrize(("depth_m", "top_m"), [(15, 105), (16, 100)])
+def test_a_climb_is_aimed_high_only_within_the_ceiling_above_the_ground(tmp_path, depth_m, top_m):
+    (items, _), said = export(over_a_pit(depth_m), tmp_path)
+    assert max(item.z for item in items[1:]) == top_m
+    assert ("5 m low" in said) == (top_m == 100)
+
+
+def sheet_of(plan):
+    return " ".join(writer.plan_missions(plan)[0]["launch.txt"].split())
+
+
+@pytest.mark.parametrize(("altitude_m", "top_m"), [(95, 120), (96, 116)])
+def test_the_sheet_gives_the_greatest_height_of_the_missions(altitude_m, top_m):
+    sheet = sheet_of(pair(altitude_m=altitude_m))
+    assert f"goes up to {top_m} m" in sheet
+    assert f"with its altitude above {top_m} m" in sheet
+
+
+def test_over_known_ground_the_sheet_says_that_a_rejoin_is_not_checked_against_it():
+    warning = "The script knows nothing of the ground"
+    assert (warning in sheet_of(over_a_pit(0)), warning in sheet_of(pair())) == (True, False)
 
 
 def test_qgroundcontrol_gets_the_same_parameters_in_its_five_columns(tmp_path):

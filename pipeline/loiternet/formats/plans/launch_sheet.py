@@ -16,6 +16,11 @@ from loiternet.model.plan import Plan
 
 NAME = "launch.txt"
 _WIDTH = 92
+_UNCHECKED_GROUND = (
+    "MIND THE GROUND. Only the mission's own path was checked against it: not a rejoin, RTL, or "
+    "the way to the climb from another launch heading. The script knows nothing of the ground, "
+    "and a low rejoin can lead into a slope. So rejoin from above, and only with a clear way ahead."
+)
 
 
 class ItemNumbers(NamedTuple):
@@ -50,9 +55,10 @@ def launch_sheet(
         *notes,
         *_launching(plan, transit, times, items),
     ]
+    top_m = max(step.height_m for step in transit.ways_home[0])
     after = [
         f"TO LEAVE A CIRCLE, set the current mission item to {items.way_home}. The aircraft goes "
-        f"up to {transit.crossing_m:.0f} m, crosses back, and waits at {transit.low_m:.0f} m on "
+        f"up to {top_m:.0f} m, crosses back, and waits at {transit.low_m:.0f} m on "
         f"item {items.hold}. Land it from there at once. Send the next home when this one has "
         f"reached item {items.hold}, and none while another is on its way out.",
         f"TO REJOIN, do so only while all others are on their circles. From {transit.low_m:.0f} m "
@@ -60,7 +66,8 @@ def launch_sheet(
         f"higher, resume at item {items.crossing}. On the way home, those items are {items.hold} "
         f"and {items.crossing_back}. Never resume from a height between them. "
         "Outside AUTO, the script on ArduPlane chooses the item for you. RTL ignores the circles, "
-        f"so keep it for emergencies, with its altitude above {transit.crossing_m:.0f} m.",
+        f"so keep it for emergencies, with its altitude above {top_m:.0f} m.",
+        *([] if plan.ground is None else [_UNCHECKED_GROUND]),
         f"The times are estimates. They allow {LOCK_LAPS} laps to get on schedule and "
         f"{LANDING_S:g} s to land, at the power of each circle in a wind of "
         f"{plan.parameters.wind_tolerance_m_s:g} m/s. The battery's reserve must cover the extra "
