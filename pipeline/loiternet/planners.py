@@ -92,6 +92,8 @@ def complete(scenario: Scenario, orbits: Orbits, *, routes: Routes | None = None
     """
     orbits = checked_orbits(scenario, orbits)
     require_positive_radii(orbits)
+    site = (scenario.sensors_m, scenario.sink_m, scenario.battery_j)
+    scenario = Scenario(scenario.parameters, *(np.asarray(one, float) for one in site))
     return completed(scenario, orbits, None if routes is None else checked_routes(scenario, routes))
 
 

@@ -1,5 +1,6 @@
 """The runner alone, on cells that know nothing of UAVs."""
 
+import threading
 import time
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from loiternet import InputError, fingerprints
 from loiternet.cells import UNDECLARED, Variable
 from loiternet.config.cluster import LocalCluster
-from loiternet.runner import stores, tasks
+from loiternet.runner import seeding, stores, tasks
 from loiternet.runner.calling import CellError
 from loiternet.runner.cluster.pool import Pool
 from loiternet.runner.cluster.start import connect
@@ -70,6 +71,17 @@ def test_ragged_results_land_at_their_labels_and_few_tasks_are_held(
     assert value.sizes == {"realization": 260, "x": 2, "k": 2, "item": 10}
     assert (value.sum("item") == value.realization % 11 * value.x * value.k).all()
     assert max(held) <= 60 < len(held)
+
+
+def test_the_driver_writes_what_a_worker_may_not(filled, monkeypatch):
+    def describe_block(*arguments):
+        if threading.current_thread() is not threading.main_thread():
+            raise PermissionError
+        real(*arguments)
+
+    real = seeding.describe_block
+    monkeypatch.setattr(seeding, "describe_block", describe_block)
+    assert filled(ragged, 30, [3]).status.all()
 
 
 def test_a_grid_that_grows_or_is_reordered_computes_only_its_new_cells(filled):

@@ -37,6 +37,13 @@ FILES = {
             return plans[costs.index(min(costs))], {"history": history, "tried": 3}
     """,
 }
+SHORT = """
+    import os, pickle, loiternet
+    def plan(scenario, objective, rng, steps=1):
+        pickle.dumps(os.path.isfile)  # as a pool would
+        found = loiternet.planners.joint(scenario, objective, rng, effort=0.02)
+        return found, {"history": [0] * steps}
+"""
 SETTINGS = (
     f"{TINY} study.realizations=3 study.problems=[paper,robust] "
     "study.schemes=[pe_tpmin_phases,enclosing_circles_power,joint_power,robust_power] "
@@ -108,6 +115,16 @@ def test_a_users_planner_is_shown_with_the_strongest_baseline_and_its_closest_ap
     assert board.least_approach_m["best_of@robust"] == pytest.approx(least_m, rel=1e-5)
     assert r"| Best of 3 \| \*few\* |" in done.report
     assert not done.table("measure_mean_age_s").scheme.str.contains("robust").any()
+
+
+def test_another_measure_recomputes_no_plan_and_a_sweep_shows_what_is_aimed_at(done, tmp_path):
+    study = shutil.copytree(done.folder, tmp_path / "study")
+    write(study / "measures/other.py", "def measure(plan): return 0")
+    add_planner(study, "short", SHORT)
+    output = here(study, f"{SETTINGS} planners.short.steps=[1,5]", STAGES[-6:-1])
+    assert cells(output)["planners/best_of"] == (6, 0)
+    assert "short:widest" in set(pd.read_csv(study / "reports/tables/sweep_short_steps.csv").scheme)
+    assert set(pd.read_csv(study / "reports/tables/sequence_short_history.csv").step) == {0}
 
 
 def test_a_setting_chooses_the_curves(done, tmp_path, monkeypatch):

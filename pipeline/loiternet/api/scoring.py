@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loiternet.errors import InputError
+from loiternet.errors import InputError, NoPlanError
 from loiternet.extensions.measures import find_measure
 from loiternet.model.arrays import FloatArray, IntArray
 from loiternet.model.orbits import Orbits
@@ -48,7 +48,7 @@ def evaluate(scenario: Scenario, orbits: Orbits) -> Score:
     >>> evaluate(scenario, Orbits([[200, 0]], [100], [0], [1])).shortfall
     {'coverage': 10.0, 'link': 0.0, 'separation': 0.0, 'radius': 0.0}
     """
-    return score(scenario, checked_orbits(scenario, orbits))
+    return score(scenario, _checked(scenario, orbits))
 
 
 def contacts(scenario: Scenario, orbits: Orbits) -> Contacts:
@@ -56,11 +56,19 @@ def contacts(scenario: Scenario, orbits: Orbits) -> Contacts:
 
     A link holds throughout its slot, in the worst case of the tolerances.
     """
-    orbits = checked_orbits(scenario, orbits)
+    orbits = _checked(scenario, orbits)
     require_positive_radii(orbits)
     sink_m = np.asarray(scenario.sink_m, float)
     graph, shortfall_m = temporal.contacts(scenario.parameters, orbits, sink_m)
     return Contacts(graph.sender, graph.receiver, graph.slot, -shortfall_m)
+
+
+def _checked(scenario: Scenario, orbits: Orbits) -> Orbits:
+    """A search catches NoPlanError, which would hide a slip such as the wrong number of UAVs."""
+    try:
+        return checked_orbits(scenario, orbits)
+    except NoPlanError as error:
+        raise InputError(str(error)) from None
 
 
 def measure(plan: Plan, name: str, *, as_cost: bool = False) -> float:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from loiternet.analysis.measures import BUILT_IN
+from loiternet.config.schemes import NAME
 from loiternet.errors import InputError
 from loiternet.extensions.kinds import MEASURES
 from loiternet.model.plan import Plan
@@ -41,7 +42,7 @@ def _own(name: str) -> Measure:
     file, module = folder / f"{name}.py", sys.modules.get(MEASURES.module(name))
     if getattr(module, "__file__", None) != str(file):
         module = None
-        if file in map(Path.absolute, MEASURES.candidates()):
+        if NAME.fullmatch(name) and file.is_file():  # listing the folder would depend on it all
             with users_code([folder, folder.parent]):
                 module = import_file(MEASURES.module(name), file)
     if not hasattr(module, MEASURES.function):

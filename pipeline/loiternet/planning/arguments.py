@@ -48,6 +48,8 @@ def per_uav(
 
 def checked_orbits(scenario: Scenario, orbits: Orbits) -> Orbits:
     """Check a scenario and the orbits of its fleet. Return those as arrays, whatever the radii."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"the first argument is a Scenario, and not {type(scenario).__name__}")
     require_sound_rules(scenario.parameters)
     require_sound_numbers(scenario)
     if len(orbits) != len(Orbits._fields):

@@ -3,7 +3,7 @@
 A cell is reused only where computing it again would be the same call on the same values:
 
 1. **The same code and settings.** Results lie in a folder that is named by the hash of both. The
-   code is the cell's function, with all that it imports.
+   code is the cell's function, with all that it imports. The caller says which settings count.
 2. **The same labels.** A result is found by its realization and its labels, and not by its place
    in the grid. So adding a realization, a fleet size or a scheme leaves the others known.
 3. **The same inputs.** A result has a *trace*: the hash of each input record and each watched

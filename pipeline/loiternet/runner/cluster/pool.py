@@ -28,7 +28,7 @@ def _unchanged(answer: Any) -> Any:
 class Task(NamedTuple):
     """A task is `then(on_folder())`. Only its first part may touch the study's folder.
 
-    For a worker that does not see that folder, the driver does the first part itself.
+    Once a worker has failed to use that folder, the driver does the first part itself.
     """
 
     on_folder: Callable[[], Any]

@@ -2,12 +2,13 @@
 
 import pickle
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from distributed import get_worker
 
 from loiternet import __version__, fingerprints
-from loiternet.errors import ClusterError
+from loiternet.errors import ClusterError, InputError
 from loiternet.runner.stores import CODEC
 
 SAME_CODE = f"Install the same loiternet ({__version__}) and packages there, and restart it."
@@ -28,16 +29,22 @@ _checked = set(sys.modules)
 
 
 def run_task(library_digest: str, sentinel: str | None, call: bytes) -> bytes | None:
-    """Return the answer of a compressed call, or None if that needs a folder that is not seen here.
+    """Return the answer of a compressed call, or None if it fails on the study's folder.
 
-    `sentinel` is a file in the study's folder that only this run has.
+    `sentinel` is a file in the study's folder that only this run has, or None if the call does not
+    touch that folder.
     """
     # A worker may join, work and leave between two checks by the driver, so each task checks.
     if library_digest != LIBRARY_DIGEST:
         raise ClusterError(f"worker {own_address()} has other code. {SAME_CODE}")
-    if sentinel is not None and not Path(sentinel).exists():
-        return None
-    return pickle.dumps(pickle.loads(CODEC.decode(call))())
+    run = pickle.loads(CODEC.decode(call))
+    if sentinel is None:
+        return pickle.dumps(run())
+    # The folder may be read-only here, or lag. If the fault is real, the driver will meet it too.
+    with suppress(OSError, InputError):
+        if Path(sentinel).exists():
+            return pickle.dumps(run())
+    return None
 
 
 def own_address() -> str:

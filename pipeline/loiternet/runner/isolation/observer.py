@@ -54,7 +54,10 @@ class Observer:
         sys.meta_path.insert(0, finder)
         numba_event.register("numba:compiler_lock", _CompilerTimer(self._write))
         for owner, name, kind in _QUESTIONS:
-            setattr(owner, name, self._noting(getattr(owner, name), kind))
+            noted = self._noting(getattr(owner, name), kind)
+            if owner is os.path:  # so that pickle finds the wrapper under its name
+                noted.__module__ = os.path.__name__
+            setattr(owner, name, noted)
 
     def note_children(self, children: list[psutil.Process]) -> None:
         """Note each running process that is no fork of this one, such as a worker of joblib."""

@@ -116,9 +116,9 @@ def _own_numbers(stores: Gathered) -> Statistics:
     found = statistics.mean("own", gathered(numbers, "number"))
     if sequences:
         curves = gathered(stores.at_the_main_deadline(sequences), "sequence")
-        curves = statistics.held_at_the_end(
-            curves.squeeze(["deadline", "sweep"], drop=True), "step"
-        )
+        curves = curves.squeeze(["deadline", "sweep"], drop=True)
+        is_reached = curves.notnull().any("realization")  # another planner's may be longer
+        curves = statistics.held_at_the_end(curves, "step").where(is_reached)
         found |= statistics.mean("curve", curves) | {"curve_n": curves.count("realization")}
     return found
 

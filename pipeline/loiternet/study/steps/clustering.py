@@ -22,4 +22,5 @@ def associate(cell: Cell) -> dict[str, Any]:
     return cluster(sensors_m, cell.at["n_uavs"], cell.rng(Stream.CLUSTERING))._asdict()
 
 
+# For the stage scripts of earlier releases.
 run = run_of("clustering")

@@ -33,4 +33,5 @@ def plan_around_centres(cell: Cell) -> dict[str, Any]:
     return planned_record(cell, planner, Stream.START)
 
 
+# For the stage scripts of earlier releases.
 run = run_of("enclosing_circles")

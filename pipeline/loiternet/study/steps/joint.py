@@ -28,4 +28,5 @@ def plan_jointly(cell: Cell) -> dict[str, Any]:
     return planned_record(cell, planner, Stream.JOINT)
 
 
+# For the stage scripts of earlier releases.
 run = run_other_problems = run_of("joint")

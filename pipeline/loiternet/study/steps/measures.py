@@ -35,4 +35,5 @@ def own(name: str, cell: Cell) -> dict[str, float]:
     return {name: float(value)}
 
 
+# For the stage scripts of earlier releases.
 run = run_of("measures")

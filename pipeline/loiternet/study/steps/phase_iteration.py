@@ -48,4 +48,5 @@ def _verify_with_batteries(scenario: Scenario, plan: Plan, battery_j: FloatArray
         raise Unplanned(Status.REJECTED, violations[0])
 
 
+# For the stage scripts of earlier releases.
 run = run_of("phase_iteration")

@@ -56,4 +56,5 @@ def _number_or_sequence(key: str, value: Any) -> FloatArray:
     return np.array(value, float)
 
 
+# For the stage scripts of earlier releases.
 run = run_of("planners")

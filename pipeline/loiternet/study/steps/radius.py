@@ -42,4 +42,5 @@ def adjust(cell: Cell) -> dict[str, Any]:
     return plan_record(cell, plan)
 
 
+# For the stage scripts of earlier releases.
 run = run_of("radius")

@@ -28,4 +28,5 @@ def route(cell: Cell) -> dict[str, Any]:
     return dict(zip(HOPS, routes, strict=True))
 
 
+# For the stage scripts of earlier releases.
 run = run_of("routing")

@@ -53,4 +53,5 @@ def given(record: dict[str, Any], cell: Cell) -> dict[str, Any]:
     return record
 
 
+# For the stage scripts of earlier releases.
 run = run_of("sensors")

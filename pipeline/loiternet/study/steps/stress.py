@@ -23,4 +23,5 @@ def stressed(cell: Cell) -> dict[str, Any]:
     return dict(zip(STRESS, result, strict=True))
 
 
+# For the stage scripts of earlier releases.
 run = run_of("stress")

@@ -52,5 +52,6 @@ def start_and_graph(cell: Cell) -> dict[str, Any]:
     return draw_start_and_graph(study.deadline_sweep.start_within_s, cell)
 
 
+# For the stage scripts of earlier releases.
 axes = deadline_axes
 run = run_of("temporal_graph")

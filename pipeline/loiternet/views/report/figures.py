@@ -163,8 +163,7 @@ class Figures:
     def problem(self, problem: str) -> str:
         """Draw the methods on a problem's leaderboard, for each objective that was run."""
         data, methods = self.data.on(problem), self.data.entries[problem]
-        tables = [self.data.measured(data, one, methods) for one in self.data.aims.get(problem, ())]
-        tables += self.data.tidy(data, methods)
+        tables = self.data.of_the_aims(data, methods) + self.data.tidy(data, methods)
         if self.data.has_own(methods):
             tables.append(self.data.closest(data, methods))
         ran = [table for table in tables if len(table)]
@@ -241,6 +240,7 @@ class Figures:
         tables = self.data.tidy(data, methods)
         if dim == "battery_spread":  # only unequal batteries feel their spread
             tables[1] = charts.tidy(data, "lifetime_unequal_s", _UNEQUAL)
+        tables += self.data.of_the_aims(data, methods)
         tables = [table for table in tables if len(table)] or tables
         if not others or not pd.concat(tables).planned.any():
             return self._lines(f"sweep_{dim}", f"`{dim}`", tables, dim)
@@ -253,7 +253,9 @@ class Figures:
 
     def whole_grid(self, methods: Sequence[str]) -> str:
         unequal = charts.tidy(self.data.grid, "lifetime_unequal_s", _UNEQUAL)
-        return self.csv("sweep", pd.concat([*self.data.tidy(self.data.grid, methods), unequal]))
+        aims = self.data.of_the_aims(self.data.grid, methods)
+        tables = [*self.data.tidy(self.data.grid, methods), unequal, *aims]
+        return self.csv("sweep", pd.concat(tables))
 
     def overview(self) -> str:
         """Save the table that `dvc plots` draws."""

@@ -121,6 +121,11 @@ class Selection:
             charts.tidy(data, "lifetime_s", longest_life),
         ]
 
+    def of_the_aims(self, data: xr.Dataset, methods: Sequence[str]) -> list[pd.DataFrame]:
+        """Return a table of each measure that any of these methods has among its objectives."""
+        aims = [name for method in methods for name in self.objectives(method)[len(OBJECTIVES) :]]
+        return [self.measured(data, name, methods) for name in dict.fromkeys(aims)]
+
     def closest(self, data: xr.Dataset, methods: Sequence[str]) -> pd.DataFrame:
         """Return each method's closest approach in any of its plans, under its first scheme."""
         tables = []
