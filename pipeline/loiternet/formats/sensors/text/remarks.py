@@ -1,7 +1,7 @@
 """What a title or a comment plainly says of the coordinates, or of the heights."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from loiternet.formats.sensors.text import geodesy
 from loiternet.formats.sensors.text import vocabulary as known
@@ -12,8 +12,13 @@ from loiternet.formats.sensors.text.names import words
 _HEDGE = re.compile(r"(?i)\b(not\b|convert|transform|reproject|original|former|previous|elsewhere)")
 _FARM_ZONE = re.compile(r"(?i)\b(?!utm|mga|in\b|north|south)[a-z]+ zone")
 _FULL_NAME = re.compile(r"\w+\d[\w()]* / [^;,]+")  # such as NAD83 / Oregon North (ft)
-_AXES = {"x", "y", "easting", "northing", "horizontal"}
+_AXES = {"y", "easting", "northing", "horizontal"}  # an x alone is that of "100 x 200 ft"
 _COORDINATES = known.COORDINATES | known.GRIDS | _AXES | {"epsg", "plane", "grid"}
+# These also say where something else was measured, as in "Rain gauge locations (mm)".
+_PLACES = {"position", "positions", "location", "locations", "grid"}
+_NAME_OR_RATE = re.compile(r"\b(Ft\.?|Foot|Miles|Yards) (?=[A-Z][a-z])|\b([mck]m|ft)(/| per )")
+_OTHER_HEIGHTS = re.compile(r"(?i)\b(?!(and|all|ground|terrain)\b)[a-z]+ heights\b")
+_WHERE = {"at", "by", "per", "on", "across"}  # "Snow depth at all locations in feet"
 _NOT_UNITS = {"in", "yard", "mile", "mi"}  # "Traps in yard", "Location: Mile End"
 _HEIGHTS = known.ELEVATION | {"heights", "vertical"}
 _FILLERS = (known.PLAIN | _COORDINATES | _HEIGHTS) | {
@@ -33,29 +38,50 @@ def stated_by_remarks(lines: Sequence[str]) -> Stated:
     names = filter(geodesy.known_crs, _FULL_NAME.findall(_plain(lines)))
     stated = stated._replace(crs=stated.crs or next(names, None))
     is_utm = stated.datum or re.search(r"(?i)UTM|MGA", text)
-    return stated._replace(zone=stated.zone if is_utm else None, unit=_unit_of(_COORDINATES, text))
+    units = (unit for phrase, unit in _units_in(text) if _is_of_coordinates(phrase, unit))
+    return stated._replace(zone=stated.zone if is_utm else None, unit=next(units, None))
 
 
 def unit_of_heights_in(lines: Sequence[str]) -> str | None:
-    return _unit_of(_HEIGHTS, _plain(lines))
+    for phrase, unit in _units_in(_OTHER_HEIGHTS.sub("others", _plain(lines))):
+        if _HEIGHTS & set(phrase) or _is_of_all(phrase, unit):
+            return unit
+    return None
 
 
 def _plain(lines: Sequence[str]) -> str:
     return "; ".join(line for line in lines if not _HEDGE.search(line))
 
 
-def _unit_of(subjects: frozenset[str], text: str) -> str | None:
-    """Find a unit that follows its subject, as in "x and y are in feet", or that is of "all"."""
-    for clause in re.split(r";|\.\s| - (?=[Uu]nit)", text):
-        run: list[str] = []  # the words since the last that had nothing to do with a position
-        for count, word in enumerate(words(geodesy.without_accuracies(clause)), 1):
-            run.append(word)
+def _units_in(text: str) -> Iterator[tuple[list[str], str]]:
+    """Yield each unit, after the words that lead up to it, as in "x and y are in feet".
+
+    The phrase goes back to the first word that has nothing to do with a position, and includes it.
+    """
+    for clause in re.split(r";|\.\s| - (?=[Uu]nit)", _NAME_OR_RATE.sub("", text)):
+        phrase: list[str] = []
+        for word in words(geodesy.without_accuracies(clause)):
             if word not in _NOT_UNITS and (unit := unit_in(word, alone=True)):
-                of_all = len(run) == count and run[0] in ("all", "unit", "units")
-                of_another = (_COORDINATES | _HEIGHTS) & set(run)
-                if subjects & set(run) or (of_all and not of_another and unit in SURVEY_UNITS):
-                    return unit_in(" ".join(run))
-                run = []
-            elif word not in _FILLERS:
-                run = []
-    return None
+                in_full = unit_in(" ".join([*phrase[1:], word]))  # such as "US survey feet"
+                yield phrase, in_full or unit
+                phrase = [word]
+            else:
+                phrase = [*phrase, word] if word in _FILLERS else [word]
+
+
+def _is_of_all(phrase: list[str], unit: str) -> bool:
+    """Whether it is like "All values in feet", which names no subject."""
+    has_subject = bool((_COORDINATES | _HEIGHTS) & set(phrase))
+    return phrase[:1] in (["all"], ["unit"], ["units"]) and not has_subject and unit in SURVEY_UNITS
+
+
+def _is_of_coordinates(phrase: list[str], unit: str) -> bool:
+    subjects = _COORDINATES & set(phrase)
+    if not subjects:
+        return _is_of_all(phrase, unit)
+    of_heights_alone = _HEIGHTS & set(phrase) and not {"and", "z"} & set(phrase)
+    if of_heights_alone or phrase[0] in _WHERE:
+        return False
+    if subjects - _PLACES or "in" in phrase:
+        return True
+    return unit in SURVEY_UNITS and bool(subjects & {"positions", "locations"})
