@@ -43,7 +43,12 @@ def table(name, cells):
         ("elevation", [f"{cell} ft" for cell in IN_FEET]),
         ("elevation,elevation_units", [f"{cell},feet" for cell in IN_FEET]),
         ("elevation", [f'"{height:,}"' for height in GROUND_M]),
-        ("height,elevation", [f"2,{cell}" for cell in IN_METRES]),
+        *[(f"{low},elevation", [f"2,{cell}" for cell in IN_METRES]) for low in ("height", "z")],
+        ("altitude,ground_elevation", [f"2,{cell}" for cell in IN_METRES]),
+        ("elevation,tree_height,height_units", [f"{cell},30,ft" for cell in IN_METRES]),
+        ("elev,elev_error,elev_units", [f"{cell},3,ft" for cell in IN_FEET]),
+        ("elevation,units", [f"{cell},ft" for cell in IN_FEET]),
+        ("elevation,units,rain", [f"{cell},mm,3" for cell in IN_METRES]),
     ],
 )
 def test_a_plain_elevation_is_read_in_its_unit(read, name, cells):
@@ -57,6 +62,7 @@ def test_a_plain_elevation_is_read_in_its_unit(read, name, cells):
     [
         *[(name, IN_METRES) for name in ("tree_height", "depth_m", "elevation_error", "accel_z")],
         *[(name, IN_METRES) for name in ("Elevation (deg)", "height above ground", "alt_id")],
+        *[(name, IN_METRES) for name in ("AOD", "nn", "ground_x")],
         ("z", ["0", "0.0", "0"]),
         ("elevation", ["", "NA", ""]),
     ],
@@ -74,6 +80,12 @@ def test_a_doubt_is_a_warning_whose_option_settles_it(read, name):
     option = shlex.split(re.search(r"add (--.*?)\. ", read(text).notes[-1])[1])
     assert read(text, elevation_column=option[1]).elevation_m == pytest.approx(GROUND_M)
     assert "Warning" not in " ".join(read(text, elevation_column="none").notes)
+
+
+def test_centimetres_are_more_likely_a_probes_than_the_grounds(read):
+    field = read(table("sensor z (cm)", ["10", "30", "60"]))
+    assert field.elevation_m is None
+    assert "--elevation-column" in field.notes[-1]
 
 
 def test_unusable_heights_stop_the_reading_only_if_they_were_asked_for(read):
@@ -103,6 +115,11 @@ def test_a_title_gives_the_unit_and_a_cell_of_wkt_its_z(read):
     assert titled.elevation_m == pytest.approx(GROUND_M, abs=1e-3)
     for kind, expected in (("Z", [412.5]), ("M", None)):
         assert read(f"id,wkt\na,POINT {kind} (11.4 47.2 412.5)").elevation_m == expected
+
+
+@pytest.mark.parametrize("title", ["Tree heights in feet", "Sensor heights (cm)"])
+def test_a_title_about_other_heights_does_not_scale_the_ground(read, title):
+    assert read(f"{title}\n" + table("elev", IN_METRES)).elevation_m == pytest.approx(GROUND_M)
 
 
 def test_the_z_of_geojson_kml_and_gpx(read):

@@ -13,6 +13,7 @@ from loiternet.errors import InputError
 from loiternet.formats.sensors.points import ReadOptions, as_option, find_name, is_missing, quoted
 from loiternet.formats.sensors.text import geodesy, numbers
 from loiternet.formats.sensors.text.names import ground_likelihood, is_height_unit, words
+from loiternet.formats.sensors.text.vocabulary import ELEVATION
 from loiternet.model.arrays import FloatArray
 
 _LOWEST_M, _HIGHEST_M = -500.0, 8900.0  # all land lies between, and -9999 does not
@@ -25,10 +26,28 @@ def height_candidates(names: Sequence[str], options: ReadOptions) -> list[int]:
     units = [i for i, name in enumerate(names) if is_height_unit(name)]
     if options.elevation_column is None:
         found = [i for i, name in enumerate(names) if ground_likelihood(name) and i not in units]
-        return sorted(found, key=lambda i: -ground_likelihood(names[i])) + units
-    if str(options.elevation_column).strip().casefold() == "none":
+        found.sort(key=lambda i: (-ground_likelihood(names[i]), _may_be_a_masts(names[i])))
+    elif str(options.elevation_column).strip().casefold() == "none":
         return []
-    return [find_name(names, str(options.elevation_column), "--elevation-column"), *units]
+    else:
+        found = [find_name(names, str(options.elevation_column), "--elevation-column")]
+    units.sort(key=lambda i: _is_bare_unit(names[i]))
+    return found + [i for i in units if i - 1 in found[:1] or not _is_of_the_one_before(names, i)]
+
+
+def _may_be_a_masts(name: str) -> bool:
+    """Beside an elevation, a Z or an altitude may be measured from the ground."""
+    return _is_z(name) or any(word.startswith("alt") for word in words(name))
+
+
+def _is_bare_unit(name: str) -> bool:
+    return len(words(name)) == 1
+
+
+def _is_of_the_one_before(names: Sequence[str], i: int) -> bool:
+    """Whether a column of units is like "unit", or like "height_unit" after "tree_height"."""
+    shared_words = set(words(names[i])) & set(words(names[i - 1]))
+    return _is_bare_unit(names[i]) or bool(shared_words - ELEVATION)
 
 
 class Heights(NamedTuple):
@@ -70,6 +89,8 @@ class Heights(NamedTuple):
         cells = self.columns[name]
         beside = next(filter(is_height_unit, self.columns), None)
         units = self.columns[beside] if beside else [""] * len(cells)
+        if beside and _is_bare_unit(beside):  # any unit but feet is more likely a reading's
+            units = [text if "ft" in str(geodesy.unit_in(text)) else "" for text in units]
         split = [_UNIT_AFTER_NUMBER.fullmatch(cell) for cell in cells]
         texts = [parts[1] if parts else cell for parts, cell in zip(split, cells, strict=True)]
         units = [parts[2] if parts else unit for parts, unit in zip(split, units, strict=True)]

@@ -34,6 +34,8 @@ _BESIDE_ELEVATION = (PLAIN - PARTS["degrees"]) | {
     "land", "surface", "site", "plot", "station", "above", "mean", "a", "l", "u", "uber", "meter",
     "metre", "foot", "gnss", "lidar",
 }  # fmt: skip
+_NOT_ALONE = {"ground", "terrain", "sea", "surface", "nn", "aod"}  # AOD is an optical depth too
+_SMALL_UNITS = {"cm", "mm"}  # those of a mast or a probe
 _NOT_THE_GROUND = known.ACCURACY | {"angle", "deg", "degrees", "depth", "agl", "source"}
 
 
@@ -126,18 +128,20 @@ def ground_likelihood(name: str) -> float:
     said = {word for word in words(name) if not word.isdigit()}
     if said & _NOT_THE_GROUND or "above ground" in " ".join(words(name)):
         return 0
+    if Name.of(name).kind in ("degrees", "axes"):  # such as ground_x
+        return 0
     if said - _BESIDE_ELEVATION - known.ELEVATION - known.HEIGHT - known.GROUND:
         return 0.5 if said & (known.ELEVATION - {"z", "alt"}) else 0
-    of_the_ground = said & known.GROUND and said - {"ground", "terrain", "sea"} - {"surface"}
+    of_the_ground = said & known.GROUND and said - _NOT_ALONE
     if said & known.ELEVATION or of_the_ground:
-        return 1
+        return 0.5 if said & _SMALL_UNITS else 1
     return 0.5 if said & (known.HEIGHT - {"h", "level"}) else 0
 
 
 def is_height_unit(name: str) -> bool:
-    """Whether a column is named for the unit of the heights, as "elevation_units" is."""
+    """Whether a column may hold the unit of the heights, as "elevation_units" and "unit" may."""
     rest = set(words(name)) - SUBJECTS["unit"]
-    about_heights = bool(rest) and rest <= known.ELEVATION | known.HEIGHT | {"vertical", "vert"}
+    about_heights = rest <= known.ELEVATION | known.HEIGHT | {"vertical", "vert"}
     return about_heights and rest != set(words(name))
 
 
