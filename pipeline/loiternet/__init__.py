@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from loiternet.model.plan import SINK, Plan, Routes, Scenario
     from loiternet.verifier.rules import verify
 
-__version__ = "0.4.1"
+__version__ = "0.5.0"
 __all__ = [
     "SINK",
     "InputError",

@@ -241,5 +241,6 @@ def test_orbits_and_scenarios_that_make_no_sense_are_named(function):
             function(scenario, wrong)
     with pytest.raises(InputError, match=r"\(sensor, 2\)"):
         function(replace(scenario, sensors_m=scenario.sensors_m.T), orbits)
-    with pytest.raises(InputError, match="radius_m is for 2 UAVs, and the fleet has 3"):
+    error = NoPlanError if function is planners.complete else InputError
+    with pytest.raises(error, match="radius_m is for 2 UAVs, and the fleet has 3"):
         function(scenario, orbits._replace(radius_m=[100, 100]))

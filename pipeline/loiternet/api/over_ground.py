@@ -126,7 +126,9 @@ def _tries(
             widest_m = float(np.floor(_NEARER * radius_m))
         elif not climb_m or climb_m * last_climb_m < 0:  # going back would undo the last change
             break
-        altitude_m += climb_m
+        # What is spare is given up sooner than the room for the transit.
+        highest_m = config.flight.ceiling_m - config.flight.height_step_m
+        altitude_m = min(altitude_m + climb_m, max(highest_m, altitude_m + climb_m - _SPARE_M))
     return holding or (None, faults)
 
 
