@@ -26,6 +26,7 @@ flight:
   site_elevation_m: null
   height_step_m: 20.0
   ceiling_m: 120.0
+  clearance_m: 20.0
 study:
   cell_time_limit_s: 1800.0
   published: false
@@ -99,6 +100,7 @@ measures: {}
 fields: {}
 report:
   style: screen
+  curves: null
   dpi: 110
   power_curve_periods_s:
   - 20.0
