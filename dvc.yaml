@@ -89,6 +89,12 @@ stages:
              study.deadline_sweep]
     outs: [data/planners, data/times/planners]
 
+  instances:
+    cmd: sh stages/python.sh stages/instances.py
+    deps: [stages/instances.py, data/fingerprints/instances.json]
+    params: [seed, joint.effort, planners, study.instances, study.published]
+    outs: [data/instances]
+
   stress:
     cmd: sh stages/python.sh stages/stress.py
     deps: [stages/stress.py, data/fingerprints/stress.json, data/sensors.zarr, data/sink.zarr,
@@ -121,7 +127,7 @@ stages:
     cmd: sh stages/python.sh stages/report.py
     deps: [stages/report.py, data/fingerprints/report.json, data/metrics.zarr, data/sensors.zarr,
            data/sink.zarr, data/clustering.zarr, data/radius.zarr, data/phase_iteration.zarr,
-           data/joint.zarr]
+           data/joint.zarr, data/instances]
     params: [*rules, *scenario, report, study.headline_n_uavs, study.deadline_sweep.n_uavs]
     outs:
       - reports/README.md: {cache: false}

@@ -50,6 +50,7 @@ study:
     robust: {n_uavs: null, objectives: [power, lifetime]}
     traffic: {n_uavs: [16, 18, 20], objectives: [power]}
     resilient: {n_uavs: [16, 18, 20], objectives: [power]}
+  instances: {pattern: "*", seeds: 3}  # of the library: see docs/instances.md
   schemes:  # docs/stores.md says how a name is built
     - fixed
     - eat_tpmin

@@ -1,6 +1,6 @@
 """Draw the figures, each with its data as CSV. In the paper: Figs. 3 and 7 to 13.
 
-Reads   metrics, and one field's plans for the maps
+Reads   metrics, instances, and one field's plans for the maps
 Grid    none
 Writes  reports/README.md, reports/figures/ and reports/tables/
 """
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from loiternet.config.comparisons import COMPARISONS
 from loiternet.config.convert import parameters
+from loiternet.study.results.instances import instance_runs
 from loiternet.study.results.plans import example_plans
 from loiternet.study.stage import Stage, open_stage
 from loiternet.views.report import EXAMPLE_SCHEMES, Report
@@ -22,6 +23,7 @@ def run(stage: Stage) -> None:
         example=example_plans(stage, EXAMPLE_SCHEMES),
         paper_pct={name: one.paper_pct for name, one in COMPARISONS.items() if one.paper_pct},
         folder=Path("reports"),
+        instance_runs=instance_runs(stage.inputs),
     ).write()
 
 

@@ -27,8 +27,8 @@ from loiternet.study.stage.fingerprint import command_of, stage_entries
 
 ROOT = Path(__file__).parent.parent
 STAGES = ["sensors", "clustering", "temporal_graph", "routing", "radius", "phase_iteration"]
-STAGES += ["enclosing_circles", "joint", "robust", "problems", "planners", "stress", "measures"]
-STAGES += ["metrics", "report", "times"]
+STAGES += ["enclosing_circles", "joint", "robust", "problems", "planners", "instances", "stress"]
+STAGES += ["measures", "metrics", "report", "times"]
 COMPUTING = STAGES[: STAGES.index("metrics")]
 TINY = (
     "study=smoke field.n_sensors=800 field.side_m=900 study.n_uavs=[8] study.headline_n_uavs=8 "

@@ -11,5 +11,6 @@ study:
   problems:
     traffic: {n_uavs: null}
     resilient: {n_uavs: null}
+  instances: {pattern: "*-u[67]", seeds: 2}
 joint:
   effort: 0.25

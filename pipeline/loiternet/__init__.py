@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from loiternet import planners
     from loiternet.api import load, plan, save, stored_plan
     from loiternet.api.scoring import contacts, evaluate, measure
+    from loiternet.library.catalogue import instance, instances
+    from loiternet.library.records import best_known
     from loiternet.model.orbits import Orbits
     from loiternet.model.parameters import Parameters
     from loiternet.model.plan import SINK, Plan, Routes, Scenario
@@ -30,8 +32,11 @@ __all__ = [
     "Plan",
     "Routes",
     "Scenario",
+    "best_known",
     "contacts",
     "evaluate",
+    "instance",
+    "instances",
     "load",
     "measure",
     "plan",
@@ -47,8 +52,11 @@ _HOMES = {
     "Routes": "loiternet.model.plan",
     "SINK": "loiternet.model.plan",
     "Scenario": "loiternet.model.plan",
+    "best_known": "loiternet.library.records",
     "contacts": "loiternet.api.scoring",
     "evaluate": "loiternet.api.scoring",
+    "instance": "loiternet.library.catalogue",
+    "instances": "loiternet.library.catalogue",
     "measure": "loiternet.api.scoring",
 }
 

@@ -129,17 +129,17 @@ def reached_from(files: Iterable[Path]) -> set[Path]:
 def manifest(files: Iterable[Path]) -> dict[str, str]:
     """Map files of the library to their hashes, alike wherever it is installed.
 
-    A template counts as part of the modules beside it.
+    A template or a JSON file counts as part of the modules beside it.
     """
     hashes = {file: source_of(file).digest for file in files}
     for folder in {file.parent for file in hashes}:
-        hashes |= {one: digest(one.read_text("utf-8")) for one in _templates_in(folder)}
+        hashes |= {one: digest(one.read_text("utf-8")) for one in _data_in(folder)}
     return dict(sorted((_name_of(file), one) for file, one in hashes.items()))
 
 
 @cache
-def _templates_in(folder: Path) -> list[Path]:
-    return list(folder.glob("*.j2"))
+def _data_in(folder: Path) -> list[Path]:
+    return [*folder.glob("*.j2"), *folder.glob("*.json")]
 
 
 @cache

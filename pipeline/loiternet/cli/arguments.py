@@ -140,6 +140,17 @@ def _parser() -> argparse.ArgumentParser:
     simulate.set_defaults(run=run.simulate)
     _add_simulate_options(simulate)
 
+    about = "run a planner on the library's instances, and compare it with the best known plans"
+    trial = commands.add_parser(
+        "try",
+        help=about,
+        usage="%(prog)s FILE [PATTERN ...] [keyword=value ...] [options]",
+        description=about,
+        epilog="exit codes: 0 done, 1 the planner raised an exception, 2 bad input",
+    )
+    trial.set_defaults(run=run.try_planner)
+    _add_try_options(trial)
+
     about = "lay out a study in which `dvc repro` runs"
     init = commands.add_parser("init", help=about, description=about)
     init.set_defaults(run=run.init)
@@ -176,6 +187,20 @@ def _parser() -> argparse.ArgumentParser:
     debug.add_argument("stage", metavar="STAGE")
     debug.add_argument("overrides", nargs="*", metavar="dimension=value", help="the cell's labels")
     return parser
+
+
+def _add_try_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a planner's file, or joint, paper or enclosing_circles")
+    add(
+        "words",
+        nargs="*",
+        metavar="PATTERN, keyword=value",
+        help="instances, such as ring or '*-u1?' (default: all), and the planner's keywords",
+    )
+    add("--seeds", type=int, default=1, metavar="N", help="runs of each instance (default: 1)")
+    add("--objective", choices=("power", "lifetime"), default="power", help="default: power")
+    add("--record", action="store_true", help="replace each best known plan that is beaten")
 
 
 def _add_simulate_options(parser: argparse.ArgumentParser) -> None:
@@ -236,6 +261,9 @@ def parse(words: Sequence[str]) -> dict[str, Any]:
     if "overrides" in options:
         rest = options["overrides"] = [*options["overrides"], *rest]
         rest = [word for word in rest if word.startswith("-") or "=" not in word]
+    elif "words" in options:
+        options["words"] += rest
+        rest = [word for word in rest if word.startswith("-")]
     if rest:
         parser.error(f"not an option or a key=value setting: {' '.join(rest)}")
     return options

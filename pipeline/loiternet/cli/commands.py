@@ -102,6 +102,12 @@ def simulate(**options: Any) -> int:
     return DONE if simulate(**options) else NO_PLAN
 
 
+def try_planner(**options: Any) -> int:
+    from loiternet.cli.trial import try_planner
+
+    return DONE if try_planner(**options) else NO_PLAN
+
+
 def init(folder: Path) -> int:
     from loiternet.study.commands.scaffold import lay_out
 

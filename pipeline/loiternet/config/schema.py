@@ -211,6 +211,11 @@ class ProblemRun(Section):
     objectives: list[str] = Field(default=["power", "lifetime"], min_length=1)
 
 
+class InstanceRuns(Section):
+    pattern: str = "*"
+    seeds: Count = 3
+
+
 class Study(Section):
     realizations: Count
     n_uavs: Annotated[list[FleetSize], Field(min_length=1), AfterValidator(_distinct)]
@@ -221,6 +226,7 @@ class Study(Section):
     ] = FIRST_RELEASE
     cell_time_limit_s: Time | None = None
     problems: dict[str, ProblemRun] | None = None
+    instances: InstanceRuns = InstanceRuns()
     published: bool = False
 
     @model_validator(mode="after")

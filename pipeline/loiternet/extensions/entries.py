@@ -59,6 +59,12 @@ def _entry(study: Study, file: Path, problem: str, options: Mapping[str, Any]) -
     return Entry(file.stem, problem, schemes, sweeps_deadline, str(options["LABEL"] or file.stem))
 
 
+def on_the_instances() -> dict[str, str]:
+    """Return the label of each planner that asks to run on the library's instances."""
+    options = {name: describe(PLANNERS, file).options for name, file in PLANNERS.files().items()}
+    return {name: str(one["LABEL"] or name) for name, one in options.items() if one["INSTANCES"]}
+
+
 def check_objectives(config: Config) -> None:
     """Refuse an objective that is no measure, or that a planner could not compute as it is set."""
     own = MEASURES.files()

@@ -53,7 +53,13 @@ PLANNERS = Kind(
     "planners",
     "plan",
     ("scenario", "objective", "rng"),
-    {"LABEL": None, "PROBLEMS": [PAPER], "DEADLINE_SWEEP": False, "UNEQUAL_BATTERIES": False},
+    {
+        "LABEL": None,
+        "PROBLEMS": [PAPER],
+        "DEADLINE_SWEEP": False,
+        "UNEQUAL_BATTERIES": False,
+        "INSTANCES": False,
+    },
     BUILT_IN_METHODS,
 )
 BUILT_IN_MEASURES = "built_in"  # the name of their store

@@ -1,10 +1,12 @@
 """Maps of plans."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -24,6 +26,7 @@ from loiternet.views.style import (
 )
 
 _MOST_SENSORS_DRAWN = 20_000
+_GALLERY_COLUMNS, _THUMBNAIL_IN = 8, 1.7
 
 
 def _side_by_side(plans: Mapping[str, Plan]) -> tuple[Figure, Any]:
@@ -124,6 +127,27 @@ def field_maps(plans: Mapping[str, Plan]) -> tuple[Figure, pd.DataFrame]:
         circles = {"x_m": x_m, "y_m": y_m, "radius_m": plan.orbits.radius_m}
         tables.append(pd.DataFrame({"scheme": scheme, **circles, "power_w": plan.power_w}))
     return figure, pd.concat(tables).rename_axis("uav").reset_index()
+
+
+def gallery(plans: Mapping[str, Plan]) -> Figure:
+    """Show a small map of each plan, at its own scale: sensors, circles, and who relays to whom."""
+    columns = min(len(plans), _GALLERY_COLUMNS)
+    rows = math.ceil(len(plans) / columns)
+    figure = Figure(figsize=(_THUMBNAIL_IN * columns, 1.2 * _THUMBNAIL_IN * rows))
+    for place, (name, plan) in enumerate(plans.items(), 1):
+        ax = figure.add_subplot(rows, columns, place)
+        ax.set_title(f"{name}\n{plan.mean_power_w:.1f} W", size=8)
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_axis_off()
+        size = min(200 / len(plan.sensors_m) ** 0.6, 6)  # a dense field needs smaller dots
+        ax.scatter(*plan.sensors_m.T, s=size, color=ORANGE, linewidths=0, rasterized=True)
+        nodes_m = plan.orbits.with_sink(plan.sink_m).centre_m
+        links = nodes_m[np.column_stack([plan.routes.sender, plan.routes.to])]
+        ax.add_collection(LineCollection(list(links), colors=BLUE, linewidths=0.7))
+        circles = list(map(Circle, plan.orbits.centre_m, plan.orbits.radius_m))
+        ax.add_collection(PatchCollection(circles, facecolors="none", edgecolors="black", lw=0.7))
+        ax.plot(*plan.sink_m, "k*", markersize=7)
+    return figure
 
 
 def _colouring(plan: Plan, colours: int) -> Any:

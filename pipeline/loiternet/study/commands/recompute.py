@@ -17,8 +17,9 @@ def forget(names: Sequence[str]) -> None:
     if unknown := [name for name in names if name not in known]:
         choices = ", ".join(name for name in known if "/" not in name)
         raise InputError(f"there is no {unknown[0]} to recompute. Choose from: {choices}.")
-    for stage, stores in map(known.__getitem__, names):
-        state.note_recomputed(stage)
+    for stages, stores in map(known.__getitem__, names):
+        for stage in stages:
+            state.note_recomputed(stage)
         for store in stores:
             for path in (
                 *state.cells_folder().glob(store),
@@ -29,17 +30,18 @@ def forget(names: Sequence[str]) -> None:
         shutil.rmtree(DESCRIPTIONS, ignore_errors=True)
 
 
-def _recomputable() -> dict[str, tuple[str, list[str]]]:
-    """Map each name to its stage, and to patterns of its stores. A stage's name comes first."""
+def _recomputable() -> dict[str, tuple[list[str], list[str]]]:
+    """Map each name to its stages, and to patterns of its stores. A stage's name comes first."""
     known = {}
     for stage, entry in stage_entries().items():
         outputs = [out for out in declared_outputs(entry) if out.parent == state.DATA]
         stores = [Path(out.name).stem for out in outputs]
-        known[stage] = (stage, stores)
+        known[stage] = ([stage], stores)
     for name in PLANNERS.files():
-        known[f"planners/{name}"] = ("planners", [f"planners/{name}", f"planners/{name}@*"])
+        stores = [f"planners/{name}", f"planners/{name}@*", f"instances/{name}"]
+        known[f"planners/{name}"] = (["planners", "instances"], stores)
     for name in MEASURES.files():
-        known[f"measures/{name}"] = ("measures", [f"measures/{name}"])
+        known[f"measures/{name}"] = (["measures"], [f"measures/{name}"])
     for name in FIELDS.files():
         known[f"fields/{name}"] = known["sensors"]
     for long_name, what in list(known.items()):

@@ -23,7 +23,9 @@ def half_width(values: xr.DataArray) -> xr.DataArray:
     """Student's t interval of a mean. It needs two samples."""
     n = values.count("realization")
     n = n.where(n > 1)
-    return stdtrit(n - 1, 0.975) * values.std("realization", ddof=1) / np.sqrt(n)
+    # Less their least, equal values have a deviation of exactly 0.
+    deviation = (values - values.min("realization")).std("realization", ddof=1)
+    return stdtrit(n - 1, 0.975) * deviation / np.sqrt(n)
 
 
 def mean(name: str, values: xr.DataArray) -> Statistics:

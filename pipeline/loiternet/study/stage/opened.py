@@ -45,11 +45,15 @@ class Stage:
         self.inputs = {name: store for name, store in opened.items() if store.has_cells}
         # A store with no cells, such as the metrics, is read and checked whole.
         self.summaries = {k: v.dataset.compute() for k, v in opened.items() if not v.has_cells}
-        rows = [store.realizations for store in self.inputs.values()]
-        self.realizations: int = rows[0] if rows else self.config.study.realizations
         self._filled: list[str] = []
         self._warned: set[str] = set()
         self._long = long and self.realizations > 10
+
+    @property
+    def realizations(self) -> int:
+        """As many as the input stores have or, if there are none, as the settings ask for."""
+        rows = [store.realizations for store in self.inputs.values()]
+        return rows[0] if rows else self.config.study.realizations
 
     def map(
         self,
@@ -64,6 +68,7 @@ class Stage:
         ignoring: Sequence[str] = (),
         modules: Mapping[str, Path] | None = None,
         reuse_across_inputs: bool = False,
+        realizations: int | None = None,
     ) -> None:
         """Write data/<store>.zarr, calling `function` on each cell that is not known already.
 
@@ -80,6 +85,7 @@ class Stage:
             modules: Files, by module name, that are imported before `function` is called.
             reuse_across_inputs: Keep results whatever settings made the inputs, for a store
                 whose cells each read just one of many.
+            realizations: How many, for a store that reads no other.
 
         A function that has any code of a user's runs in a subprocess, which is observed.
         """
@@ -94,7 +100,7 @@ class Stage:
             declared = dict(variables)
         else:
             declared = {one: VARIABLES[one] for one in variables if one in VARIABLES}
-        grid = self._grid(read, axes or {}, declared, ignoring)
+        grid = self._grid(read, axes or {}, declared, ignoring, realizations or self.realizations)
         work = Work(
             name=name,
             grid=grid,
@@ -169,6 +175,7 @@ class Stage:
         own: Mapping[str, Sequence[Any] | None],
         variables: dict[str, Variable],
         ignoring: Sequence[str],
+        realizations: int,
     ) -> Grid:
         swept = {sweeps.dimension(k): v for k, v in self._declared.swept(ignoring).items()}
         axes: dict[str, Any] = {}
@@ -178,7 +185,7 @@ class Stage:
         inner = {dim: list(labels) for dim, labels in axes.items() if labels is not None}
         swept = {dim: labels for dim, labels in swept.items() if dim not in own}
         return Grid(
-            self.realizations,
+            realizations,
             min((store.block_size for store in inputs.values()), default=self._first_block_size()),
             swept,
             inner,

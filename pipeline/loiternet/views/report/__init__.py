@@ -1,10 +1,11 @@
 """The study's report: Markdown, with a PNG and a CSV for each figure. Its prose is README.md.j2."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import matplotlib as mpl
+import pandas as pd
 import xarray as xr
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -14,7 +15,7 @@ from loiternet.config.schemes import planner_of
 from loiternet.errors import InputError
 from loiternet.model.parameters import Parameters
 from loiternet.model.plan import Plan
-from loiternet.views.report import leaderboard, tables
+from loiternet.views.report import instances, leaderboard, tables
 from loiternet.views.report.figures import EXAMPLE_SCHEMES, Figures, curve_names
 from loiternet.views.report.layouts import plain
 from loiternet.views.report.selection import Selection
@@ -31,6 +32,7 @@ class Report:
     example: tuple[int, dict[str, Plan]]  # a realization, and its plans by scheme
     paper_pct: dict[str, float]
     folder: Path
+    instance_runs: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def write(self) -> None:
         data = Selection(self.summary)
@@ -49,6 +51,8 @@ class Report:
                 figures=figures,
                 tables=tables,
                 leaderboard=leaderboard,
+                instances=instances,
+                runs=self.instance_runs,
                 planner_of=planner_of,
                 p=self.parameters,
                 settings=self.settings,
