@@ -3,25 +3,18 @@
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
 from loiternet.errors import InputError
 from loiternet.formats.decoding import decode
 from loiternet.formats.sensors.gis import features, xml
-from loiternet.formats.sensors.points import (
-    Points,
-    ReadOptions,
-    check_size,
-    find_name,
-    quoted,
-    some,
-)
+from loiternet.formats.sensors.points import Points, ReadOptions, check_size, find_name, listed
 from loiternet.formats.sensors.table import read_text_table, read_workbook
 
 _FOR_GDAL = (b"\x00\x00\x27\x0a", b"SQLite format 3\x00", b"fgb\x03")
 _ZIP, _OLD_EXCEL, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b"
+_OF_A_WORKBOOK = {"[Content_Types].xml", "mimetype"}
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _DATA = (
     ".shp", ".gpkg", ".fgb", ".geojson", ".json", ".gpx", ".kml", ".kmz", ".zip", ".xlsx", ".xls",
@@ -62,13 +55,13 @@ def read_points(path: Path, options: ReadOptions, depth: int = 0) -> Points:
 
 def _read_archive(path: Path, options: ReadOptions, depth: int) -> Points:
     with zipfile.ZipFile(path) as archive:
-        if {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):
+        if _OF_A_WORKBOOK.intersection(archive.namelist()):
             return read_workbook(path, options)
         members = _members(archive)
         texts = [name for name in members if name.suffix.lower() in _TEXT]
         names = [name for name in members if name.suffix.lower() in _DATA] or texts
         if not names:
-            raise InputError(f"it holds no file of points, only {_listed(members)}.")
+            raise InputError(f"it holds no file of points, only {listed(members)}.")
         unread = [name for name in texts if name not in names]
         if all(name.suffix.lower() == ".kml" for name in names):
             check_size(sum(members[name].file_size for name in names))
@@ -78,8 +71,8 @@ def _read_archive(path: Path, options: ReadOptions, depth: int) -> Points:
             if len(names) > 1:
                 names, options = [_chosen(names, options.layer)], replace(options, layer=None)
             points = _read_member(archive, names[0], options, depth)
-    points.notes.insert(0, f"In the archive: {_listed(names)}.")
-    points.notes += [f"Not read there: {_listed(unread)}."] if unread else []
+    points.notes.insert(0, f"In the archive: {listed(names)}.")
+    points.notes += [f"Not read there: {listed(unread)}."] if unread else []
     return points
 
 
@@ -91,13 +84,9 @@ def _members(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
     return {k: v for k, v in files.items() if "__MACOSX" not in k.parts and k.name[:1] != "."}
 
 
-def _listed(names: Iterable[PurePosixPath]) -> str:
-    return some([quoted(str(name)) for name in names])
-
-
 def _chosen(names: list[PurePosixPath], layer: str | None) -> PurePosixPath:
     if layer is None:
-        raise InputError(f"it holds {_listed(names)}. Choose one with --layer.")
+        raise InputError(f"it holds {listed(names)}. Choose one with --layer.")
     stems = [name.stem for name in names]
     return names[find_name(stems if layer in stems else list(map(str, names)), layer, "--layer")]
 

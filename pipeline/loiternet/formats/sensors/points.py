@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -70,6 +70,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Show the first few names of columns, layers or files in a message."""
+    return some([quoted(str(name).strip()) for name in names], most)
+
+
 def as_option(flag: str, value: str) -> str:
     """Write an option so that it is safe to paste into a shell."""
     return f"{flag} {shlex.quote(value.strip())}"
@@ -85,7 +90,7 @@ def find_name(names: Sequence[str], wanted: str, option: str) -> int:
         return int(wanted) - 1
     raise InputError(
         f"{option} names {quoted(wanted)}, which matches {'several' if matches else 'none'} of "
-        f"{some([quoted(name.strip()) for name in names], 20)}. Give one's name or its number."
+        f"{listed(names, 20)}. Give one's name or its number."
     )
 
 

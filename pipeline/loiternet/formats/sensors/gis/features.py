@@ -24,8 +24,8 @@ from loiternet.formats.sensors.points import (
     as_text,
     check_count,
     find_name,
+    listed,
     quoted,
-    some,
 )
 from loiternet.formats.sensors.text.geodesy import unit_of_axes
 from loiternet.formats.sensors.text.numbers import angle, why_unreadable
@@ -182,7 +182,5 @@ def _layer(layers: list[list[str]], options: ReadOptions) -> str:
     if not names:
         raise InputError("it has no layer of points. Sensors must be points.")
     if len(names) > 1:
-        raise InputError(
-            f"it has the point layers {some(list(map(quoted, names)))}. Choose one with --layer."
-        )
+        raise InputError(f"it has the point layers {listed(names)}. Choose one with --layer.")
     return names[0]

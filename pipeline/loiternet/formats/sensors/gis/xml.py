@@ -12,7 +12,7 @@ from xml.parsers import expat
 from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84
 from loiternet.formats.sensors.gis.features import NOWHERE, Feature, collect, point
-from loiternet.formats.sensors.points import Points, ReadOptions, quoted, some
+from loiternet.formats.sensors.points import Points, ReadOptions, listed, quoted
 
 _SHAPES = {"LineString", "LinearRing", "Polygon", "Model", "Track", "MultiTrack"}
 
@@ -21,27 +21,25 @@ def read_xml(documents: Mapping[str, str], options: ReadOptions) -> Points:
     """Read one file, or all the KML files of an archive, by their names."""
     roots = list(map(_parse, documents.values()))
     if roots[0].tag == "gpx":
-        return _waypoints(roots[0], options)
+        return _read_gpx(roots[0], options)
     if roots[0].tag not in ("kml", "Document", "Folder"):
         raise InputError(
             f"it is XML ({quoted(roots[0].tag)}), but neither KML nor GPX. Export one of those."
         )
     held = {PurePosixPath(name).name for name in documents}
-    links = [
-        (link.findtext(".//href") or "").strip()
-        for root in roots
-        for link in root.iter("NetworkLink")
-    ]
-    links = [quoted(link) for link in links if PurePosixPath(link).name not in held]
-    elsewhere = f"it links to {some(links)}, whose points are not read. Save those into the file."
-    marks = [
-        mark for root in roots for mark in root.iter() if mark.tag in ("Placemark", "PhotoOverlay")
-    ]
+    links = [(link.findtext(".//href") or "").strip() for link in _tagged(roots, "NetworkLink")]
+    links = [link for link in links if PurePosixPath(link).name not in held]
+    elsewhere = f"it links to {listed(links)}, whose points are not read. Save those into the file."
+    marks = _tagged(roots, "Placemark", "PhotoOverlay")
     if links and not marks:
         raise InputError(elsewhere)
     points = collect(list(map(_placemark, marks)), WGS84, "placemark", options)
     points.notes += [f"Warning: {elsewhere}"] if links else []
     return points
+
+
+def _tagged(roots: list[Element], *tags: str) -> list[Element]:
+    return [element for root in roots for element in root.iter() if element.tag in tags]
 
 
 def _parse(text: str) -> Element:
@@ -59,23 +57,22 @@ def _parse(text: str) -> Element:
     return tree.close()
 
 
-def _waypoints(root: Element, options: ReadOptions) -> Points:
-    features = [
-        Feature(
-            [point(at := (mark.get("lon"), mark.get("lat")))],
-            {"name": mark.findtext("name"), "ele": mark.findtext("ele")},
-            at[::-1],
-        )
-        for mark in root.iterfind("wpt")
-    ]
+def _read_gpx(root: Element, options: ReadOptions) -> Points:
+    features = list(map(_waypoint, root.iterfind("wpt")))
     if not features:
         raise InputError(
             "it has no waypoints. Tracks and routes are not sensors: export waypoints."
         )
     points = collect(features, WGS84, "waypoint", options)
-    if passed := sum(one.tag in ("trkpt", "rtept") for one in root.iter()):
+    if passed := len(_tagged([root], "trkpt", "rtept")):
         points.notes.append(f"Passed over {passed} point(s) of tracks and routes.")
     return points
+
+
+def _waypoint(mark: Element) -> Feature:
+    lat, lon = mark.get("lat"), mark.get("lon")
+    properties = {"name": mark.findtext("name"), "ele": mark.findtext("ele")}
+    return Feature([point((lon, lat))], properties, (lat, lon))
 
 
 def _placemark(mark: Element) -> Feature:
@@ -85,7 +82,7 @@ def _placemark(mark: Element) -> Feature:
     kept = 2 if "relative" in (mark.findtext(".//Point/altitudeMode") or "") else 3
     parts = [text.split(",") for text in texts]
     points = [point(values[:kept]) if len(values) <= 3 else NOWHERE for values in parts]
-    if not texts and not _SHAPES.intersection(one.tag for one in mark.iter()):
+    if not texts and not _tagged([mark], *_SHAPES):
         points = [NOWHERE]
     data = {one.get("name", ""): one.findtext("value") for one in mark.iter("Data")}
     data |= {one.get("name", ""): one.text for one in mark.iter("SimpleData")}

@@ -22,8 +22,8 @@ from loiternet.formats.sensors.points import (
     ReadOptions,
     check_count,
     find_name,
+    listed,
     quoted,
-    some,
 )
 from loiternet.formats.sensors.table.choice import choose_reading
 from loiternet.formats.sensors.table.degrees import angle_columns
@@ -60,7 +60,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Points:
             raise problems[0] if problems else InputError("it has no visible sheet. Save it again.")
         layouts = [layout for layout in layouts if layout.readable_share] or layouts[:1]
         if len(layouts) > 1:
-            names = some([quoted(layout.table.name) for layout in layouts])
+            names = listed(layout.table.name for layout in layouts)
             raise InputError(f"the sheets {names} all hold positions. Choose one with --layer.")
         points = _read(layouts[0], options)
     points.notes.insert(0, f"Sheet: {quoted(layouts[0].table.name)}.")

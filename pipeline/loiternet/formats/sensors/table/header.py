@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice, zip_longest
 
 from loiternet.errors import InputError
-from loiternet.formats.sensors.points import is_missing, quoted, some
+from loiternet.formats.sensors.points import is_missing, listed
 from loiternet.formats.sensors.table import columns
 from loiternet.formats.sensors.table.layout import Layout, Source
 from loiternet.formats.sensors.table.rows import SPACES, Table
@@ -156,7 +156,7 @@ def _by_content(table: Table, rows: Rows, wanted: dict[str, str]) -> Layout:
         return layout._replace(sources=[columns.by_option(wanted, names)])
     if not has_header and (source := columns.by_values(layout)):
         return layout._replace(sources=[source])
-    cells = some([quoted(cell.strip()) for cell in (names if has_header else rows[start])], 20)
+    cells = listed(names if has_header else rows[start], 20)
     if has_header or not _is_data(rows[start]):
         problem = f"no two of its columns ({cells}) are named as a pair of coordinates"
     else:

@@ -4,7 +4,7 @@ import csv
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -79,7 +79,7 @@ def workbook_tables(path: Path) -> Iterator[list[Table]]:
         parts = zipfile.ZipFile(path).infolist() if zipfile.is_zipfile(path) else []
     check_size(sum(part.file_size for part in parts) // _XML_OVERHEAD)
     if not any(part.filename == "xl/workbook.xml" for part in parts):
-        yield _other_sheets(path)
+        yield list(_other_sheets(path))
         return
     from openpyxl import load_workbook  # unlike calamine, it tells that the id 7 shows as 007
 
@@ -88,32 +88,26 @@ def workbook_tables(path: Path) -> Iterator[list[Table]]:
         with _workbook_errors():
             book = load_workbook(stream, read_only=True, data_only=True)
         visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        yield [Table(partial(_sheet_rows, sheet), name=sheet.title) for sheet in visible]
+        for sheet in visible:
+            sheet.reset_dimensions()  # some writers state them wrongly
+        yield [Table(partial(_sheet_rows, one, _cell_text), name=one.title) for one in visible]
 
 
-def _other_sheets(path: Path) -> list[Table]:
+def _other_sheets(path: Path) -> Iterator[Table]:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
-    def numbered(rows: list[list[Any]]) -> Iterator[Row]:
-        texts = ((number, list(map(as_text, row))) for number, row in enumerate(rows, 1))
-        return (row for row in texts if any(row[1]))
 
     with _workbook_errors(), path.open("rb") as stream:
         book = CalamineWorkbook.from_filelike(stream)
-        names = [
-            one.name for one in book.sheets_metadata if one.visible == SheetVisibleEnum.Visible
-        ]
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
-        }
-    return [Table(partial(numbered, rows), name=name) for name, rows in sheets.items()]
+        for sheet in book.sheets_metadata:
+            if sheet.visible == SheetVisibleEnum.Visible:
+                rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                yield Table(partial(_sheet_rows, rows, as_text), name=sheet.name)
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Iterable[Iterable[Any]], text_of: Callable[[Any], str]) -> Iterator[Row]:
     with _workbook_errors():
-        sheet.reset_dimensions()  # some writers state them wrongly
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            cells = [_cell_text(cell) for cell in row]
+        for number, row in enumerate(sheet, 1):
+            cells = list(map(text_of, row))
             if any(cells):
                 yield number, cells
 
