@@ -76,7 +76,7 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     if not layout.has_header and options.elevation_column is None:
         height_columns = [i for i in layout.measurements() if i == max(placed) + 1]
     body = _body(layout, [*id_columns, *height_columns])
-    chosen = choose_reading(read_sources(layout, body, options), layout, body, options)
+    chosen = choose_reading(read_sources(layout, body, options), body, options)
 
     named_ids = {layout.describe([i]): body.cells[i] for i in id_columns}
     ids, id_note = choose_ids(named_ids, len(body.rows))

@@ -9,7 +9,7 @@ from loiternet.errors import InputError
 from loiternet.formats.frames import WGS84, is_geographic, parse_crs, rough_metres, transform
 from loiternet.formats.sensors.points import ReadOptions, some
 from loiternet.formats.sensors.table.columns import label_of
-from loiternet.formats.sensors.table.layout import PROJECTED_M, Body, Layout, Reading
+from loiternet.formats.sensors.table.layout import PROJECTED_M, Body, Reading
 from loiternet.formats.sensors.text.geodesy import utm_crs
 from loiternet.formats.sensors.text.names import Name
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
@@ -43,33 +43,30 @@ class Rank(NamedTuple):
     terse: bool  # E and N, or a grid reference: other things look like those
 
 
-def choose_reading(
-    readings: list[Reading], layout: Layout, body: Body, options: ReadOptions
-) -> Reading:
+def choose_reading(readings: list[Reading], body: Body, options: ReadOptions) -> Reading:
     """Return the likeliest reading, with a note on each of the others."""
-    usable = [_in_a_nearby_zone(one, readings, layout) for one in readings if one.readable.any()]
+    usable = [_in_a_nearby_zone(one, readings) for one in readings if one.readable.any()]
     usable.sort(key=lambda one: -one.readable.sum())  # of equals, the most complete
     if not usable:
         return readings[0]
     most_spots = max(one.spots for one in usable)
-    ranked = [(_rank(one, layout, options, most_spots), one) for one in usable]
+    ranked = [(_rank(one, options, most_spots), one) for one in usable]
     (best, chosen), *others = sorted(ranked, key=lambda pair: pair[0])
-    _check(chosen, best, layout, options)
+    _check(chosen, best, options)
     for rank, other in others:
         # Beside plain names, the position of a gateway that rows share raises no doubt.
         gateway = rank.standing == Standing.STATION and other.repeats and not best.labelled
-        apart_m = 0.0 if gateway else _compare(chosen, other, best, rank, layout, body)
+        apart_m = 0.0 if gateway else _compare(chosen, other, best, rank, body)
         on_the_ground = chosen.on_earth and other.on_earth and not gateway
         agree = apart_m <= _tolerance_m(chosen, other)
         finer = agree and rank.standing <= Standing.PROJECTED and _is_finer(other, chosen, apart_m)
         if finer and on_the_ground and not rank.against_crs:
             chosen, other = other, chosen
-        note = f"{layout.describe(chosen.source.columns)} are used, not "
-        note += f"{layout.describe(other.source.columns)}."
+        note = f"{chosen.what} are used, not {other.what}."
         if agree and on_the_ground:
             note += f" The two agree to {max(apart_m, 1):.0f} m."
         elif finer or not agree:
-            note = f"Warning: {note} To use those, add {other.source.option(layout.names)}."
+            note = f"Warning: {note} To use those, add {other.option}."
         chosen.notes.append(note)
     # Where a table has the sensors' degrees, --sink is in degrees, whichever source is used.
     has_degrees = any(one.in_degrees and not rank.labelled for rank, one in ranked)
@@ -82,8 +79,8 @@ def _may_be_degrees(reading: Reading) -> bool:
     return reading.crs is None and not reading.unit and looks_like_degrees(reading.xy)
 
 
-def _rank(reading: Reading, layout: Layout, options: ReadOptions, most_spots: int) -> Rank:
-    source = reading.source
+def _rank(reading: Reading, options: ReadOptions, most_spots: int) -> Rank:
+    source, layout = reading.source, reading.layout
     label, kind = label_of(source, layout), Name.of(layout.names[source.columns[0]]).kind
     grid = source.form == "wkt" and reading.on_earth and not reading.in_degrees
     not_degrees = reading.in_degrees and not looks_like_degrees(reading.xy)
@@ -106,9 +103,9 @@ def _rank(reading: Reading, layout: Layout, options: ReadOptions, most_spots: in
     return Rank(against_crs, standing, labelled, not reading.in_degrees, grid or kind == "initials")
 
 
-def _check(chosen: Reading, rank: Rank, layout: Layout, options: ReadOptions) -> None:
+def _check(chosen: Reading, rank: Rank, options: ReadOptions) -> None:
     """Refuse or warn where even the likeliest source is in doubt."""
-    what, option = layout.describe(chosen.source.columns), chosen.source.option(layout.names)
+    what, option = chosen.what, chosen.option
     if rank.against_crs:
         raise InputError(
             f"{what} are named as degrees, and --crs is not geographic. Leave --crs out, or name "
@@ -133,7 +130,7 @@ def _check(chosen: Reading, rank: Rank, layout: Layout, options: ReadOptions) ->
         if chosen.spots == 1 and chosen.repeats:
             raise InputError(doubt)
         chosen.notes.append(f"Warning: {doubt}")
-    elif any(map(layout.is_counter, chosen.source.columns)):
+    elif any(map(chosen.layout.is_counter, chosen.source.columns)):
         chosen.notes.append(f"Warning: one of {what} counts like a row number. Check --columns.")
 
 
@@ -150,9 +147,7 @@ def _is_finer(other: Reading, chosen: Reading, apart_m: float) -> bool:
     return bool(complete and explained and 2 * other.rounding_m < chosen.rounding_m)
 
 
-def _compare(
-    chosen: Reading, other: Reading, best: Rank, rank: Rank, layout: Layout, body: Body
-) -> float:
+def _compare(chosen: Reading, other: Reading, best: Rank, rank: Rank, body: Body) -> float:
     """Return how far apart two sources lie. Refuse them if neither can be preferred."""
     if chosen.on_earth and _may_be_degrees(other):
         other = other._replace(crs=parse_crs(WGS84))
@@ -172,7 +167,7 @@ def _compare(
         cause = "; one has the coordinates swapped" if swapped else ""
         raise InputError(
             f"it gives two positions that disagree, in row(s) {where}{cause}. "
-            f"Mend it, or choose one:{_offer(chosen, layout)}{_offer(other, layout)}"
+            f"Mend it, or choose one:{_offer(chosen)}{_offer(other)}"
         )
     return np.inf if swapped else float(apart_m.max())
 
@@ -197,24 +192,24 @@ def _median(values: ComplexArray) -> complex:
     return complex(np.median(values.real), np.median(values.imag)) if len(values) else 0
 
 
-def _offer(reading: Reading, layout: Layout) -> str:
+def _offer(reading: Reading) -> str:
     x, y = np.median(reading.lonlat[reading.readable], axis=0)
     where = f"latitude {y:.4f}, longitude {x:.4f}" if reading.on_earth else f"x {x:.0f}, y {y:.0f}"
-    what = layout.describe(reading.source.columns)
-    return f"\n  {reading.source.option(layout.names)}  reads {what}: around {where}"
+    return f"\n  {reading.option}  reads {reading.what}: around {where}"
 
 
-def _in_a_nearby_zone(planar: Reading, readings: list[Reading], layout: Layout) -> Reading:
+def _in_a_nearby_zone(planar: Reading, readings: list[Reading]) -> Reading:
     """Degrees in the same table tell the UTM zone, if x and y then lie beside them."""
+    if planar.crs is not None:
+        return planar
     for known in (one for one in readings if one.in_degrees and one.readable.any()):
-        if planar.crs is not None:
-            break
-        (lon, lat), middle = known.middle, planar.middle[None]
-        crs = parse_crs(utm_crs(f"{int((lon + 180) % 360 // 6) + 1}{'SH' if lat < 0 else 'NH'}", 0))
-        if abs(rough_metres(transform(middle, crs, WGS84), known.middle[None])[0]) < _BESIDE_M:
-            planar = planar._replace(crs=crs)
+        lon, lat = known.middle
+        crs = utm_crs(int((lon + 180) % 360 // 6) + 1, "S" if lat < 0 else "N")
+        lonlat = transform(planar.middle[None], crs, WGS84)
+        if abs(rough_metres(lonlat, known.middle[None])[0]) < _BESIDE_M:
             planar.notes.append(
-                f"Warning: in {crs.name} the sensors lie beside "
-                f"{layout.describe(known.source.columns)}, so that is taken for their CRS."
+                f"Warning: in {crs.name} the sensors lie beside {known.what}, "
+                "so that is taken for their CRS."
             )
+            return planar._replace(crs=crs)
     return planar

@@ -10,7 +10,7 @@ from loiternet.formats.sensors.points import find_name, quoted
 from loiternet.formats.sensors.table.layout import FORMS, PROJECTED_M, Layout, Source
 from loiternet.formats.sensors.text import numbers
 from loiternet.formats.sensors.text.names import Name, words
-from loiternet.formats.sensors.text.notations import GRIDS, holds_position, notation, told_form
+from loiternet.formats.sensors.text.notations import OS_GRID, holds_position, notation, told_form
 from loiternet.formats.sensors.text.vocabulary import ACCURACY, KINDS
 
 _NOT_POSITIONS = (ACCURACY - {"nearest", "accurate"}) | {"max", "speed", "velocity", "vel"}
@@ -156,9 +156,9 @@ def _single_column(layout: Layout, i: int) -> tuple[Source, bool] | None:
         return None
     label = " ".join(words(name))
     named = bool(_POSITION_WORD.search(label))
-    if notation(found[0]) in GRIDS:  # a serial number may look like a grid reference
+    if notation(found[0]) in ("MGRS", OS_GRID):  # a serial number may look like a grid reference
         named = named or bool(_GRID_WORD.search(label))
-        is_serial = notation(found[0]).startswith("OS") and label not in ("ref", "reference")
+        is_serial = notation(found[0]) == OS_GRID and label not in ("ref", "reference")
         return (Source("wkt", (i,)), named) if named or not is_serial else None
     if form := told_form(found[0]):
         return Source(form, (i,)), True
@@ -181,7 +181,7 @@ def by_values(layout: Layout) -> Source | None:
         if values and not re.fullmatch(r"(?i)[NSEW]\d+(-\d+)?", values[0])
     }
     for i, values in cells.items():
-        if (form := told_form(values[0])) and not notation(values[0]).startswith("OS"):
+        if (form := told_form(values[0])) and notation(values[0]) != OS_GRID:
             return Source(form, (i,))
     lettered = {i: numbers.hemisphere(values[0]) for i, values in cells.items()}
     lat, lon = ([i for i in cells if lettered[i] == role] for role in ("lat", "lon"))

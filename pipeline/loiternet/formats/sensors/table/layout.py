@@ -125,10 +125,19 @@ class Reading(NamedTuple):
     """The positions that one source gives."""
 
     source: Source
+    layout: Layout
     xy: FloatArray  # x and y, or longitude and latitude; NaN where a row is not readable
     crs: Any  # a CRS; LOCAL or None for bare metres
     unit: str | None  # one that was stated, and from which `xy` has been converted
     notes: list[str]
+
+    @property
+    def what(self) -> str:
+        return self.layout.describe(self.source.columns)
+
+    @property
+    def option(self) -> str:
+        return self.source.option(self.layout.names)
 
     @property
     def on_earth(self) -> bool:
@@ -167,8 +176,8 @@ class Reading(NamedTuple):
     def rounding_m(self) -> float:
         """The most by which rounding may have moved a position, or 0 if that is slight."""
         steps, unit_m = (_STEPS_DEG, METRES_PER_DEGREE) if self.in_degrees else (_STEPS_M, 1.0)
-        counts = {step: self.sample / step for step in steps}
-        whole = (
-            step for step, count in counts.items() if np.allclose(count, count.round(), 0, 1e-6)
-        )
-        return np.sqrt(2) * unit_m * next(whole, 0.0)
+        for step in steps:
+            counts = self.sample / step
+            if np.allclose(counts, counts.round(), rtol=0, atol=1e-6):
+                return np.sqrt(2) * unit_m * step
+        return 0.0

@@ -54,7 +54,7 @@ def _read(source: Source, layout: Layout, body: Body, options: ReadOptions) -> R
     decimal = options.decimal or (None if layout.table.delimiter else "point")
     lengths = numbers.lengths([*texts[0], *texts[1]], decimal, layout.table.delimiter == ";")
     reading = system.place(lengths.reshape(2, -1).T, degrees=False)
-    return reading if options.columns else _in_the_order_of_its_crs(reading, layout)
+    return reading if options.columns else _in_the_order_of_its_crs(reading)
 
 
 def _holds_degrees(
@@ -98,9 +98,9 @@ def _require_order(source: Source, layout: Layout, first: list[str]) -> None:
         )
 
 
-def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
+def _in_the_order_of_its_crs(reading: Reading) -> Reading:
     """Some national grids call the northing X. Surveyors follow that, and a GIS does not."""
-    name = layout.names[reading.source.columns[0]]
+    name = reading.layout.names[reading.source.columns[0]]
     before_brackets = name.replace("[", "(").split("(")[0]
     bare_x = Name.of(name).kind == "axes" and before_brackets.strip().lower() == "x"
     if not (bare_x and reading.on_earth and reading.readable.any()):
@@ -111,7 +111,8 @@ def _in_the_order_of_its_crs(reading: Reading, layout: Layout) -> Reading:
         return reading
     note = f"{reading.crs.name} defines X as the northing, and so it is read."
     if is_within(reading.crs, middle, 0.5):
-        option = reading.source.option(layout.names)
-        note = f"Warning: {note} If X is the easting here, as a GIS writes it, add {option}."
+        note = (
+            f"Warning: {note} If X is the easting here, as a GIS writes it, add {reading.option}."
+        )
     reading.notes.append(note)
     return reading._replace(source=reading.source.swapped, xy=reading.xy[:, ::-1].copy())

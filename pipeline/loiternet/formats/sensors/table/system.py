@@ -79,7 +79,7 @@ class System:
             self.notes.append("A title or a remark gives the unit of the coordinates.")
         if usual.unit:
             self.notes.append(geodesy.unit_note(crs, usual.unit))
-        return Reading(self.source, xy, crs, usual.unit, self.notes)
+        return Reading(self.source, self.layout, xy, crs, usual.unit, self.notes)
 
     def _warn(self, what: str, option: str | None) -> None:
         remedy = f"add {option}" if option else "say so with --crs or --units"
@@ -196,8 +196,7 @@ class System:
         zone, _ = split_zone(stated.zone or (own.utm_zone if own else None))
         if seam and zone and is_on_earth(given) and given.utm_zone:
             # One CRS cannot name two zones, so --crs gives their hemisphere and their datum.
-            code = geodesy.utm_crs(f"{zone}{given.utm_zone[-1]}H", 0)
-            return geodesy.on_datum(parse_crs(code), given.geodetic_crs)
+            return geodesy.utm_crs(zone, given.utm_zone[-1], given.geodetic_crs)
         if given is not None:
             return given
         middle = middle_of(xy)
@@ -213,7 +212,7 @@ class System:
         if not is_geographic(utm := geodesy.crs_of(stated, middle[1])) and utm:
             return utm
         if zone:
-            north, south = (geodesy.utm_crs(f"{zone}{side}H", 0) for side in "NS")
+            north, south = (geodesy.utm_crs(zone, side).srs for side in "NS")
             advice = f"Add --crs {north} north of the equator, or {south} south of it."
             if seam:
                 raise InputError(

@@ -49,8 +49,11 @@ _GRIDS = {
     r"SWEREF ?99[ _]?TM": 3006,
     r"TM35FIN": 3067,
 }
-_UTM_NORTH, _UTM_SOUTH = 32600, 32700  # with the zone's number added, its EPSG code on WGS 84
+_UTM_CODES = {"N": 32600, "S": 32700}  # with the zone's number added, its EPSG code on WGS 84
+_EQUATOR_NORTHING_M = {"N": 0.0, "S": 1e7}
+_METRES_PER_DEGREE = 111_000  # of northing
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"  # of 8 degrees each, from 80 degrees south
+_HALF_BAND_DEG = 4.5  # with a margin
 _ZONE = r"0?([1-5]\d|60|[1-9])(?:\.0)?[ _]*(NORTH|SOUTH|[NS]H|[C-X])?"
 _DATUM_SPELLINGS = {
     r"^(d|gcs)(?=wgs|north|etrs|gda|osgb)": "",
@@ -144,10 +147,11 @@ def known_crs(code: str | None) -> Any:
 def crs_of(stated: Stated, northing: float) -> Any:
     """Return a projection that is named by its code or its zone, or else a datum, or None."""
     named = known_crs(stated.crs or stated.datum)
-    code = utm_crs(stated.zone, northing * scale_to(None, stated.unit), named)
-    if code is None or (is_on_earth(named) and named.is_projected):
+    if is_on_earth(named) and named.is_projected:
         return named
-    return on_datum(parse_crs(code), named)
+    number, letters = split_zone(stated.zone)
+    hemisphere = _hemisphere(letters, northing * scale_to(None, stated.unit), named)
+    return utm_crs(number, hemisphere, named) if number and hemisphere else named
 
 
 def code_of(crs: Any) -> str:
@@ -159,9 +163,8 @@ def unit_in(text: str, alone: bool = False) -> str | None:
     """Return the unit that a text names. With `alone`, the text may hold nothing else."""
     plain = " ".join(re.findall(r"[a-z]+|\d", text.casefold()))
     find = re.fullmatch if alone else re.search
-    return next(
-        (unit for unit, (_, spelt) in UNITS.items() if find(rf"\b({spelt})\b", plain)), None
-    )
+    found = (unit for unit, (_, spelt) in UNITS.items() if find(rf"\b({spelt})\b", plain))
+    return next(found, None)
 
 
 def unit_length_m(unit: str) -> float:
@@ -225,29 +228,27 @@ def split_zone(text: str | None) -> tuple[int, str]:
     return (int(zone[1]), zone[2] or "") if zone else (0, "")
 
 
-def utm_crs(zone: str | None, northing_m: float, datum: Any = None) -> str | None:
-    """Return a zone's CRS on WGS 84, or None if neither letters nor datum settle the hemisphere.
+def _hemisphere(letters: str, northing_m: float, datum: Any) -> str:
+    """Return "N" or "S" for a UTM zone, or "" if neither its letters nor its datum settle that.
 
     A letter is a hemisphere, or a band of latitude in which the northing must then lie. So in the
     band S, which is north of the equator, an S settles nothing.
     """
-    number, letters = split_zone(zone)
-    if number and not letters and datum and (area := datum.area_of_use):
-        letters = "NH" if area.south > 0 else "SH" if area.north < 0 else ""
-    in_band = False
-    if len(letters) == 1 and letters in _BANDS:
-        degrees = (northing_m - (1e7 if letters < "N" else 0)) / 111_000
-        in_band = abs(degrees - (8 * _BANDS.index(letters) - 76)) < 4.5
-    if letters in ("N", "NH", "NORTH") or (in_band and letters > "N" and letters != "S"):
-        return f"EPSG:{_UTM_NORTH + number}"
-    if (letters in ("S", "SH", "SOUTH") and not in_band) or (in_band and letters < "N"):
-        return f"EPSG:{_UTM_SOUTH + number}"
-    return None
+    if not letters and datum and (area := datum.area_of_use):
+        return "N" if area.south > 0 else "S" if area.north < 0 else ""
+    if len(letters) == 1:
+        side = "S" if letters < "N" else "N"
+        latitude = (northing_m - _EQUATOR_NORTHING_M[side]) / _METRES_PER_DEGREE
+        band_middle = 8 * _BANDS.index(letters) - 76
+        if abs(latitude - band_middle) < _HALF_BAND_DEG:
+            return "" if letters == "S" else side
+    return letters[0] if letters.startswith(("N", "S")) else ""
 
 
-def on_datum(crs: Any, datum: Any) -> Any:
-    """Return the same projection on another datum."""
-    if datum is None or crs.geodetic_crs.equals(other := CRS(datum), ignore_axis_order=True):
+def utm_crs(zone: int, hemisphere: str, datum: Any = None) -> Any:
+    """Return the CRS of a UTM zone, on WGS 84 unless another datum is given."""
+    crs = parse_crs(f"EPSG:{_UTM_CODES[hemisphere] + zone}")
+    if datum is None or crs.geodetic_crs.equals(datum, ignore_axis_order=True):
         return crs
-    name = f"{crs.coordinate_operation.name} on {other.name}"
-    return ProjectedCRS(crs.coordinate_operation, name, crs.coordinate_system, other)
+    name = f"{crs.coordinate_operation.name} on {datum.name}"
+    return ProjectedCRS(crs.coordinate_operation, name, crs.coordinate_system, datum)

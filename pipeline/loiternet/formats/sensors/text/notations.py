@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,17 @@ from loiternet.formats.sensors.text.geodesy import Stated
 from loiternet.model.arrays import FloatArray
 
 _DATE = r"\d\d? ?(JAN|FEB|MA[RIY]|JU[NL]|SEP|O[CK]T|NOV|DE[CZ]) ?(19|20)\d\d\b"
-GRIDS = ("MGRS", "OS grid references")
+OS_GRID = "OS grid references"
 # Each is only recognized here. A library reads it.
 _NOTATIONS = {
     "WKT": r"(SRID=\d+;)? *(MULTI)?POINT *(Z|M|ZM)? *\(.*\)",
     "WKB": r"(\\X|0X)?(0101[0-9A-F]{38,}|00[0-9A-F]{6}01[0-9A-F]{32,})",
     "GeoJSON": r"\{.*\"COORDINATES\".*\}",
     "MGRS": rf"(?!{_DATE})" r"\d{1,2} ?[C-X] ?[A-Z]{2} ?\d{2,5} ?\d{2,5}",
-    "OS grid references": r"[HNOST][A-HJ-Z] ?\d{3,5} ?\d{3,5}",
+    OS_GRID: r"[HNOST][A-HJ-Z] ?\d{3,5} ?\d{3,5}",
     "UTM": r"(\d{1,2} ?[C-X]),? +(\d{6}(?:\.\d+)?) ?M?E?,? +(\d{4,8}(?:\.\d+)?) ?M?N?",
 }
-_NOTATION = re.compile("|".join(f"(?P<n{i}>{one})" for i, one in enumerate(_NOTATIONS.values())))
+_LONGEST_CELL = 2000
 # Latitude, longitude, and then a height and perhaps an accuracy, as survey apps write them.
 _WITH_HEIGHT = re.compile(r"(-?\d+\.\d+)([ ,]+)(-?\d+\.\d+)(?:\2-?\d+(?:\.\d+)?){1,2}")
 _WITH_Z = re.compile(r"(?i)POINT *(?:ZM?)? *\(\S+ +\S+ +([^ )]+)")
@@ -37,8 +38,8 @@ def height_in(text: str) -> str:
 
 def notation(text: str) -> str:
     """Name the notation of a cell that says for itself how to read it, or return ""."""
-    match = _NOTATION.fullmatch(text.strip().upper()) if len(text) < 2000 else None
-    return list(_NOTATIONS)[int(str(match.lastgroup)[1:])] if match else ""
+    plain = text.strip().upper() if len(text) < _LONGEST_CELL else ""
+    return next((name for name, form in _NOTATIONS.items() if re.fullmatch(form, plain)), "")
 
 
 class Pair(NamedTuple):
@@ -87,43 +88,36 @@ def _geometries(name: str, texts: Sequence[str]) -> tuple[FloatArray, list[State
 
     if name == "GeoJSON":
         shapes = shapely.from_geojson(np.array(texts, object), on_invalid="ignore")
-        srids = np.full(len(texts), 4326)
+        srids = [4326] * len(texts)
     elif name == "WKB":
         digits = [re.sub(r"(?i)^(\\x|0x)", "", text) for text in texts]
         shapes = shapely.from_wkb(np.array(digits, object), on_invalid="ignore")
-        srids = shapely.get_srid(shapes)
+        srids = shapely.get_srid(shapes).tolist()
     else:
         stated, _, shape = zip(*(text.rpartition(";") for text in texts), strict=True)
         shapes = shapely.from_wkt(np.array(shape, object), on_invalid="ignore")
-        srids = np.array(
-            [int(one[5:]) if re.fullmatch(r"(?i)SRID=\d{1,9}", one) else 0 for one in stated]
-        )
+        srids = [int(one[5:]) if re.fullmatch(r"(?i)SRID=\d{1,9}", one) else 0 for one in stated]
     single = shapely.get_num_coordinates(shapes) == 1
     xy = np.full((len(texts), 2), np.nan)
     xy[single] = shapely.get_coordinates(shapes[single])
-    return xy, [Stated(f"EPSG:{srid}" if srid > 0 else None) for srid in srids.tolist()]
+    return xy, [Stated(f"EPSG:{srid}" if srid > 0 else None) for srid in srids]
 
 
 def _grid_reference(name: str, text: str) -> tuple[float, float, float, Stated]:
     """A reference names a square. One that is wider than a metre is read as its middle."""
     import pygeodesy
 
-    try:
-        if name == "UTM" and (parts := re.fullmatch(_NOTATIONS["UTM"], text)):
-            return float(parts[2]), float(parts[3]), 0.0, Stated(zone=parts[1])
-        if name == "MGRS" and notation(text) == name:
+    if name == "UTM" and (parts := re.fullmatch(_NOTATIONS["UTM"], text)):
+        return float(parts[2]), float(parts[3]), 0.0, Stated(zone=parts[1])
+    errors = pygeodesy.MGRSError, pygeodesy.OSGRError, pygeodesy.UTMError, KeyError, IndexError
+    with suppress(*errors):
+        if notation(text) == name == "MGRS":
             square = pygeodesy.parseMGRS(text)
             at = square.toUtm(center=True)
-            return (
-                at.easting,
-                at.northing,
-                square.resolution,
-                Stated(zone=f"{at.zone}{at.hemisphere}H"),
-            )
-        if name != "UTM" and notation(text) == name:
+            stated = Stated(zone=f"{at.zone}{at.hemisphere}H")
+            return at.easting, at.northing, square.resolution, stated
+        if notation(text) == name == OS_GRID:
             square = pygeodesy.parseOSGR(text)
             half, stated = square.resolution / 2, Stated("EPSG:27700")
             return square.easting + half, square.northing + half, square.resolution, stated
-    except (pygeodesy.MGRSError, pygeodesy.OSGRError, pygeodesy.UTMError, KeyError, IndexError):
-        pass
     return math.nan, math.nan, 0.0, Stated()
