@@ -13,13 +13,14 @@ from loiternet.formats import frames
 from loiternet.formats.frames import LOCAL, WGS84, Frame, is_geographic, parse_crs, transform
 from loiternet.formats.sensors.files import read_points
 from loiternet.formats.sensors.points import Points, ReadOptions, check_count, some
-from loiternet.formats.sensors.text.geodesy import scale_to, unit_note, unit_of_axes
+from loiternet.formats.sensors.text import geodesy
 from loiternet.formats.sensors.text.numbers import looks_like_degrees
 from loiternet.model.arrays import FloatArray, as_complex
 
 MAX_EXTENT_M = 100_000.0
 _LARGEST_COORDINATE = 1e9
 _PLACEHOLDERS = (0, -999, -9999)
+_NEAR_M, _NEAR_A_FEW_M = 1000.0, 10_000.0  # one or two sensors do not show a field's size
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,10 @@ class Field:
         if sink is None:
             return centre_m
         order = "latitude,longitude" if self.frame.geographic else "x,y in its CRS, or in metres"
-        given = _numbers(sink, f"the sink must be two numbers: {order}")
+        malformed = f"the sink must be two numbers: {order}"
+        given = _numbers(sink, malformed)
         if given.shape != (2,):
-            raise InputError(f"the sink must be two numbers: {order}")
+            raise InputError(malformed)
         xy = given[::-1] if self.frame.geographic else given
         sink_m = self.frame.to_metres(xy[None])[0]
         if not np.hypot(*(sink_m - centre_m)) <= MAX_EXTENT_M:
@@ -116,20 +118,17 @@ def _field(points: Points, options: ReadOptions) -> Field:
     # Whoever says outright that these are local metres may well have a sensor at the origin.
     placeholder = np.isin(xy, _PLACEHOLDERS).all(axis=1) & (crs is not LOCAL)
 
-    frame, lonlat = Frame(), xy
+    frame = Frame()
     if frames.is_on_earth(crs):
         lonlat = transform(xy, crs, WGS84)
         off_earth = ~bad & ~(np.abs(lonlat) <= (360, 90)).all(axis=1)
         if 2 * off_earth.sum() > (~bad).sum():
             x, y = xy[off_earth][0]
             a, b = ("longitude", "latitude") if crs.is_geographic else ("x", "y")
-            raise InputError(
-                f"{a} {x:.10g}, {b} {y:.10g} is no place on Earth in {crs.name}. "
-                + (
-                    points.advice
-                    or f"{points.swap_advice} If the CRS is another, name it with --crs."
-                )
-            )
+            place = f"{a} {x:.10g}, {b} {y:.10g}"
+            guess = f"{points.swap_advice} If the CRS is another, name it with --crs."
+            advice = points.advice or guess
+            raise InputError(f"{place} is no place on Earth in {crs.name}. {advice}")
         problems["a position off the Earth"] = off_earth
         bad |= off_earth
         if (real := ~bad & ~placeholder).any():
@@ -139,7 +138,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
             problems["0, 0 for a position"], bad = ~bad, np.ones_like(bad)
     if (real := ~bad & ~placeholder).any():
         problems |= _strays(xy, real, placeholder & ~bad, frame)
-    keep = _skip_or_refuse(problems, points, options, notes)
+    keep = _skip_or_refuse(problems, points, options)
 
     notes += _too_coarse(points.xy[keep], crs)
     points_m = xy[keep]
@@ -153,7 +152,7 @@ def _field(points: Points, options: ReadOptions) -> Field:
     ids = [name for name, kept in zip(points.ids, keep.tolist(), strict=True) if kept]
     elevation_m, height_notes = None, []
     if heights := points.heights:
-        heights = heights._replace(shared_unit=points.unit or unit_of_axes(crs))
+        heights = heights._replace(shared_unit=points.unit or geodesy.unit_of_axes(crs))
         elevation_m, height_notes = heights.read(keep, options)
     notes = [count, *notes, *_whereabouts(frame), *height_notes]
     return Field(points_m, ids, frame, notes, elevation_m)
@@ -166,9 +165,9 @@ def _apply_units(points: Points, options: ReadOptions) -> None:
     if is_geographic(points.crs):
         points.notes.append("Warning: --units has no effect on latitude and longitude.")
     elif not points.unit:
-        points.xy = points.xy * scale_to(points.crs, options.units)
+        points.xy = points.xy * geodesy.scale_to(points.crs, options.units)
         points.unit = options.units
-        points.notes.append(unit_note(points.crs, options.units))
+        points.notes.append(geodesy.unit_note(points.crs, options.units))
 
 
 def _too_coarse(xy: FloatArray, crs: Any) -> list[str]:
@@ -196,9 +195,8 @@ def _strays(xy: FloatArray, real: Any, placeholder: Any, frame: Frame) -> dict[s
         far[:] = False  # not strays, but a field that is too large
     rest = xy[real & ~far]
     # In local metres the origin is a fine place for a sensor, if the others are near it.
-    near_m = max(2 * np.ptp(rest, axis=0).max(), 1000.0)
-    if frame.crs is None and len(rest) < 3:
-        near_m = max(near_m, 10_000.0)
+    least_m = _NEAR_A_FEW_M if frame.crs is None and len(rest) < 3 else _NEAR_M
+    near_m = max(2 * np.ptp(rest, axis=0).max(), least_m)
     lonely = placeholder.copy()
     for spot in np.unique(xy[placeholder], axis=0):
         if np.hypot(*(rest - spot).T).min() <= near_m:
@@ -209,9 +207,7 @@ def _strays(xy: FloatArray, real: Any, placeholder: Any, frame: Frame) -> dict[s
     }
 
 
-def _skip_or_refuse(
-    problems: dict[str, Any], points: Points, options: ReadOptions, notes: list[str]
-) -> Any:
+def _skip_or_refuse(problems: dict[str, Any], points: Points, options: ReadOptions) -> Any:
     lines = []
     for problem, mask in problems.items():
         if rows := [points.rows[k] for k in np.flatnonzero(mask).tolist()]:
@@ -220,26 +216,22 @@ def _skip_or_refuse(
             lines.append(f"{points.row_word}(s) {some(rows, 12)}: {problem}{detail}")
     keep = ~np.any(list(problems.values()), axis=0)
     if not keep.any():
-        advice = points.advice or (
-            "Check --columns." if points.row_word == "row" else "Export it again."
-        )
-        raise InputError(f"{'; '.join(lines)}. None is left. {advice}")
+        usual = "Check --columns." if points.row_word == "row" else "Export it again."
+        raise InputError(f"{'; '.join(lines)}. None is left. {points.advice or usual}")
     if lines and not options.skip_bad_rows:
-        raise InputError(
-            f"{'; '.join(lines)}. {points.advice or 'Mend them,'} "
-            f"{'Or' if points.advice else 'or'} leave them out with --skip-bad-rows."
-        )
-    notes += [f"Skipped {line}." for line in lines]
+        mend = f"{points.advice} Or" if points.advice else "Mend them, or"
+        raise InputError(f"{'; '.join(lines)}. {mend} leave them out with --skip-bad-rows.")
+    points.notes.extend(f"Skipped {line}." for line in lines)
     return keep
 
 
 def _whereabouts(frame: Frame) -> list[str]:
     if frame.crs is None:
         return ["CRS: none, so bare metres with no missions. If the file has one, add --crs."]
-    centre_m = np.zeros((1, 2))
-    lon, lat = transform(centre_m, frame.crs, WGS84)[0]
+    centre = transform(np.zeros((1, 2)), frame.crs, frame.source)[0]
+    lon, lat = transform(np.zeros((1, 2)), frame.crs, WGS84)[0]
     place = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
     notes = [f"CRS: {frame.source.name}. The field lies at {place}; check that it should."]
-    if not frames.is_within(frame.source, transform(centre_m, frame.crs, frame.source)[0], 3):
+    if not frames.is_within(frame.source, centre, geodesy.AREA_MARGIN_DEG):
         notes.append("Warning: that is outside the area of this CRS. Check --crs and --columns.")
     return notes

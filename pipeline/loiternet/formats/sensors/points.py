@@ -11,6 +11,7 @@ from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray
 
 MAX_FILE_BYTES = 300_000_000
+FLAWS_KEPT = 200  # the bad rows that are looked at for a message
 _BLANKS = frozenset({"", "na", "n/a", "nan", "null", "none", "-"})
 
 

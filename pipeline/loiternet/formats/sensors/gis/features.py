@@ -19,6 +19,7 @@ from loiternet.formats.frames import WGS84, is_on_earth, parse_crs
 from loiternet.formats.sensors.heights import Heights, height_candidates
 from loiternet.formats.sensors.ids import choose_ids, id_candidates
 from loiternet.formats.sensors.points import (
+    FLAWS_KEPT,
     Points,
     ReadOptions,
     as_text,
@@ -77,12 +78,10 @@ def collect(
     notes = [id_note]
     if others := sum(not feature.points for feature in features):
         notes.append(f"Passed over {others} {word}(s) that are not points.")
-    bad = [rows[k] for k in np.flatnonzero(~np.isfinite(xy).all(axis=1))[:200]]
-    flaws = {
-        number: f"holds {quoted(str(one.written))}" if one.written else "has no position"
-        for number, one in bad
-    }
-    advice = next(filter(None, (why_unreadable(str(one.written)) for _, one in bad)), "")
+    unreadable = np.flatnonzero(~np.isfinite(xy).all(axis=1))[:FLAWS_KEPT]
+    written = {number: str(one.written or "") for number, one in (rows[k] for k in unreadable)}
+    flaws = {k: f"holds {quoted(at)}" if at else "has no position" for k, at in written.items()}
+    advice = why_unreadable(written.values())
     numbers = [number for number, _ in rows]
     return Points(xy, ids, numbers, word, crs, None, notes, flaws, advice, heights=heights)
 
@@ -104,14 +103,7 @@ def read_geojson(text: str, options: ReadOptions) -> Points:
         if kind not in ("FeatureCollection", "Feature"):
             document = {**document, "features": [{"geometry": document}]}
         members = [document] if kind == "Feature" else document["features"]
-        features = [
-            Feature(
-                list(_geojson_points(member.get("geometry"))),
-                {"id": member.get("id")} | (member.get("properties") or {}),
-                (member.get("geometry") or {}).get("coordinates"),
-            )
-            for member in members
-        ]
+        features = list(map(_geojson_feature, members))
         legacy = (document.get("crs") or {}).get("properties") or {"name": WGS84}
         crs = legacy.get("name") or (f"EPSG:{legacy['code']}" if "code" in legacy else None)
     except json.JSONDecodeError as error:
@@ -123,6 +115,12 @@ def read_geojson(text: str, options: ReadOptions) -> Points:
     if crs is None and options.crs is None:
         raise InputError("its crs is a link, which is not followed. Name the CRS with --crs.")
     return collect(features, crs, "feature", options)
+
+
+def _geojson_feature(member: Any) -> Feature:
+    geometry = member.get("geometry") or {}
+    properties = {"id": member.get("id")} | (member.get("properties") or {})
+    return Feature(list(_geojson_points(geometry)), properties, geometry.get("coordinates"))
 
 
 def _geojson_points(geometry: Any) -> Iterator[Point]:
@@ -166,19 +164,17 @@ def read_with_gdal(path: Path, options: ReadOptions) -> Points:
     for at, i in zip(xyz.tolist(), owner.tolist(), strict=True):
         points[i].append(at)
     attributes = dict(zip(meta["fields"].tolist(), values, strict=True))
-    found = collect(
-        [Feature(one, {}) for one in points], meta["crs"], "feature", options, attributes
-    )
+    features = [Feature(one, {}) for one in points]
+    found = collect(features, meta["crs"], "feature", options, attributes)
     found.notes.insert(0, f"Layer: {quoted(layer)}.")
     return found
 
 
 def _layer(layers: list[list[str]], options: ReadOptions) -> str:
-    spatial = [(name, kind) for name, kind in layers if kind]
-    names = [name for name, _ in spatial]
+    spatial = {name: kind for name, kind in layers if kind}
     if options.layer is not None:
-        return names[find_name(names, options.layer, "--layer")]
-    names = [name for name, kind in spatial if "Point" in kind or kind == "Unknown"]
+        return list(spatial)[find_name(list(spatial), options.layer, "--layer")]
+    names = [name for name, kind in spatial.items() if "Point" in kind or kind == "Unknown"]
     if not names:
         raise InputError("it has no layer of points. Sensors must be points.")
     if len(names) > 1:

@@ -18,6 +18,7 @@ from loiternet.errors import InputError
 from loiternet.formats.sensors.heights import Heights, height_candidates
 from loiternet.formats.sensors.ids import choose_ids, id_candidates
 from loiternet.formats.sensors.points import (
+    FLAWS_KEPT,
     Points,
     ReadOptions,
     check_count,
@@ -37,7 +38,6 @@ from loiternet.formats.sensors.text.names import subject_of
 from loiternet.formats.sensors.text.notations import height_in
 from loiternet.formats.sensors.text.remarks import unit_of_heights_in
 
-_FLAWS_KEPT = 200
 _PREAMBLE_ROWS = 5
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "average", "mean"}
 
@@ -82,9 +82,9 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     ids, id_note = choose_ids(named_ids, len(body.rows))
     notes = [*chosen.notes, id_note, *_notes_on_the_top(layout, body)]
     flaws, advice = _flaws(chosen, layout, body)
-    swap = f"If the two are swapped, use {chosen.source.swapped.option(layout.names)}."
     points = Points(chosen.xy, ids, body.rows, "row", chosen.crs, chosen.unit, notes, flaws, advice)
-    points.swap_advice = swap
+    swapped = chosen.source.swapped.option(layout.names)
+    points.swap_advice = f"If the two are swapped, use {swapped}."
     heights = {layout.names[i].strip(): body.cells[i] for i in height_columns}
     if len(chosen.source.columns) == 1 and options.elevation_column is None:
         heights.setdefault("Z", list(map(height_in, body.cells[chosen.source.columns[0]])))
@@ -106,9 +106,8 @@ def _body(layout: Layout, columns: list[int]) -> Body:
         if comment or row == layout.names:
             continue
         if not layout.fits(row):
-            body.misfits[len(body.rows)] = (
-                f"has {len(row)} cells where {len(layout.names)} are expected"
-            )
+            expected = len(layout.names)
+            body.misfits[len(body.rows)] = f"has {len(row)} cells where {expected} are expected"
         body.rows.append(number)
         for i, column in body.cells.items():
             column.append(row[i].strip() if i < len(row) else "")
@@ -157,7 +156,7 @@ def _flaws(chosen: Reading, layout: Layout, body: Body) -> tuple[dict[int, str],
         bad |= (np.abs(chosen.xy) > (360, 90)).any(axis=1)
     shown = angle_columns(chosen.source, layout) if chosen.in_degrees else chosen.source.columns
     flaws, advice = {}, ""
-    for k in np.flatnonzero(bad)[:_FLAWS_KEPT].tolist():
+    for k in np.flatnonzero(bad)[:FLAWS_KEPT].tolist():
         if k in body.misfits:
             flaws[body.rows[k]] = body.misfits[k]
             if layout.table.delimiter == SPACES and layout.has_header:
@@ -167,7 +166,7 @@ def _flaws(chosen: Reading, layout: Layout, body: Body) -> tuple[dict[int, str],
         flaws[body.rows[k]] = "holds " + " and ".join(map(quoted, texts))
         if not chosen.in_degrees:  # a large number is no fault in metres
             texts = [text for text in texts if math.isnan(numbers.angle(text))]
-        advice = advice or next(filter(None, map(numbers.why_unreadable, texts)), "")
+        advice = advice or numbers.why_unreadable(texts)
     if len(layout.sources) > 1:
         advice = f"{advice or 'Mend them.'} If other columns hold the positions, use --columns."
     return flaws, advice

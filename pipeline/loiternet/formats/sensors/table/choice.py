@@ -12,7 +12,7 @@ from loiternet.formats.sensors.table.columns import label_of
 from loiternet.formats.sensors.table.layout import PROJECTED_M, Body, Reading
 from loiternet.formats.sensors.text.geodesy import utm_crs
 from loiternet.formats.sensors.text.names import Name
-from loiternet.formats.sensors.text.numbers import looks_like_degrees
+from loiternet.formats.sensors.text.numbers import looks_like_degrees, middle_of
 from loiternet.model.arrays import ComplexArray, FloatArray, as_complex
 
 _STATIONS = {"base", "basestation", "gateway", "gw", "sink", "home", "tower", "hub", "camp"}
@@ -193,7 +193,7 @@ def _median(values: ComplexArray) -> complex:
 
 
 def _offer(reading: Reading) -> str:
-    x, y = np.median(reading.lonlat[reading.readable], axis=0)
+    x, y = middle_of(reading.lonlat)
     where = f"latitude {y:.4f}, longitude {x:.4f}" if reading.on_earth else f"x {x:.0f}, y {y:.0f}"
     return f"\n  {reading.option}  reads {reading.what}: around {where}"
 

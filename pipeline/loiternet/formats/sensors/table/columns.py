@@ -16,6 +16,7 @@ from loiternet.formats.sensors.text.vocabulary import ACCURACY, KINDS
 _NOT_POSITIONS = (ACCURACY - {"nearest", "accurate"}) | {"max", "speed", "velocity", "vel"}
 _LARGE = r"^-?(\d{5}|\d{1,3}[ ',.]\d{3}[ ',.]|\d{3}[ ',]\d{3}$)"  # 10,000 or more
 _PRECISE = r"[.,]\d{3}|°"
+_LETTERED_ID = re.compile(r"(?i)[NSEW]\d+(-\d+)?")  # W1 is an id, and not one degree west
 _POSITION_WORD = re.compile(r"\b(gps|coord|locat|posit|geo|wkt|xy|lat(?!e)|lon(?!gitudinal)|lng)")
 # The forms of one column, by what its name says of the order.
 _ORDERS = {
@@ -25,6 +26,12 @@ _ORDERS = {
     "": r"\b(y|north\w*)( (\w+ )*)?(x|east\w*)\b",  # which no form reads
 }
 _GRID_WORD = re.compile(r"grid|\b(ngr|os\w*|bng|mgrs|usng|utm)\b")
+# What the two names of a pair may share, the most telling first.
+_LIKENESSES: list[Callable[[str], Hashable]] = [
+    lambda text: (Name.of(text).words, text.islower()),
+    lambda text: Name.of(text).words,
+    lambda text: Name.of(text).label,
+]
 
 
 def parse_option(text: str) -> dict[str, str]:
@@ -49,9 +56,8 @@ def advice(layout: Layout) -> str:
     if len(two) < 2:
         return "Name them with --columns, whose keys are lat and lon, x and y, or latlon for both."
     source = Source("lat lon" if _hold_degrees(layout, two) else "x y", two)
-    return (
-        f"Name them, as in {source.option(layout.names)} or {source.swapped.option(layout.names)}."
-    )
+    one_way, other_way = source.option(layout.names), source.swapped.option(layout.names)
+    return f"Name them, as in {one_way} or {other_way}."
 
 
 def by_option(wanted: dict[str, str], names: Sequence[str]) -> Source:
@@ -74,25 +80,18 @@ def label_of(source: Source, layout: Layout) -> set[str]:
     label = set().union(*(Name.of(layout.names[i]).label for i in source.columns))
     if len(source.columns) == 2:
         return label
-    return {
-        word for word in label if not (_POSITION_WORD.match(word) or _GRID_WORD.match(word))
-    } - {"ref"}
+    general = {word for word in label if _POSITION_WORD.match(word) or _GRID_WORD.match(word)}
+    return label - general - {"ref"}
 
 
 def _pairs_of(kind: str, layout: Layout) -> list[Source]:
     """Pair the names of one kind, those that are most alike first."""
     first, second = (_candidates(kind, role, layout) for role in KINDS[kind])
-    likenesses: list[Callable[[str], Hashable]] = [
-        lambda text: (Name.of(text).words, text.islower()),
-        lambda text: Name.of(text).words,
-        lambda text: Name.of(text).label,
-    ]
     pairs: list[tuple[int, int]] = []
-    for likeness in likenesses:
-        for key in dict.fromkeys(likeness(layout.names[i]) for i in first):
-            a, b = (
-                [i for i in side if likeness(layout.names[i]) == key] for side in (first, second)
-            )
+    for likeness in _LIKENESSES:
+        keys = {i: likeness(layout.names[i]) for i in first + second}
+        for key in {keys[i] for i in first}:
+            a, b = ([i for i in side if keys[i] == key] for side in (first, second))
             pairs += zip(a, b, strict=True) if len(a) == len(b) else product(a, b)
         paired = {i for one in pairs for i in one}
         first, second = ([i for i in side if i not in paired] for side in (first, second))
@@ -120,9 +119,8 @@ def _candidates(kind: str, role: str, layout: Layout) -> list[int]:
     names = {i: name for i, name in names.items() if (name.kind, name.role) == (kind, role)}
     # Beside South and West, North and East are readings toward the points of the compass.
     every = {text.strip().casefold() for text in layout.names}
-    directions = (
-        {"north", "east", "n", "e"} if {"south", "west"} <= every or {"s", "w"} <= every else ()
-    )
+    has_compass = {"south", "west"} <= every or {"s", "w"} <= every
+    directions = {"north", "east", "n", "e"} if has_compass else set()
     has_minutes = any(name.part == "minutes" for name in names.values())
 
     def is_coordinate(i: int, name: Name) -> bool:
@@ -173,13 +171,8 @@ def _single_column(layout: Layout, i: int) -> tuple[Source, bool] | None:
 
 def by_values(layout: Layout) -> Source | None:
     """Return the source of a table with no header, if its values leave no doubt."""
-    cells = {i: layout.values(i) for i in range(len(layout.names))}
-    # W1 is an id, and not one degree west.
-    cells = {
-        i: values
-        for i, values in cells.items()
-        if values and not re.fullmatch(r"(?i)[NSEW]\d+(-\d+)?", values[0])
-    }
+    filled = {i: values for i in range(len(layout.names)) if (values := layout.values(i))}
+    cells = {i: values for i, values in filled.items() if not _LETTERED_ID.fullmatch(values[0])}
     for i, values in cells.items():
         if (form := told_form(values[0])) and notation(values[0]) != OS_GRID:
             return Source(form, (i,))

@@ -49,25 +49,22 @@ def read_degrees(
     degrees = {}
     for role, cells, given in zip(angles, ordered, source.hemispheres, strict=True):
         first, *smaller = angles[role]
+        name, what = layout.names[first], layout.describe([first])
         if smaller:
             cells = list(map(_joined, cells, *(body.cells[i] for i in smaller)))
-            notes.append(
-                f"The smaller parts of {layout.describe([first])}: {layout.describe(smaller)}."
-            )
+            notes.append(f"The smaller parts of {what}: {layout.describe(smaller)}.")
         column = given
         if given is None and source.geographic:
             column = _hemisphere_column(role, source, layout, notes)
         if column is not None:
             cells = _lettered(cells, [_letter(cell, role) for cell in body.cells[column]])
-        degrees[role] = _angle(cells, role, layout.names[first], notes)
-        names = [layout.names[parts[0]] for parts in angles.values()]
-        if _counts_backward(role, *(names if role == "lat" else names[::-1])):
-            notes.append(
-                f"{layout.describe([first])} is taken to count to the {_DIRECTIONS[role][0]}."
-            )
+        degrees[role] = _angle(cells, role, name, notes)
+        partner = angles["lon" if role == "lat" else "lat"][0]
+        if _counts_backward(role, name, layout.names[partner]):
+            notes.append(f"{what} is taken to count to the {_DIRECTIONS[role][0]}.")
             degrees[role] = -np.abs(degrees[role])
         elif column is None and not (degrees[role] < 0).any():
-            notes += _direction_in_a_remark(body.remarks, role, layout.describe([first]))
+            notes += _direction_in_a_remark(body.remarks, role, what)
     return np.column_stack([degrees["lon"], degrees["lat"]])
 
 

@@ -27,7 +27,6 @@ from loiternet.model.arrays import FloatArray
 
 _UTM_EASTINGS_M = (1e5, 9e5)
 _SEAM_M = 1e5  # eastings jump by more than this from one zone to the next
-_AREA_MARGIN_DEG = 3.0  # countries use a CRS some way past the area that it is meant for
 
 
 @dataclass
@@ -52,11 +51,11 @@ class System:
         x_m = xy[np.isfinite(xy[:, 0]), 0] * scale_to(None, unit)
         on_grid = len(x_m) > 0 and _UTM_EASTINGS_M[0] < np.median(x_m) < _UTM_EASTINGS_M[1]
         seam = bool(on_grid and np.ptp(x_m) > _SEAM_M)
-        columns = [in_cells] if in_cells else []
+        columns = [in_cells]
         applies = {"crs": True, "datum": True, "unit": not degrees, "zone": on_grid}
         for i, name in enumerate(self.layout.names):
             if applies.get(subject_of(name)) and i not in self.source.columns:
-                columns += self._column(i, own, seam)
+                columns.append(self._column(i, own, seam))
 
         remarked = self._fitting(remarked._replace(unit=unit), middle_of(xy), degrees, on_grid)
         groups = _grouped(own, columns)
@@ -73,7 +72,8 @@ class System:
             if is_on_earth(crs) and system not in (None, crs):
                 xy[rows] = frames.transform(xy[rows], system, crs)
 
-        if any(remarked[:2]) and is_on_earth(crs) and remarked[:2] == usual[:2]:
+        named = remarked.crs, remarked.datum
+        if any(named) and is_on_earth(crs) and named == (usual.crs, usual.datum):
             self.notes.append("A title or a remark names the CRS or its datum.")
         if unit and unit == usual.unit and not own.unit:
             self.notes.append("A title or a remark gives the unit of the coordinates.")
@@ -81,7 +81,7 @@ class System:
             self.notes.append(geodesy.unit_note(crs, usual.unit))
         return Reading(self.source, self.layout, xy, crs, usual.unit, self.notes)
 
-    def _warn(self, what: str, option: str | None) -> None:
+    def _warn(self, what: str, option: str | None = None) -> None:
         remedy = f"add {option}" if option else "say so with --crs or --units"
         self.notes.append(
             f"Warning: {what} is not applied to the coordinates. If it should be, {remedy}."
@@ -102,10 +102,10 @@ class System:
             raise InputError(f"{what} are in different units. Convert one, or add --units.")
         unknown = [one for one in brackets(names[0]) if set(words(one)) - PLAIN]
         if unknown and not any(x):
-            self._warn(f"{quoted(unknown[0])} in {quoted(names[0])}", None)
+            self._warn(f"{quoted(unknown[0])} in {quoted(names[0])}")
         return x.over(y)
 
-    def _column(self, i: int, own: Stated, seam: bool) -> list[list[Stated]]:
+    def _column(self, i: int, own: Stated, seam: bool) -> list[Stated]:
         """Return what a column states of each row, if it is tied to the coordinates."""
         name = self.layout.names[i]
         subject = subject_of(name)
@@ -120,7 +120,7 @@ class System:
         else:
             tied = self._is_our_crs(name, known, unknown)
         blank = min(known) if len(known) == 1 and not unknown else Stated()
-        return [[said.get(cell, blank) for cell in cells]] if tied else []
+        return [said.get(cell, blank) for cell in cells] if tied else []
 
     def _is_our_unit(self, i: int, known: set[Stated], unknown: list[str]) -> bool:
         """A column of units may be that of a reading, or of the positions' accuracy."""
@@ -161,7 +161,7 @@ class System:
         if self.options.crs:
             return tied and seam
         if not tied and (known or named):
-            self._warn(quoted(name), None)
+            self._warn(quoted(name))
         elif tied and not named:
             self.notes.append(
                 f"Warning: {quoted(name)} is taken for a UTM zone. If not, use --crs."
@@ -172,7 +172,7 @@ class System:
         if subject_of(name) == "datum":  # in German, a date
             unknown = [cell for cell in unknown if not cell[0].isdigit()]
         if unknown and not self.options.crs:
-            self._warn(f"{quoted(unknown[0])} in {quoted(name)}", None)
+            self._warn(f"{quoted(unknown[0])} in {quoted(name)}")
         if known and not self.options.crs:
             self.notes.append(f"{quoted(name)} names a CRS or a datum.")
         return bool(known)
@@ -209,7 +209,8 @@ class System:
             return None
         if own and looks_like_degrees(xy):
             return own
-        if not is_geographic(utm := geodesy.crs_of(stated, middle[1])) and utm:
+        utm = geodesy.crs_of(stated, middle[1])
+        if utm and utm.is_projected:
             return utm
         if zone:
             north, south = (geodesy.utm_crs(zone, side).srs for side in "NS")
@@ -242,17 +243,17 @@ class System:
 def _fits(crs: Any, middle: FloatArray, degrees: bool, on_grid: bool) -> bool:
     """Whether coordinates could be in a CRS, in either order: some grids call the northing X."""
     if crs.is_geographic:
-        return is_within(crs, middle, _AREA_MARGIN_DEG)
+        return is_within(crs, middle, geodesy.AREA_MARGIN_DEG)
     if degrees or np.abs(middle).max() < PROJECTED_M or (crs.utm_zone and not on_grid):
         return False
-    return any(is_within(crs, at, _AREA_MARGIN_DEG) for at in (middle, middle[::-1]))
+    return any(is_within(crs, at, geodesy.AREA_MARGIN_DEG) for at in (middle, middle[::-1]))
 
 
 def _grouped(own: Stated, columns: list[Sequence[Stated]]) -> list[tuple[Stated, Any]]:
     """Group the rows by what is stated of them, the largest group first."""
     alike = defaultdict(list)
     groups: dict[Stated, list[int]] = defaultdict(list)
-    for row, said in enumerate(zip(*columns, strict=True)):
+    for row, said in enumerate(zip(*filter(None, columns), strict=True)):
         alike[said].append(row)
     for said, rows in alike.items():
         groups[reduce(Stated.over, said, own)] += rows

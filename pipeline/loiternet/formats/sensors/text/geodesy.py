@@ -49,6 +49,7 @@ _GRIDS = {
     r"SWEREF ?99[ _]?TM": 3006,
     r"TM35FIN": 3067,
 }
+AREA_MARGIN_DEG = 3.0  # countries use a CRS some way past the area that it is meant for
 _UTM_CODES = {"N": 32600, "S": 32700}  # with the zone's number added, its EPSG code on WGS 84
 _EQUATOR_NORTHING_M = {"N": 0.0, "S": 1e7}
 _METRES_PER_DEGREE = 111_000  # of northing

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import filterfalse, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +21,8 @@ _ALIKE = str.maketrans(
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
 )
 _LONGEST_CELL = 200
+_WIDEST_FIELD_DEG = 5
+_MARKS = {".", ","}
 _DECIMAL = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(
     r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*(?!(?P=group))([.,]\d+)?"
@@ -30,16 +33,8 @@ _ANGLE = re.compile(
     rf"([NSEW]?) *([+-]?){_PART}"
     rf"(?:(?: *[°:D] *| +){_PART}(?:(?: *[':] *| +){_PART} *(?:\"|'')?| *')?| *°)? *([NSEW]?)"
 )
-_WORDS = {
-    "DEGREES": "°",
-    "DEG": "°",
-    "MIN": "'",
-    "SEC": '"',
-    "NORTH": "N",
-    "SOUTH": "S",
-    "EAST": "E",
-    "WEST": "W",
-}
+_WORDS = {"DEGREES": "°", "DEG": "°", "MIN": "'", "SEC": '"'}
+_WORDS |= {direction: direction[0] for direction in ("NORTH", "SOUTH", "EAST", "WEST")}
 _WORD = re.compile(" ?(" + "|".join(_WORDS) + ")")
 # 44-07-52.3 and 44-07-52N are angles, and 44-07-52 may be a date.
 _DASHED = re.compile(r"(?=.*[NSEW.,])[NSEW]? ?-?\d{1,3}([-_]\d\d?){1,2}([.,]\d+)?[ _-]?[NSEW]?")
@@ -110,11 +105,11 @@ def is_number(text: str) -> bool:
     return not math.isnan(angle(text)) or bool(_GROUPED.fullmatch(tidy(text)))
 
 
-def why_unreadable(text: str) -> str:
+def why_unreadable(texts: Iterable[str]) -> str:
     """Name the cause, and its remedy, where a cell that is no coordinate shows one."""
-    for pattern, cause in _CAUSES.items():
-        if re.fullmatch(pattern, tidy(text)):
-            return cause
+    for text, pattern in product(map(tidy, texts), _CAUSES):
+        if re.fullmatch(pattern, text):
+            return _CAUSES[pattern]
     return ""
 
 
@@ -150,17 +145,14 @@ def lengths(cells: Sequence[str], decimal: str | None, semicolons: bool) -> Floa
 def _decimal_marks(texts: Sequence[str], semicolons: bool) -> str:
     """Return the marks that the cells show to be decimal ones."""
     marks: set[str] = set()
-    doubtful = []
-    for text in texts:
-        if _EITHER.fullmatch(text):
-            doubtful.append(text)
-        elif _DECIMAL.fullmatch(text):
-            marks.update(mark for mark in ".," if mark in text)
-        elif (match := _GROUPED.fullmatch(text)) and match["group"] in ".,":
-            marks.add("." if match["group"] == "," else ",")
-        elif match:
-            marks.update(mark for mark in ".," if mark in text)
-    if not marks and (unsure := [text for text in doubtful if semicolons or "," in text]):
+    for text in filterfalse(_EITHER.fullmatch, texts):
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and grouped["group"] in _MARKS:
+            marks |= _MARKS - {grouped["group"]}
+        elif grouped or _DECIMAL.fullmatch(text):
+            marks |= _MARKS.intersection(text)
+    unsure = [text for text in filter(_EITHER.fullmatch, texts) if semicolons or "," in text]
+    if unsure and not marks:
         raise InputError(
             f"in {quoted(unsure[0])} the mark may be a decimal one, or may group thousands. "
             "Say which mark is the decimal one: --decimal point or --decimal comma."
@@ -177,10 +169,10 @@ def middle_of(xy: FloatArray) -> FloatArray:
 def looks_like_degrees(points: ArrayLike) -> bool:
     """Whether these could be degrees, in either order, and would make a tiny field in metres."""
     xy = np.reshape(points, (-1, 2))
-    pairs = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)][:1000].tolist()
-    if not pairs or not any(u % 1 or v % 1 for u, v in pairs):
+    xy = xy[np.isfinite(xy).all(axis=1) & xy.any(axis=1)][:1000]
+    if not (xy % 1).any():
         return False
-    sides = [sorted(map(abs, side)) for side in zip(*pairs, strict=True)]
-    middle = sorted(side[len(side) // 2] for side in sides)
-    spread = max(side[-1 - len(side) // 5] - side[len(side) // 5] for side in sides)
-    return middle[0] <= 90 and middle[1] <= 180 and spread < 5
+    ordered, strays = np.sort(np.abs(xy), axis=0), len(xy) // 5
+    smaller, larger = sorted(ordered[len(xy) // 2])
+    spread = ordered[-1 - strays] - ordered[strays]
+    return bool(smaller <= 90 and larger <= 180 and spread.max() < _WIDEST_FIELD_DEG)

@@ -34,12 +34,11 @@ def stated_by_remarks(lines: Sequence[str]) -> Stated:
     Stated(crs=None, datum=None, zone=None, unit='ft')
     """
     text = _FARM_ZONE.sub("", _plain(lines))
-    stated = geodesy.stated_in(text)
+    crs, datum, zone, _ = geodesy.stated_in(text)
     names = filter(geodesy.known_crs, _FULL_NAME.findall(_plain(lines)))
-    stated = stated._replace(crs=stated.crs or next(names, None))
-    is_utm = stated.datum or re.search(r"(?i)UTM|MGA", text)
+    is_utm = datum or re.search(r"(?i)UTM|MGA", text)
     units = (unit for phrase, unit in _units_in(text) if _is_of_coordinates(phrase, unit))
-    return stated._replace(zone=stated.zone if is_utm else None, unit=next(units, None))
+    return Stated(crs or next(names, None), datum, zone if is_utm else None, next(units, None))
 
 
 def unit_of_heights_in(lines: Sequence[str]) -> str | None:
