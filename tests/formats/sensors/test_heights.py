@@ -39,6 +39,9 @@ def table(name, cells):
         *[(name, IN_METRES) for name in ("elev", "Altitude (m)", "Z", "GPSAltitude", "masl")],
         *[(name, IN_METRES) for name in ("Ortho height", "Höhe ü. NN", "ground_level_m")],
         *[(name, IN_FEET) for name in ("elevation_ft", "ElevFeet", "Height above sea level (ft)")],
+        *[(name, IN_METRES) for name in ("elevm", "ground_height", "m above sea level")],
+        *[(name, IN_METRES) for name in ("sensor_elevation", "sensor_z_msl")],
+        *[(name, IN_FEET) for name in ("elevft", "ALTFEET")],
         ("elevation\ndeg,deg,ft", IN_FEET),
         ("elevation", [f"{cell} ft" for cell in IN_FEET]),
         ("elevation,elevation_units", [f"{cell},feet" for cell in IN_FEET]),
@@ -62,7 +65,7 @@ def test_a_plain_elevation_is_read_in_its_unit(read, name, cells):
     [
         *[(name, IN_METRES) for name in ("tree_height", "depth_m", "elevation_error", "accel_z")],
         *[(name, IN_METRES) for name in ("Elevation (deg)", "height above ground", "alt_id")],
-        *[(name, IN_METRES) for name in ("AOD", "nn", "ground_x")],
+        *[(name, IN_METRES) for name in ("AOD", "nn", "ground_x", "elem")],
         ("z", ["0", "0.0", "0"]),
         ("elevation", ["", "NA", ""]),
     ],
@@ -73,7 +76,9 @@ def test_other_heights_are_passed_over_in_silence(read, name, cells):
     assert "Warning" not in " ".join(field.notes)
 
 
-@pytest.mark.parametrize("name", ["Height (m)", "canopy elevation"])
+@pytest.mark.parametrize(
+    "name", ["Height (m)", "canopy elevation", "sensor_z", "h_ground", "sea level (m)"]
+)
 def test_a_doubt_is_a_warning_whose_option_settles_it(read, name):
     text = table(name, IN_METRES)
     assert read(text).elevation_m is None

@@ -221,6 +221,7 @@ def test_the_better_of_two_positions_is_used(read, header, row, agree):
     [
         *["UTM_X,Northing", "UTME,UTM_N", "Easting,N", "E,Y", "xcoor,ycoor", "coordx,coordy"],
         *["Trap_E,Trap_N", "Rechts,Hoch", "Est,Nord", "Ost,Nord", "UTMEasting,UTMNorthing"],
+        *["Øst,Nord", "UTM_ØST,UTM_NORD"],
     ],
 )
 def test_the_only_east_and_north_are_a_pair(read, header):
@@ -235,6 +236,7 @@ def test_the_only_east_and_north_are_a_pair(read, header):
         ("Breite;Länge", "{lat};{lon}"),
         ("geogr. Breite;Laengengrad", "{lat};{lon}"),
         ("Szerokość;Długość", "{lat};{lon}"),
+        ("BREDDE;LÆNGDE", "{lat};{lon}"),
         ("Широта;Долгота", "{lat};{lon}"),
         ("lat,lon", "{dlat},{dlon}"),
         ("name,lat,lon", "{wind},{lat},{lon}"),

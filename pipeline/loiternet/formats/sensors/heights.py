@@ -5,34 +5,79 @@ A doubt about heights never stops the reading. They are left out, and a warning 
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from loiternet.errors import InputError
 from loiternet.formats.sensors.points import ReadOptions, as_option, find_name, is_missing, quoted
-from loiternet.formats.sensors.text import geodesy, numbers
-from loiternet.formats.sensors.text.names import ground_likelihood, is_height_unit, words
-from loiternet.formats.sensors.text.vocabulary import ELEVATION
+from loiternet.formats.sensors.text import geodesy, numbers, vocabulary
+from loiternet.formats.sensors.text.names import Name, words
+from loiternet.formats.sensors.text.vocabulary import ELEVATION, GROUND, HEIGHT
 from loiternet.model.arrays import FloatArray
 
 _LOWEST_M, _HIGHEST_M = -500.0, 8900.0  # all land lies between, and -9999 does not
 _PLACEHOLDER_GAP_M = 100.0  # a 0 this far from every other height stands for "not measured"
 _UNIT_AFTER_NUMBER = re.compile(r"(.*\d) *([A-Za-z][A-Za-z. ]*)")
+_FEET = {"ft", "us-ft"}
+
+_PLAINLY, _PERHAPS, _NEVER = 2, 1, 0  # whether a name means the ground's elevation
+_BESIDE_ELEVATION = (vocabulary.PLAIN - vocabulary.PARTS["degrees"]) | {
+    "land", "surface", "site", "plot", "station", "above", "mean", "a", "l", "u", "uber", "meter",
+    "metre", "foot", "gnss", "lidar",
+}  # fmt: skip
+_NOT_ALONE = {"ground", "terrain", "sea", "surface", "nn", "aod"}  # AOD is an optical depth too
+_SMALL_UNITS = {"cm", "mm"}  # those of a mast or a probe
+_NOT_THE_GROUND = vocabulary.ACCURACY | {"angle", "deg", "degrees", "depth", "agl", "source"}
 
 
 def height_candidates(names: Sequence[str], options: ReadOptions) -> list[int]:
     """Return the columns that may hold the heights, the likeliest first, and then their unit's."""
-    units = [i for i, name in enumerate(names) if is_height_unit(name)]
+    units = [i for i, name in enumerate(names) if _is_unit(name)]
     if options.elevation_column is None:
-        found = [i for i, name in enumerate(names) if ground_likelihood(name) and i not in units]
-        found.sort(key=lambda i: (-ground_likelihood(names[i]), _may_be_a_masts(names[i])))
+        found = [i for i, name in enumerate(names) if _likelihood(name) and i not in units]
+        found.sort(key=lambda i: (-_likelihood(names[i]), _may_be_a_masts(names[i])))
     elif str(options.elevation_column).strip().casefold() == "none":
         return []
     else:
         found = [find_name(names, str(options.elevation_column), "--elevation-column")]
     units.sort(key=lambda i: _is_bare_unit(names[i]))
     return found + [i for i in units if i - 1 in found[:1] or not _is_of_the_one_before(names, i)]
+
+
+def _likelihood(name: str) -> int:
+    """Return whether a name means the ground's elevation.
+
+    >>> [_likelihood(name) for name in ("Elev (ft)", "Height", "tree_height")]
+    [2, 1, 0]
+    """
+    said = {word for word in words(name) if not word.isdigit()}
+    if said & _NOT_THE_GROUND or ("above", "ground") in pairwise(words(name)):
+        return _NEVER
+    if Name.of(name).kind in ("degrees", "axes"):  # such as ground_x
+        return _NEVER
+    if said - _BESIDE_ELEVATION - ELEVATION - HEIGHT - GROUND:
+        return _PERHAPS if said & (ELEVATION - {"z", "alt"}) else _NEVER
+    of_the_ground = said & GROUND and said - _NOT_ALONE
+    if said & ELEVATION or of_the_ground:
+        return _PERHAPS if _has_another_sense(name) else _PLAINLY
+    return _PERHAPS if said & (HEIGHT - {"h", "level"}) else _NEVER
+
+
+def _has_another_sense(name: str) -> bool:
+    """Whether it may be measured from the ground, as h_ground may, or be the sea's own level."""
+    said = set(words(name))
+    from_the_ground = any(a in HEIGHT and b == "ground" for a, b in pairwise(words(name)))
+    of_a_mast = "sensor" in said and _may_be_a_masts(name) and not said & GROUND
+    of_the_sea = "sea" in said and not said & (ELEVATION | (HEIGHT - {"level"}) | {"above"})
+    return bool(said & _SMALL_UNITS) or from_the_ground or of_a_mast or of_the_sea
+
+
+def _is_unit(name: str) -> bool:
+    """Whether a column may hold the unit of the heights, as "elevation_units" and "unit" may."""
+    rest = set(words(name)) - vocabulary.SUBJECTS["unit"]
+    return rest <= ELEVATION | HEIGHT | {"vertical", "vert"} and rest != set(words(name))
 
 
 def _may_be_a_masts(name: str) -> bool:
@@ -62,7 +107,7 @@ class Heights(NamedTuple):
     def read(self, keep: Any, options: ReadOptions) -> tuple[FloatArray | None, list[str]]:
         """Return the heights of the rows to keep, or None, and notes on what was read."""
         chosen, doubts = options.elevation_column is not None, []
-        for name in (name for name in self.columns if not is_height_unit(name)):
+        for name in (name for name in self.columns if not _is_unit(name)):
             if not chosen and all(map(is_missing, self.columns[name])):
                 continue
             try:
@@ -71,10 +116,10 @@ class Heights(NamedTuple):
             except InputError as problem:
                 if chosen:
                     raise
-                if ground_likelihood(name) == 1:
+                if _likelihood(name) == _PLAINLY:
                     doubts.append(f"Warning: no heights are used, since {problem}")
                 continue
-            if chosen or (ground_likelihood(name) == 1 and _are_above_the_sea(heights_m, name)):
+            if chosen or (_likelihood(name) == _PLAINLY and _are_above_the_sea(heights_m, name)):
                 return heights_m, _notes(name, unit, heights_m)
             if np.nan_to_num(heights_m).any():
                 doubts.append(
@@ -87,10 +132,10 @@ class Heights(NamedTuple):
     def _metres(self, name: str, options: ReadOptions) -> tuple[FloatArray, str]:
         """Return a column in metres, and its unit. A cell's own unit outranks the column's."""
         cells = self.columns[name]
-        beside = next(filter(is_height_unit, self.columns), None)
+        beside = next(filter(_is_unit, self.columns), None)
         units = self.columns[beside] if beside else [""] * len(cells)
         if beside and _is_bare_unit(beside):  # any unit but feet is more likely a reading's
-            units = [text if "ft" in str(geodesy.unit_in(text)) else "" for text in units]
+            units = [text if geodesy.unit_in(text) in _FEET else "" for text in units]
         split = [_UNIT_AFTER_NUMBER.fullmatch(cell) for cell in cells]
         texts = [parts[1] if parts else cell for parts, cell in zip(split, cells, strict=True)]
         units = [parts[2] if parts else unit for parts, unit in zip(split, units, strict=True)]
@@ -98,7 +143,7 @@ class Heights(NamedTuple):
         named = geodesy.stated_by_name(name).unit
         known = {text: named or geodesy.unit_in(text) for text in set(units)}
         stated = sorted(set(filter(None, known.values())))
-        shared = self.shared_unit if _is_z(name) or "ft" in str(self.shared_unit) else None
+        shared = self.shared_unit if _is_z(name) or self.shared_unit in _FEET else None
         usual = stated[0] if len(stated) == 1 else self.unit or shared or "m"
         length_m = {text: geodesy.unit_length_m(unit or usual) for text, unit in known.items()}
         values = numbers.lengths([*texts, *self.coordinates], options.decimal, self.semicolons)

@@ -21,32 +21,27 @@ _BESIDE_SUBJECT = _OF_COORDINATES | {
     "zone", "ref", "reference", "spatial",
 }  # fmt: skip
 _HEMISPHERE_AFTER_ROLE = {"ref", "dir", "direction", "sign", "indicator"}
-# Words that are written as one, such as gpslat, xcoord and UTME.
+# Words that are written as one, such as gpslat, xcoord, UTME and elevft.
 _AFFIX = "|".join([*sorted(known.COORDINATES | known.GRIDS), "gps|decimal|dec|pos|loc"])
 _ROLE = "|".join(sorted(known.ROLES - KINDS["initials"]["x"] - KINDS["initials"]["y"]))
 _GRID = "|".join(sorted(known.GRIDS))
-_GLUED = re.compile(rf"({_AFFIX})?({_ROLE})({_AFFIX}|deg|min|sec|dd|ref)?|({_GRID})([en])")
+_GLUED = re.compile(
+    rf"({_AFFIX})?({_ROLE})({_AFFIX}|deg|min|sec|dd|ref)?|({_GRID})([en])"
+    r"|(elev|elevation|alt|altitude|height)(m|ft|feet)"
+)
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+# Unicode does not split these into a letter and an accent.
+_PLAIN_LETTERS = str.maketrans("øØłŁ", "oOlL", "º") | str.maketrans({"æ": "ae", "Æ": "Ae"})
 _MISSPELT_LIKENESS = 0.8  # lattitude and longtitude, but not longevity
 _SYMBOLS = {"°": "deg", "º": "deg", "'": "min", "′": "min", '"': "sec", "″": "sec"}
-
-_BESIDE_ELEVATION = (PLAIN - PARTS["degrees"]) | {
-    "land", "surface", "site", "plot", "station", "above", "mean", "a", "l", "u", "uber", "meter",
-    "metre", "foot", "gnss", "lidar",
-}  # fmt: skip
-_NOT_ALONE = {"ground", "terrain", "sea", "surface", "nn", "aod"}  # AOD is an optical depth too
-_SMALL_UNITS = {"cm", "mm"}  # those of a mast or a probe
-_NOT_THE_GROUND = known.ACCURACY | {"angle", "deg", "degrees", "depth", "agl", "source"}
 
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """Split a name into words in lower case. The number of a repeat, as in x2, is a word too."""
-    letters = unicodedata.normalize("NFKD", name[:300].replace("º", ""))
+    letters = unicodedata.normalize("NFKD", name[:300].translate(_PLAIN_LETTERS))
     plain = "".join(one for one in letters if not unicodedata.combining(one)).strip()
-    found = [
-        word for run in re.findall(r"(?i)[a-złæ\u0430-\u044f]+", plain) for word in _split(run)
-    ]
+    found = [word for run in re.findall(r"(?i)[a-z\u0430-\u044f]+", plain) for word in _split(run)]
     found += re.findall(r"^[A-Za-z]+[ _.]?(\d)$", plain)
     symbols = {word for symbol, word in _SYMBOLS.items() if symbol in name}
     return (*found, *(symbols if len(symbols) == 1 else ()))
@@ -117,32 +112,6 @@ def subject_of(name: str) -> str:
 def names_position(name: str) -> bool:
     """Whether a name is like "xy_unit", and not like "unit"."""
     return not _OF_COORDINATES.isdisjoint(words(name))
-
-
-def ground_likelihood(name: str) -> float:
-    """Return 1 if a name plainly means the ground's elevation, 0.5 if it may, and else 0.
-
-    >>> [ground_likelihood(name) for name in ("Elev (ft)", "Height", "tree_height")]
-    [1, 0.5, 0]
-    """
-    said = {word for word in words(name) if not word.isdigit()}
-    if said & _NOT_THE_GROUND or "above ground" in " ".join(words(name)):
-        return 0
-    if Name.of(name).kind in ("degrees", "axes"):  # such as ground_x
-        return 0
-    if said - _BESIDE_ELEVATION - known.ELEVATION - known.HEIGHT - known.GROUND:
-        return 0.5 if said & (known.ELEVATION - {"z", "alt"}) else 0
-    of_the_ground = said & known.GROUND and said - _NOT_ALONE
-    if said & known.ELEVATION or of_the_ground:
-        return 0.5 if said & _SMALL_UNITS else 1
-    return 0.5 if said & (known.HEIGHT - {"h", "level"}) else 0
-
-
-def is_height_unit(name: str) -> bool:
-    """Whether a column may hold the unit of the heights, as "elevation_units" and "unit" may."""
-    rest = set(words(name)) - SUBJECTS["unit"]
-    about_heights = rest <= known.ELEVATION | known.HEIGHT | {"vertical", "vert"}
-    return about_heights and rest != set(words(name))
 
 
 def brackets(name: str) -> list[str]:

@@ -14,7 +14,7 @@ KINDS = {
         ),
         "lon": _set(
             "lon long lng longi longitude longitud longitudine langengrad laengengrad lengtegraad "
-            "lengdegrad længdegrad langdgrad pituusaste долгота"
+            "lengdegrad laengdegrad langdgrad pituusaste долгота"
         ),
     },
     "compass": {
@@ -30,7 +30,7 @@ KINDS = {
     # The last two kinds also name other things: a width and a length, or an estimate and nitrogen.
     "sizes": {
         "lat": _set("breite breedte bredde szerokosc sirka leveys szelesseg"),
-        "lon": _set("lange laenge lengte lengde længde długosc dlugosc delka pituus hosszusag"),
+        "lon": _set("lange laenge lengte lengde laengde dlugosc delka pituus hosszusag"),
     },
     "initials": {"x": _set("e est rw"), "y": _set("n hw")},
 }
