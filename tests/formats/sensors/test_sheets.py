@@ -184,7 +184,8 @@ def test_a_national_grid_is_known_by_its_name(read, top, crs):
 
 
 def test_a_zone_with_no_hemisphere_gets_both_codes(read):
-    assert re.search("EPSG:32633.*EPSG:32733", warnings_of(read("UTM zone 33\nx,y", "{e},{n}")))
+    field = read("UTM zone 33\nx,y", "{e},{n}")
+    assert "--crs EPSG:32633 north of the equator, or EPSG:32733 south" in warnings_of(field)
 
 
 def test_a_datum_in_a_title_applies_only_where_it_is_used(read):

@@ -228,10 +228,11 @@ def _skip_or_refuse(problems: dict[str, Any], points: Points, options: ReadOptio
 def _whereabouts(frame: Frame) -> list[str]:
     if frame.crs is None:
         return ["CRS: none, so bare metres with no missions. If the file has one, add --crs."]
-    centre = transform(np.zeros((1, 2)), frame.crs, frame.source)[0]
-    lon, lat = transform(np.zeros((1, 2)), frame.crs, WGS84)[0]
+    centre_m = np.zeros((1, 2))
+    lon, lat = transform(centre_m, frame.crs, WGS84)[0]
     place = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
     notes = [f"CRS: {frame.source.name}. The field lies at {place}; check that it should."]
+    centre = transform(centre_m, frame.crs, frame.source)[0]
     if not frames.is_within(frame.source, centre, geodesy.AREA_MARGIN_DEG):
         notes.append("Warning: that is outside the area of this CRS. Check --crs and --columns.")
     return notes

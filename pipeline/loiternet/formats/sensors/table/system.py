@@ -213,7 +213,7 @@ class System:
         if utm and utm.is_projected:
             return utm
         if zone:
-            north, south = (geodesy.utm_crs(zone, side).srs for side in "NS")
+            north, south = (geodesy.code_of(geodesy.utm_crs(zone, side)) for side in "NS")
             advice = f"Add --crs {north} north of the equator, or {south} south of it."
             if seam:
                 raise InputError(
