@@ -180,6 +180,7 @@ def test_a_mark_that_may_group_thousands_is_asked_about(read):
         (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not text"),
         ("make and model  lat  lon\nhub  47.1  8.1\n", "cells hold spaces too, save it as CSV"),
         ("id,x,y\na,10,20\nb,300,40\nTotal,310,60\n", "row 4 is a row of totals"),
+        ("x,y\n10,20\n#DIV/0!,40\n#N/A,#N/A\n#END\n", r"row\(s\) 3, 4: no readable"),
         (b"PK\x03\x04 cut short", "xlsx"),
     ],
 )

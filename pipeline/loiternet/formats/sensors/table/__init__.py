@@ -9,6 +9,7 @@
 """
 
 import math
+import re
 from itertools import islice
 from pathlib import Path
 
@@ -39,6 +40,7 @@ from loiternet.formats.sensors.text.notations import height_in
 from loiternet.formats.sensors.text.remarks import unit_of_heights_in
 
 _PREAMBLE_ROWS = 5
+_COMMENT = re.compile(r"#(?![^a-z ]+[!?]$|N/?[ADV]$)")  # but no spreadsheet's #DIV/0! or #N/A
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "average", "mean"}
 
 
@@ -100,7 +102,7 @@ def _body(layout: Layout, columns: list[int]) -> Body:
     wanted.update(i for source in layout.sources for i in angle_columns(source, layout))
     body = Body([], {i: [] for i in wanted}, {}, _remarks(layout))
     for number, row in islice(layout.table.rows(), layout.start, None):
-        comment = row[0].lstrip().startswith("#") and not layout.reads(row)
+        comment = _COMMENT.match(row[0].strip()) and not layout.reads(row)
         if comment:
             body.remarks.append(_as_line(row, layout))
         if comment or row == layout.names:
