@@ -184,7 +184,8 @@ def test_a_national_grid_is_known_by_its_name(read, top, crs):
 
 
 def test_a_zone_with_no_hemisphere_gets_both_codes(read):
-    assert re.search("EPSG:32633.*EPSG:32733", warnings_of(read("UTM zone 33\nx,y", "{e},{n}")))
+    field = read("UTM zone 33\nx,y", "{e},{n}")
+    assert "--crs EPSG:32633 north of the equator, or EPSG:32733 south" in warnings_of(field)
 
 
 def test_a_datum_in_a_title_applies_only_where_it_is_used(read):
@@ -221,6 +222,7 @@ def test_the_better_of_two_positions_is_used(read, header, row, agree):
     [
         *["UTM_X,Northing", "UTME,UTM_N", "Easting,N", "E,Y", "xcoor,ycoor", "coordx,coordy"],
         *["Trap_E,Trap_N", "Rechts,Hoch", "Est,Nord", "Ost,Nord", "UTMEasting,UTMNorthing"],
+        *["Øst,Nord", "UTM_ØST,UTM_NORD"],
     ],
 )
 def test_the_only_east_and_north_are_a_pair(read, header):
@@ -235,6 +237,7 @@ def test_the_only_east_and_north_are_a_pair(read, header):
         ("Breite;Länge", "{lat};{lon}"),
         ("geogr. Breite;Laengengrad", "{lat};{lon}"),
         ("Szerokość;Długość", "{lat};{lon}"),
+        ("BREDDE;LÆNGDE", "{lat};{lon}"),
         ("Широта;Долгота", "{lat};{lon}"),
         ("lat,lon", "{dlat},{dlon}"),
         ("name,lat,lon", "{wind},{lat},{lon}"),

@@ -9,6 +9,7 @@
 """
 
 import math
+import re
 from itertools import islice
 from pathlib import Path
 
@@ -18,12 +19,13 @@ from loiternet.errors import InputError
 from loiternet.formats.sensors.heights import Heights, height_candidates
 from loiternet.formats.sensors.ids import choose_ids, id_candidates
 from loiternet.formats.sensors.points import (
+    FLAWS_KEPT,
     Points,
     ReadOptions,
     check_count,
     find_name,
+    listed,
     quoted,
-    some,
 )
 from loiternet.formats.sensors.table.choice import choose_reading
 from loiternet.formats.sensors.table.degrees import angle_columns
@@ -37,8 +39,8 @@ from loiternet.formats.sensors.text.names import subject_of
 from loiternet.formats.sensors.text.notations import height_in
 from loiternet.formats.sensors.text.remarks import unit_of_heights_in
 
-_FLAWS_KEPT = 200
 _PREAMBLE_ROWS = 5
+_COMMENT = re.compile(r"#(?![^a-z ]+[!?]$|N/?[ADV]$)")  # but no spreadsheet's #DIV/0! or #N/A
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "average", "mean"}
 
 
@@ -60,7 +62,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Points:
             raise problems[0] if problems else InputError("it has no visible sheet. Save it again.")
         layouts = [layout for layout in layouts if layout.readable_share] or layouts[:1]
         if len(layouts) > 1:
-            names = some([quoted(layout.table.name) for layout in layouts])
+            names = listed(layout.table.name for layout in layouts)
             raise InputError(f"the sheets {names} all hold positions. Choose one with --layer.")
         points = _read(layouts[0], options)
     points.notes.insert(0, f"Sheet: {quoted(layouts[0].table.name)}.")
@@ -76,15 +78,15 @@ def _read(layout: Layout, options: ReadOptions) -> Points:
     if not layout.has_header and options.elevation_column is None:
         height_columns = [i for i in layout.measurements() if i == max(placed) + 1]
     body = _body(layout, [*id_columns, *height_columns])
-    chosen = choose_reading(read_sources(layout, body, options), layout, body, options)
+    chosen = choose_reading(read_sources(layout, body, options), body, options)
 
     named_ids = {layout.describe([i]): body.cells[i] for i in id_columns}
     ids, id_note = choose_ids(named_ids, len(body.rows))
     notes = [*chosen.notes, id_note, *_notes_on_the_top(layout, body)]
     flaws, advice = _flaws(chosen, layout, body)
-    swap = f"If the two are swapped, use {chosen.source.swapped.option(layout.names)}."
     points = Points(chosen.xy, ids, body.rows, "row", chosen.crs, chosen.unit, notes, flaws, advice)
-    points.swap_advice = swap
+    swapped = chosen.source.swapped.option(layout.names)
+    points.swap_advice = f"If the two are swapped, use {swapped}."
     heights = {layout.names[i].strip(): body.cells[i] for i in height_columns}
     if len(chosen.source.columns) == 1 and options.elevation_column is None:
         heights.setdefault("Z", list(map(height_in, body.cells[chosen.source.columns[0]])))
@@ -100,15 +102,14 @@ def _body(layout: Layout, columns: list[int]) -> Body:
     wanted.update(i for source in layout.sources for i in angle_columns(source, layout))
     body = Body([], {i: [] for i in wanted}, {}, _remarks(layout))
     for number, row in islice(layout.table.rows(), layout.start, None):
-        comment = row[0].lstrip().startswith("#") and not layout.reads(row)
+        comment = _COMMENT.match(row[0].strip()) and not layout.reads(row)
         if comment:
             body.remarks.append(_as_line(row, layout))
         if comment or row == layout.names:
             continue
         if not layout.fits(row):
-            body.misfits[len(body.rows)] = (
-                f"has {len(row)} cells where {len(layout.names)} are expected"
-            )
+            expected = len(layout.names)
+            body.misfits[len(body.rows)] = f"has {len(row)} cells where {expected} are expected"
         body.rows.append(number)
         for i, column in body.cells.items():
             column.append(row[i].strip() if i < len(row) else "")
@@ -157,7 +158,7 @@ def _flaws(chosen: Reading, layout: Layout, body: Body) -> tuple[dict[int, str],
         bad |= (np.abs(chosen.xy) > (360, 90)).any(axis=1)
     shown = angle_columns(chosen.source, layout) if chosen.in_degrees else chosen.source.columns
     flaws, advice = {}, ""
-    for k in np.flatnonzero(bad)[:_FLAWS_KEPT].tolist():
+    for k in np.flatnonzero(bad)[:FLAWS_KEPT].tolist():
         if k in body.misfits:
             flaws[body.rows[k]] = body.misfits[k]
             if layout.table.delimiter == SPACES and layout.has_header:
@@ -167,7 +168,7 @@ def _flaws(chosen: Reading, layout: Layout, body: Body) -> tuple[dict[int, str],
         flaws[body.rows[k]] = "holds " + " and ".join(map(quoted, texts))
         if not chosen.in_degrees:  # a large number is no fault in metres
             texts = [text for text in texts if math.isnan(numbers.angle(text))]
-        advice = advice or next(filter(None, map(numbers.why_unreadable, texts)), "")
+        advice = advice or numbers.why_unreadable(texts)
     if len(layout.sources) > 1:
         advice = f"{advice or 'Mend them.'} If other columns hold the positions, use --columns."
     return flaws, advice
