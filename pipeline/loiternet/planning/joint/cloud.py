@@ -11,54 +11,67 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loiternet.model.arrays import ComplexArray, FloatArray
-from loiternet.planning.numerics.jit import kernel
+from loiternet.planning.numerics.jit import inner_kernel, kernel
 
 # A distance and a circle share one integer, so that keeping the closest is one `min`.
 _BITS = 9
 _CIRCLES, _STEPS, _FARTHEST = 2**_BITS, np.float32(2**20), np.float32(3.9)
+# A circle is offered whole blocks of so many points. The rest of a block would not be vectorized,
+# and in a sparse field that rest would be most of the work.
+_BLOCK = 32
+_REACH_IF_SPARSE = 1.5
 
 
 class Cloud(NamedTuple):
     """Some points, and room for `match` to work in."""
 
     points: ComplexArray
+    weight: FloatArray  # of missing each point
     axis: int  # that the points are sorted along
+    # These three are padded to whole blocks.
     x: NDArray[np.float32]
     y: NDArray[np.float32]
+    key: NDArray[np.int32]
     # What `match` leaves: each point's closest circle, and how far that passes from it.
     owner: NDArray[np.int32]
     miss: NDArray[np.float32]
 
 
-def cloud_of(points: ComplexArray) -> Cloud:
+def cloud_of(points: ComplexArray, weight: FloatArray | None = None) -> Cloud:
     axis = int(np.ptp(points.imag) > np.ptp(points.real))
-    return sorted_cloud(points[np.argsort(points.imag if axis else points.real)], axis)
+    order = np.argsort(points.imag if axis else points.real)
+    weight = np.ones(len(points)) if weight is None else weight[order]
+    return sorted_cloud(points[order], weight, axis)
 
 
 @kernel
-def sorted_cloud(points: ComplexArray, axis: int) -> Cloud:
+def sorted_cloud(points: ComplexArray, weight: FloatArray, axis: int) -> Cloud:
     n = len(points)
-    x, y = np.empty(n, np.float32), np.empty(n, np.float32)
+    padded = (n + _BLOCK - 1) // _BLOCK * _BLOCK
+    x, y = np.zeros(padded, np.float32), np.zeros(padded, np.float32)
     for m in range(n):
         x[m], y[m] = points[m].real, points[m].imag
-    return Cloud(points, axis, x, y, np.zeros(n, np.int32), np.empty(n, np.float32))
+    key = np.empty(padded, np.int32)
+    return Cloud(points, weight, axis, x, y, key, np.zeros(n, np.int32), np.empty(n, np.float32))
 
 
 @kernel
 def match(cloud: Cloud, centre: FloatArray, radius: FloatArray, reach: float) -> None:
     """Match the points with circles. It is quick for those that pass within `reach`, below 3."""
-    x, y, owner, miss = cloud.x, cloud.y, cloud.owner, cloud.miss
+    x, y, key, owner, miss = cloud.x, cloud.y, cloud.key, cloud.owner, cloud.miss
     along = y if cloud.axis else x
-    for m in range(len(miss)):
-        owner[m] = np.iinfo(np.int32).max
+    if len(miss) < _BLOCK * len(radius):  # so few points cost little to offer, and many lie far out
+        reach = max(reach, _REACH_IF_SPARSE)
+    for m in range(len(key)):
+        key[m] = np.iinfo(np.int32).max
     for u in range(len(radius)):
         middle, half = centre[u, cloud.axis], radius[u] + reach
-        first, last = _first_from(along, middle - half), _first_from(along, middle + half)
-        _offer(x, y, owner, first, last, u, centre[u, 0], centre[u, 1], radius[u])
+        first, last = _block_of(along, middle - half), _block_of(along, middle + half) + _BLOCK
+        _offer(x, y, key, first, min(last, len(key)), u, centre[u, 0], centre[u, 1], radius[u])
     far = 0
     for m in range(len(miss)):
-        miss[m] = np.float32(owner[m] >> _BITS) / _STEPS
-        owner[m] &= _CIRCLES - 1
+        miss[m] = np.float32(key[m] >> _BITS) / _STEPS
+        owner[m] = key[m] & (_CIRCLES - 1)
         far += miss[m] > np.float32(reach)
     for m in range(len(miss) if far else 0):  # the few that are left try every circle
         if miss[m] > np.float32(reach):
@@ -71,18 +84,18 @@ def match(cloud: Cloud, centre: FloatArray, radius: FloatArray, reach: float) ->
                         owner[m], miss[m] = u, other
 
 
-@kernel
-def _first_from(values: Any, least: float) -> int:
-    """Return the first index at which sorted values reach `least`: a bisection with no branch."""
-    low, count = 0, len(values)
+@inner_kernel
+def _block_of(values: Any, value: float) -> int:
+    """Return the start of the block in which sorted values reach `value`, by bisection."""
+    low, count = 0, len(values) // _BLOCK
     while count > 1:
         half = count // 2
-        low += half * (values[low + half - 1] < least)
+        low += half * (values[np.uint64((low + half) * _BLOCK)] < value)  # no branch to mispredict
         count -= half
-    return low + int(count == 1 and values[low] < least)
+    return low * _BLOCK
 
 
-@kernel
+@inner_kernel
 def _offer(
     x: Any, y: Any, key: Any, first: int, last: int,
     u: int, centre_x: float, centre_y: float, radius: float,

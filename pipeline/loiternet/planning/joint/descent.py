@@ -14,11 +14,12 @@ from loiternet.planning.joint.corners import link_corners
 from loiternet.planning.joint.layout import RADIUS, Layout, ScaledRules, Tree, X, Y
 from loiternet.planning.joint.lbfgs import descend
 from loiternet.planning.joint.penalty import LOOK_BEYOND, UNTIMED, Penalty, neighbours
-from loiternet.planning.joint.samples import thin
+from loiternet.planning.joint.samples import outlier_weights, thin
 from loiternet.planning.numerics.jit import kernel
 from loiternet.planning.numerics.power import power_w
 
 FINE = 0.04  # the finest grid cell, in coverage radii
+_DENSE = 500  # points of that grid for each UAV, from which on a field counts as dense
 _FEW = 2000  # sensors, which the finest grid need not thin
 _CLEARING = 0.15  # in coverage radii: a smaller gap between sensors cannot hold a centre
 _NO_LINKS = np.empty((0, 2), np.int64), np.empty((0, 0, 2))
@@ -28,9 +29,6 @@ _POWER_WEIGHT = 0.03
 # A penalty lets a rule be broken by a little, and with radii at their limit that is fatal. So that
 # search works with this share of each range.
 _RANGE_SHARE = 0.99
-# There, slack spreads along a chain of relays by about one link a step. So a fleet of more UAVs
-# than this gets more steps, in proportion.
-_UAVS_OF_A_RUNG = 30
 
 
 class Rung(NamedTuple):
@@ -58,6 +56,7 @@ class Landscape:
         self.sensors, self.rules, self.n_uavs = sensors, rules, n_uavs
         self.power_counts = True
         self._fine = sensors if len(sensors) <= _FEW else thin(sensors, FINE * rules.coverage)
+        self.is_dense = len(self._fine) >= _DENSE * n_uavs
         self._clouds = {FINE: cloud_of(self._fine)}
         self._drains: FloatArray = np.ones(n_uavs)  # the mean battery over each, emptiest first
 
@@ -102,17 +101,18 @@ class Landscape:
     def cloud(self, cell: float) -> Cloud:
         """Return the field as a grid of `cell` coverage radii thins it."""
         if cell not in self._clouds:
-            self._clouds[cell] = cloud_of(thin(self._fine, cell * self.rules.coverage))
+            points = thin(self._fine, cell * self.rules.coverage)
+            weight = outlier_weights(points / self.rules.coverage, cell)
+            self._clouds[cell] = cloud_of(points, weight)
         return self._clouds[cell]
 
     def relax(self, layout: Layout, rung: Rung) -> Layout:
         """Move the circles downhill, keeping the tree."""
-        state, steps, risk = layout.state.copy(), rung.steps, rung.risk
+        state, risk = layout.state.copy(), rung.risk
         if not self.power_counts:
-            steps = max(steps, steps * len(state) // _UAVS_OF_A_RUNG)
             risk = 0.0  # circles move far there, so every point counts
         ends, corners = _NO_LINKS if rung.timing == UNTIMED else link_corners(layout, self.rules)
-        rung = Rung(rung.cell, rung.held_back, float(rung.stiffness), steps, risk, rung.timing)
+        rung = Rung(rung.cell, rung.held_back, float(rung.stiffness), rung.steps, risk, rung.timing)
         cloud = self.cloud(rung.cell)
         value = _relax(state, self.rules, layout.tree, cloud, ends, corners, self._drains, rung)
         return Layout(state, layout.tree, value / len(state), layout.mesh)
@@ -161,10 +161,10 @@ def _missed_by(cloud: Cloud, least: float) -> Cloud:
     for m in range(len(cloud.miss)):
         chosen[count] = m
         count += np.uint64(cloud.miss[m] >= least)
-    points = np.empty(count, np.complex128)
+    points, weight = np.empty(count, np.complex128), np.empty(count)
     for k in range(count):
-        points[k] = cloud.points[chosen[k]]
-    part = sorted_cloud(points, cloud.axis)
+        points[k], weight[k] = cloud.points[chosen[k]], cloud.weight[chosen[k]]
+    part = sorted_cloud(points, weight, cloud.axis)
     for k in range(count):
         part.owner[k] = cloud.owner[chosen[k]]
     return part

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loiternet.model.arrays import ComplexArray, FloatArray, IntArray
+from loiternet.model.arrays import ComplexArray, FloatArray
 from loiternet.model.plan import SINK
 from loiternet.planning.joint.cloud import Cloud, cloud_of, match
 from loiternet.planning.joint.descent import Landscape
@@ -18,19 +18,20 @@ from loiternet.planning.joint.samples import bridges, spread, thin
 from loiternet.planning.joint.tree import choose_tree, line_between
 from loiternet.planning.numerics.jit import kernel
 
-# Starts take turns among these trees over the field's gaps: from the shortest to the most direct.
-_DIRECTNESS = (0.0, 0.3, 0.6)
+# Starts take turns among these views of the field. The first number is its grid, in coverage radii:
+# on a coarse one an outlier counts as much as a crowd. The second is how direct the tree over the
+# field's gaps is, from the shortest at 0.
+_VIEWS = ((0.28, 0.0), (0.7, 0.3), (1.4, 0.6), (0.28, 0.6), (0.7, 0.0), (1.4, 0.3))
 _LLOYD_STEPS = 6  # they even out a start's centres. Many more would make all starts alike
 _COVERED_AT_FIRST = 0.9  # a start's common radius reaches this share of the points
 # A new centre is off its place by about this much, so that no two are on one spot.
 _START_JITTER, _HOP_JITTER = 0.02, 0.05
-# A UAV is chosen to move with odds of 1 / its use². These are the use of one that does nothing, and
-# that of relaying, against 1 for serving an even share of the field. More makes the odds flatter.
-_USE_OF_NONE, _USE_OF_RELAYING = 0.4, 0.5
-# Where only the rules count, a UAV's use is the length that would be missed without it, plus this.
-_LEAST_MISS = 0.05
+# A UAV is chosen to move with odds of 1 / its use². Its use is the length that would be missed
+# without it, plus this. More makes the odds flatter.
+_LEAST_MISS = 0.15
 _MOST_MISS = 10.0  # for a point that has no second circle
-_NEARLY_BROKEN = 0.02  # there, a rule with less to spare than this draws a UAV too
+_NEARBY = 2.5  # a UAV that is farther than this from where one is wanted seldom moves there
+_NEARLY_BROKEN = 0.02  # where any plan will do, a rule with less to spare draws a UAV too
 # In shrinking a fleet, one UAV in so many is taken out before the tree is chosen again. Those taken
 # out together are seldom within _APART of each other.
 _ONE_IN, _APART = 8, 8.0
@@ -42,24 +43,23 @@ class Moves:
     def __init__(self, landscape: Landscape, cell: float, rng: np.random.Generator) -> None:
         """The moves look at the field as a grid of `cell` coverage radii thins it."""
         self.landscape, self.rules, self.rng = landscape, landscape.rules, rng
-        self.cloud, self.spacing = landscape.cloud(cell), cell * landscape.rules.coverage
+        self.cloud = landscape.cloud(cell)
 
     def starts(self, count: int) -> Iterator[FloatArray]:
         """Yield states that are spread over the field, and along the gaps that relays must span."""
-        if not count:
-            return
-        points, landmarks = self.cloud.points, thin(self.cloud.points, 1.0)
-        gaps = [bridges(landmarks, directness, self.spacing) for directness in _DIRECTNESS[:count]]
-        demands = [cloud_of(np.concatenate([points, gap])) for gap in gaps]
+        demands = [self._demand(*view) for view in _VIEWS[:count]]
         for demand in itertools.islice(itertools.cycle(demands), count):
             yield self._start(demand)
 
     def hop(self, layout: Layout) -> FloatArray:
-        """Move a UAV that does little to where a sensor is missed or a link is stretched."""
+        """Move a UAV that does little to a place nearby where a sensor or a link needs one."""
         state = layout.state.copy()
         place = self._poorly_served(state, layout.tree)
-        idle = self._pick(self._idleness(state, layout.tree))
+        nearness = 1 / (1 + (np.abs(layout.centre - complex(*place)) / _NEARBY) ** 4)
+        idle = self._pick(nearness * self._idleness(state, layout.tree))
         state[idle, X], state[idle, Y] = place
+        # Radii that had grown to suit the old tree would only lead back to it.
+        state[:, RADIUS] = state[:, RADIUS].mean()
         return state
 
     def resized(self, state: FloatArray, n: int) -> FloatArray:
@@ -84,6 +84,12 @@ class Moves:
             odds[chosen] = 0
         return chosen
 
+    def _demand(self, cell: float, directness: float) -> Cloud:
+        """Return the field on a grid, and points as far apart along its gaps."""
+        spacing = cell * self.rules.coverage
+        gaps = bridges(thin(self.cloud.points, 1.0), directness, spacing)
+        return cloud_of(np.concatenate([thin(self.cloud.points, spacing), gaps]))
+
     def _start(self, demand: Cloud) -> FloatArray:
         n, rules = self.landscape.n_uavs, self.rules
         state = np.zeros((n, COLUMNS))
@@ -99,11 +105,7 @@ class Moves:
 
     def _idleness(self, state: FloatArray, tree: Tree) -> FloatArray:
         """Return the odds of each UAV being chosen to move or to go."""
-        if self.landscape.power_counts:
-            use = _USE_OF_NONE + _work_of(self.cloud, state, tree.parent)
-        else:
-            use = _LEAST_MISS + _missed_without(self.cloud, state, tree, self.rules)
-        return 1 / use**2
+        return 1 / (_LEAST_MISS + _missed_without(self.cloud, state, tree, self.rules)) ** 2
 
     def _poorly_served(self, state: FloatArray, tree: Tree) -> FloatArray:
         """Choose a sensor or the middle of a link, with odds of the square of its shortfall."""
@@ -133,20 +135,6 @@ def _move_to_centroids(cloud: Cloud, state: FloatArray) -> None:
     for u in range(len(state)):
         if count[u]:
             state[u, X], state[u, Y] = total[u].real / count[u], total[u].imag / count[u]
-
-
-@kernel
-def _work_of(cloud: Cloud, state: FloatArray, parent: IntArray) -> FloatArray:
-    """Return each UAV's part of the field, where an even share is 1, and more if it relays."""
-    n = len(state)
-    match(cloud, state, state[:, RADIUS].copy(), _LOOK_WITHIN)
-    work = np.zeros(n)
-    for relay in parent:
-        if relay != SINK:
-            work[relay] = _USE_OF_RELAYING
-    for u in cloud.owner:
-        work[u] += n / len(cloud.owner)
-    return work
 
 
 @kernel

@@ -145,7 +145,7 @@ def _coverage(p: Penalty, z: FloatArray, g: FloatArray) -> float:
     for u in range(len(z)):
         ring[u] = z[u, RADIUS] - p.held_back / 2
     match(p.cloud, z, ring, coverage + LOOK_BEYOND)
-    points, owner, miss = p.cloud.points, p.cloud.owner, p.cloud.miss
+    points, weight, owner, miss = p.cloud.points, p.cloud.weight, p.cloud.owner, p.cloud.miss
     missed, count = np.empty(len(miss) + 1, np.uint32), np.uint64(0)
     for m in range(len(miss)):
         missed[count] = m
@@ -155,8 +155,8 @@ def _coverage(p: Penalty, z: FloatArray, g: FloatArray) -> float:
         dx, dy = z[u, X] - points[m].real, z[u, Y] - points[m].imag
         distance = math.sqrt(dx * dx + dy * dy)
         excess = max(abs(distance - ring[u]) - coverage, 0.0)
-        total += excess**2
-        pull = math.copysign(excess, distance - ring[u])
+        total += weight[m] * excess**2
+        pull = math.copysign(weight[m] * excess, distance - ring[u])
         g[u, RADIUS] -= pull
         pull /= distance + _TINY
         g[u, X] += pull * dx

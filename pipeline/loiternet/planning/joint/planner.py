@@ -29,15 +29,16 @@ from loiternet.planning.traffic.flows import needs_flows, spacings
 from loiternet.verifier.rules import verify
 
 # The searches at effort 1. Several layouts are kept, since the best may have a poor timing.
-_FROM_NOTHING = Budget(starts=22, hops=54, keep=4)
-_FROM_THE_SURVEY = Budget(starts=36, hops=20, keep=4)
+_FROM_NOTHING = Budget(starts=16, patience=24, keep=2)
+_FROM_THE_SURVEY = Budget(starts=28, patience=14, keep=3)
+# Where the field is not dense, an attempt costs less and the restarts disagree more.
+_IF_NOT_DENSE = 2.25  # times the effort
 # The nearer the survey comes to the least power, the more its layouts are like the longest-lived
 # ones, and the less new starts are worth. So _FROM_THE_SURVEY makes all of its starts only if the
 # survey's best is this share above the least power, and else fewer in proportion.
 _FAR_ABOVE = 0.4
-# Where any plan will do, fewer are kept, so that all hops go to the most promising.
-_KEPT_FOR_ANY_PLAN = 2
-_RESIZINGS = 4  # there, given circles of another number are resized in this many ways
+_STARTS_CANNOT_CATCH_UP = 40  # past this many UAVs, given circles beat any random start
+_RESIZINGS = 4  # where any plan will do, given circles are resized in this many ways
 
 _OTHER: dict[Objective, Objective] = {"power": "lifetime", "lifetime": "power"}
 # The search knows nothing of the load, or of the timing of a second way. Where its layouts have no
@@ -202,8 +203,7 @@ class _Planner:
     def any_plan(self) -> Plan:
         """Search with power hardly counting, and return the first plan. Or raise Unplanned."""
         landscape = self.landscape.for_any_plan()
-        budget = self._budget(_FROM_NOTHING)._replace(keep=_KEPT_FOR_ANY_PLAN)
-        search = Search(landscape, self.rng, budget)
+        search = Search(landscape, self.rng, self._budget(_FROM_NOTHING))
         resizings = math.ceil(_RESIZINGS * min(self.effort, 1))
         for layout in search.run(self._seeds(search, resizings)):
             if not _is_worth_timing(layout, landscape):
@@ -216,9 +216,10 @@ class _Planner:
         raise Unplanned(self.status)
 
     def _budget(self, usual: Budget) -> Budget:
-        """A request that has circles to begin from makes no random start."""
-        budget = usual.at_effort(self.effort)
-        return budget if self.near is None else budget._replace(starts=0)
+        budget = usual.at_effort(self.effort * (1 if self.landscape.is_dense else _IF_NOT_DENSE))
+        if self.near is not None and self.landscape.n_uavs > _STARTS_CANNOT_CATCH_UP:
+            return budget._replace(starts=0)
+        return budget
 
     def _seeds(self, search: Search, resizings: int) -> list[FloatArray]:
         """Return the request's circles as states of the right number of UAVs."""

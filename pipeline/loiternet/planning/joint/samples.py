@@ -11,6 +11,9 @@ from loiternet.planning.numerics.jit import kernel
 
 # Up to this many grid cells for each point, counting the points is far quicker than sorting them.
 _CELLS_WORTH_COUNTING = 16
+# A point's neighbours are those in the nine squares around it, of this side in coverage radii.
+_NEIGHBOURHOOD = 0.6
+_HEAVIEST = 20.0  # an outlier counts as at most this many points of a dense field
 _LONGEST_DIRECT_LINK = 2.0  # in the search's units: a longer gap needs a relay
 
 
@@ -53,6 +56,24 @@ def _outward(cells: IntArray, stride: int) -> ComplexArray:
                 north = cells[j] - middle
                 outward[i] -= complex(east, north) * (north <= 1)
     return outward
+
+
+def outlier_weights(points: ComplexArray, cell: float) -> FloatArray:
+    """Weigh a field that is thinned to `cell`, with both in coverage radii. The median weight is 1.
+
+    A lone sensor widens a circle as much as a crowd does. But a soft penalty adds up the points
+    that are missed, and would leave it out.
+    """
+    grid = (points - complex(points.real.min(), points.imag.min())) / _NEIGHBOURHOOD
+    stride = int(grid.imag.max()) + 2
+    number = grid.real.astype(np.int64) * stride + grid.imag.astype(np.int64)
+    squares, member, count = np.unique(number, return_inverse=True, return_counts=True)
+    around = squares[:, None] + np.add.outer([-stride, 0, stride], [-1, 0, 1]).ravel()
+    place = np.minimum(squares.searchsorted(around), len(squares) - 1)
+    neighbours = np.where(squares[place] == around, count[place], 0).sum(axis=1)
+    at_a_dense_edge = (3 * _NEIGHBOURHOOD / cell) ** 2 / 2
+    weight = np.clip(at_a_dense_edge / neighbours, 1, _HEAVIEST)[member]
+    return weight / np.median(weight)
 
 
 @kernel

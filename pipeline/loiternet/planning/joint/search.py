@@ -2,7 +2,7 @@
 
 Each attempt proposes some circles, and lets them settle by climbing a ladder of descents. The
 best few distinct layouts are kept. The first attempts start at random, and each later one, a hop,
-moves one UAV of a kept layout.
+moves one UAV of a kept layout. The hops go on for as long as they gain.
 """
 
 import math
@@ -17,21 +17,28 @@ from loiternet.planning.joint.layout import Layout
 from loiternet.planning.joint.moves import Moves
 from loiternet.planning.joint.tree import choose_tree
 
-# The ladders' numbers are empirical: those that gave the best plans for their time on uniform
-# fields of 12 to 18 UAVs. `Rung` says what each one trades.
+# The ladders' numbers are empirical: those that gave the best plans for their time, on fields of
+# the library's kinds with other seeds. `Rung` says what each one trades.
 # The lifetime pulls harder on a circle than the mean power does, so its ladder is stiffer.
 STIFFEST = 300.0
 _FOR_POWER = (
+    Rung(cell=0.33, held_back=0.38, stiffness=0.06, steps=36, risk=0.0),
+    Rung(cell=0.1, held_back=0.1, stiffness=0.35, steps=30, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=4, steps=32, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=20, risk=0.85),
+)
+# In a dense field a step costs more, and more gaps can hide between the points of a grid.
+_FOR_POWER_IF_DENSE = (
     Rung(cell=0.25, held_back=0.38, stiffness=0.05, steps=28, risk=0.0),
     Rung(cell=0.1, held_back=0.2, stiffness=0.35, steps=25, risk=0.75),
     Rung(cell=FINE, held_back=0.0, stiffness=4, steps=24, risk=0.75),
     Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=12, risk=0.85),
 )
 _FOR_LIFETIME = (
-    Rung(cell=0.25, held_back=0.33, stiffness=0.25, steps=26, risk=0.0),
-    Rung(cell=0.1, held_back=0.23, stiffness=1.5, steps=34, risk=0.75),
-    Rung(cell=FINE, held_back=0.0, stiffness=22, steps=22, risk=0.75),
-    Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=12, risk=0.85),
+    Rung(cell=0.28, held_back=0.33, stiffness=0.3, steps=28, risk=0.0),
+    Rung(cell=0.1, held_back=0.2, stiffness=1.5, steps=34, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=22, steps=24, risk=0.75),
+    Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=14, risk=0.85),
 )
 # With radii at their limit, less reach can be held back, and slack takes more steps to spread.
 _FOR_ANY_PLAN = (
@@ -40,26 +47,31 @@ _FOR_ANY_PLAN = (
     Rung(cell=FINE, held_back=0.0, stiffness=10, steps=30, risk=0.0),
     Rung(cell=FINE, held_back=0.0, stiffness=STIFFEST, steps=30, risk=0.0),
 )
+# Slack spreads along a chain of relays by about one link a step, so a larger fleet needs more
+# steps. The ladders have those for a fleet of this size.
+_USUAL_FLEET = 16
 # Two layouts count as one if each centre of one is this close to a centre of the other.
-_SAME_PLACE = 0.1
+_SAME_PLACE = 0.3
 # An attempt ends on a rung where it trails all the kept layouts by this share of their excess over
 # the least value. More finds layouts that improve only on later rungs, and wastes more descents.
-_BEHIND = 0.03
+_BEHIND = 0.08
 # A hop begins from the kept layout at the rank u^this, for a uniform u. More favours the best one.
 _GREED = 3
+_WORTHWHILE = 0.01  # a gain of this share of the excess renews the search's patience
+_MOST_PATIENCES = 4  # a search ends after this many times its patience, even if it still gains
 _AT_THE_LEAST_VALUE = 1e-6
 
 
 class Budget(NamedTuple):
-    """How much a search tries. Time grows in proportion to the starts and the hops."""
+    """How much a search tries. Time grows about in proportion to the starts and the patience."""
 
     starts: int
-    hops: int
+    patience: int  # the hops in a row that may gain nothing
     keep: int  # layouts
 
     def at_effort(self, effort: float) -> "Budget":
-        starts, hops = math.ceil(self.starts * effort), math.ceil(self.hops * effort)
-        return Budget(starts, hops, math.ceil(self.keep * math.sqrt(effort)))
+        starts, patience = math.ceil(self.starts * effort), math.ceil(self.patience * effort)
+        return Budget(starts, patience, math.ceil(self.keep * math.sqrt(effort)))
 
 
 class _Kept(NamedTuple):
@@ -100,7 +112,13 @@ class Search:
     def _proposals(self, seeds: Sequence[FloatArray]) -> Iterator[FloatArray]:
         yield from seeds
         yield from self.moves.starts(self.budget.starts)
-        for _ in range(self.budget.hops):
+        to_beat, last_gain = math.inf, 0
+        for hop in range(_MOST_PATIENCES * self.budget.patience):
+            if (value := self._kept[0].layout.value) < to_beat:
+                excess = abs(value - self.landscape.least_value)
+                to_beat, last_gain = value - _WORTHWHILE * excess, hop
+            if hop - last_gain >= self.budget.patience:
+                return
             rank = int(len(self._kept) * self.rng.random() ** _GREED)
             yield self.moves.hop(self._kept[rank].layout)
 
@@ -130,9 +148,16 @@ class Search:
 
 
 def _ladder_for(landscape: Landscape) -> Sequence[Rung]:
-    if not landscape.power_counts:
-        return _FOR_ANY_PLAN
-    return _FOR_LIFETIME if landscape.rules.minimax else _FOR_POWER
+    size = landscape.n_uavs / _USUAL_FLEET
+    if not landscape.power_counts:  # there the slack must spread along whole chains
+        return _lengthened(_FOR_ANY_PLAN, max(size / 2, 1))
+    if landscape.rules.minimax:
+        return _lengthened(_FOR_LIFETIME, math.cbrt(size))
+    return _lengthened(_FOR_POWER_IF_DENSE if landscape.is_dense else _FOR_POWER, math.cbrt(size))
+
+
+def _lengthened(ladder: Sequence[Rung], factor: float) -> list[Rung]:
+    return [rung._replace(steps=round(factor * rung.steps)) for rung in ladder]
 
 
 def _alike(a: Layout, b: Layout) -> bool:
