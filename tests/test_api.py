@@ -13,7 +13,8 @@ QUICK = ["joint.effort=0.25"]
 def test_the_public_names():
     names = {"InputError", "NoPlanError", "Plan", "load", "plan", "save", "verify"}
     names |= {"Orbits", "Parameters", "Scenario", "stored_plan"}
-    assert set(loiternet.__all__) == names | {"planners"}
+    names |= {"Routes", "contacts", "evaluate", "measure", "best_known", "instance", "instances"}
+    assert set(loiternet.__all__) == names | {"planners", "SINK"}
     assert all(callable(getattr(loiternet, name)) for name in names)
 
 

@@ -3,14 +3,15 @@
 import re
 import shlex
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import loiternet
 from loiternet.cli import main
-from loiternet.planning.fleet import sizing
-from loiternet.planning.fleet.attempts import Attempts
+from loiternet.planning.fleet.attempts import LARGE_FLEET, Attempts
 from loiternet.planning.fleet.job import Job
+from loiternet.planning.fleet.sizing import smallest_fleet
 
 WIDE = [[0, 0], [3000, 200], [400, 2800], [2900, 3100], [1500, -900]]
 QUICK = "joint.effort=0.1"
@@ -47,12 +48,7 @@ def test_the_command_printed_on_ctrl_c_plans_the_best_fleet_so_far(command, monk
     reached = int(re.search(r"(\d+) UAVs at .* a plan", said)[1])
 
     # On a wide field an attempt afresh often fails, and the command must not depend on one.
-    attempt = Attempts.__call__
-
-    def never_afresh(job, p, n_uavs, near=None, effort=1, best=True):
-        return None if near is None and best else attempt(job, p, n_uavs, near, effort, best)
-
-    monkeypatch.setattr(Attempts, "__call__", never_afresh)
+    monkeypatch.setattr(Attempts, "good_plan", lambda *arguments, **keywords: None)
     assert main(shlex.split(said.splitlines()[-1])[1:]) == 0
     assert loiternet.load("the plan/plan.json").n_uavs == reached
     assert min(map(int, re.findall(r"--uavs (\d+): a plan", capsys.readouterr().out))) == reached
@@ -64,9 +60,9 @@ def test_a_plan_under_other_settings_is_not_offered_on_ctrl_c(command, monkeypat
     assert "loiternet plan" not in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("large_fleet", [sizing.LARGE_FLEET, 5])
+@pytest.mark.parametrize("large_fleet", [LARGE_FLEET, 5])
 def test_each_trial_for_advice_names_the_setting_that_it_changed(monkeypatch, large_fleet):
-    monkeypatch.setattr(sizing, "LARGE_FLEET", large_fleet)
+    monkeypatch.setattr("loiternet.planning.fleet.job.LARGE_FLEET", large_fleet)
     said = []
     with pytest.raises(loiternet.NoPlanError):
         loiternet.plan(WIDE, overrides=[QUICK, "mission.deadline_s=1"], progress=said.append)
@@ -74,3 +70,19 @@ def test_each_trial_for_advice_names_the_setting_that_it_changed(monkeypatch, la
     assert trials
     for line in trials:
         assert re.fullmatch(r"  With --uavs \d+ \w+\.\w+=[\d.]+: (a|no) plan", line)
+
+
+@pytest.mark.parametrize("least", [3, 37, 41, 150])
+def test_the_search_reaches_the_least_fleet_and_reports_each_size_once(least):
+    """This planner manages no step of over two UAVs, as on a long chain of relays."""
+
+    def any_plan(p, n, near):
+        too_long = near != "sketch" and near - n > 2
+        return None if n < least or too_long else SimpleNamespace(n_uavs=n, orbits=n)
+
+    sketch = SimpleNamespace(n_uavs=40, in_time=True, too_many=False, orbits="sketch")
+    attempts = SimpleNamespace(sketch=lambda p: sketch, fewest=lambda p: 1, any_plan=any_plan)
+    reported = []
+    found = smallest_fleet(attempts, None, lambda p, n, plan: reported.append(n))
+    assert found.n_uavs == least
+    assert len(reported) == len(set(reported))

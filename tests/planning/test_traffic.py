@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from loiternet.study.results.stored import plan_of, record_of
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
@@ -24,6 +23,7 @@ from loiternet.planning.traffic.contacts import contacts
 from loiternet.planning.traffic.flows import find_flows
 from loiternet.planning.traffic.jamming import jammers_of
 from loiternet.planning.traffic.uploads import schedule_uploads
+from loiternet.study.steps.stored import plan_of, record_of
 from oracles import largest_reading, position, sampled_distance
 
 TRAFFIC = replace(

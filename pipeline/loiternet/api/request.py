@@ -15,14 +15,12 @@ from loiternet.config.schema import Config
 from loiternet.config.trees import under
 from loiternet.errors import InputError
 from loiternet.model.arrays import FloatArray
-from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import RULES, Parameters, whole_slots
 from loiternet.model.plan import Objective, Plan
 from loiternet.planning.contract import Planner
 from loiternet.planning.fleet import sizing
-from loiternet.planning.fleet.attempts import Attempts, Resuming
+from loiternet.planning.fleet.attempts import Attempts, Joint
 from loiternet.planning.fleet.job import Job
-from loiternet.planning.joint.planner import any_joint_plan, plan_joint
 from loiternet.planning.paper.planner import Solver, Steps, plan_paper
 
 _STUDY_ONLY = (
@@ -123,14 +121,12 @@ class Request:
     ) -> Plan:
         config, aircraft = self.config, self.config.aircraft
         battery_j = aircraft.battery_j if self.battery_j is None else self.battery_j
-        resuming = self._resuming(georeferenced) if self.method == "joint" else None
         attempts = Attempts(
             sensors_m=sensors_m,
             sink_m=sink_m,
             battery_j=np.asarray(battery_j * (1 - aircraft.battery_reserve)),
             objective=objective,
-            planner=resuming(None, 1, True) if resuming else self._planner(),
-            resuming=resuming,
+            planner=self._planner(georeferenced),
             seed=config.seed,
             stricter=self._stricter,
             whole_metres=georeferenced,
@@ -146,25 +142,22 @@ class Request:
             p = replace(p, interference_range_m=2 * p.link_range_m)
         return convert.with_margins(p, self.config)
 
-    def _planner(self) -> Planner:
+    def _planner(self, georeferenced: bool) -> Planner | Joint:
         if not isinstance(self.method, str):
             return self.method
+        if self.method == "joint":
+            return self._joint(georeferenced)
         s = self.config.solver
         solver = Solver(s.backend, s.ltmax, s.slot_treatment)
         steps = Steps(s.alpha, s.max_iterations, s.tolerance)
         return partial(plan_paper, solver=solver, steps=steps, max_draws=s.max_draws)
 
-    def _resuming(self, georeferenced: bool) -> Resuming:
+    def _joint(self, georeferenced: bool) -> Joint:
         joint = self.config.joint
         errors = self.config.tolerance.model_dump(exclude={"lost_uavs"})
         to_be_flown = georeferenced and any(errors.values())
         disjoint = to_be_flown if joint.disjoint_circles is None else joint.disjoint_circles
-
-        def planner(near: Orbits | None, effort: float, best: bool) -> Planner:
-            search = plan_joint if best else any_joint_plan
-            return partial(search, effort=effort * joint.effort, disjoint=disjoint, near=near)
-
-        return planner
+        return Joint(joint.effort, disjoint)
 
     def periods(self) -> list[Parameters]:
         """Return the rules under each period that may be used, the preferred one first."""

@@ -140,7 +140,8 @@ def gallery(plans: Mapping[str, Plan]) -> Figure:
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
         size = min(200 / len(plan.sensors_m) ** 0.6, 6)  # a dense field needs smaller dots
-        ax.scatter(*plan.sensors_m.T, s=size, color=ORANGE, linewidths=0, rasterized=True)
+        x_m, y_m = plan.sensors_m.T
+        ax.scatter(x_m, y_m, s=size, color=ORANGE, linewidths=0, rasterized=True)
         nodes_m = plan.orbits.with_sink(plan.sink_m).centre_m
         links = nodes_m[np.column_stack([plan.routes.sender, plan.routes.to])]
         ax.add_collection(LineCollection(list(links), colors=BLUE, linewidths=0.7))

@@ -1,8 +1,10 @@
-"""One try of a planner at one fleet size. A failure is counted, and returned as None."""
+"""Attempts to plan one fleet size. A failure is counted, and returned as None."""
 
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,25 +15,36 @@ from loiternet.model.plan import MAX_FLEET, Objective, Plan, Scenario
 from loiternet.planning.contract import Planner, run_planner
 from loiternet.planning.draws import Stream, generator
 from loiternet.planning.fleet import estimate, whole_metres
+from loiternet.planning.joint.planner import any_joint_plan, plan_joint
 from loiternet.planning.outcome import Status, Unplanned
 from loiternet.planning.traffic.ceilings import fewest_for_uploads
 from loiternet.verifier.rules import verify
 
-# Returns a planner that begins from given circles, with a share of its effort, for the best plan
-# or for the first.
-Resuming = Callable[[Orbits | None, float, bool], Planner]
+# Past this many UAVs, a search from nothing is slow, and seldom beats one from given circles. Its
+# time grows about as the square of the fleet, so from here on the effort falls as that square.
+LARGE_FLEET = 80
+# A search for any plan stops at the first, so more effort costs time only where it is needed.
+_EFFORT_FOR_ANY_PLAN = 3
+# The plan that the user will fly gets this much more effort, as far as a few seconds allow.
+_FINAL_EFFORT, _FLEET_OF_FULL_FINAL_EFFORT = 30, 14
+
+
+class Joint(NamedTuple):
+    """The joint planner, which alone can begin from given circles and vary its effort."""
+
+    effort: float
+    disjoint: bool
 
 
 @dataclass
 class Attempts:
-    """A field and a planner. Calling it makes one attempt, as `sizing.Attempt` describes."""
+    """A field and a planner. `near` are circles, of any number, from which a search may begin."""
 
     sensors_m: FloatArray
     sink_m: FloatArray
     battery_j: FloatArray  # usable: each aircraft's own, or one value for any number of them
     objective: Objective
-    planner: Planner
-    resuming: Resuming | None  # if the planner can begin from given circles
+    planner: Planner | Joint
     seed: int
     stricter: Callable[[Parameters], Parameters]  # adds the margins that the planner is given
     whole_metres: bool  # whether missions will be made of the plan
@@ -43,6 +56,10 @@ class Attempts:
         """Whether one value gives all batteries. A list of them fixes the fleet's size."""
         return self.battery_j.ndim == 0
 
+    @property
+    def is_joint(self) -> bool:
+        return isinstance(self.planner, Joint)
+
     def fewest(self, p: Parameters) -> int:
         """Return a fleet size below which no plan exists."""
         to_cover = estimate.fewest_possible(p, self.sensors_m, self.sink_m)
@@ -51,19 +68,38 @@ class Attempts:
     def sketch(self, p: Parameters) -> estimate.Sketch:
         return estimate.sketch(self.stricter(p), self.sensors_m, self.sink_m)
 
-    def __call__(
-        self,
-        p: Parameters,
-        n_uavs: int,
-        near: Orbits | None = None,
-        effort: float = 1,
-        best: bool = True,
-    ) -> Plan | None:
+    def any_plan(self, p: Parameters, n_uavs: int, near: Orbits) -> Plan | None:
+        """Look for a plan at any power. Given circles may be a dead end, so then begin afresh."""
+        effort = _EFFORT_FOR_ANY_PLAN * _affordable(n_uavs, LARGE_FLEET)
+        plan = self._attempt(p, n_uavs, self._planner(any_joint_plan, effort, near))
+        if plan is None and self.is_joint and n_uavs <= LARGE_FLEET:
+            plan = self.good_plan(p, n_uavs)
+        return plan
+
+    def good_plan(self, p: Parameters, n_uavs: int, near: Orbits | None = None) -> Plan | None:
+        """Look for the best plan, with the usual effort."""
+        effort = 1 if near is None else _affordable(n_uavs, LARGE_FLEET)
+        return self._attempt(p, n_uavs, self._planner(plan_joint, effort, near))
+
+    def improved(self, plan: Plan) -> Plan:
+        """Return the better of a plan and what a long search finds from it."""
+        effort = _FINAL_EFFORT * _affordable(plan.n_uavs, _FLEET_OF_FULL_FINAL_EFFORT)
+        planner = self._planner(plan_joint, effort, plan.orbits)
+        found = self._attempt(plan.parameters, plan.n_uavs, planner) or plan
+        return min(plan, found, key=lambda one: one.cost(self.objective))
+
+    def _planner(self, search: Callable[..., Plan], effort: float, near: Orbits | None) -> Planner:
+        """Return one of the joint planner's searches. Any other planner has only one way to run."""
+        if not isinstance(self.planner, Joint):
+            return self.planner
+        effort *= self.planner.effort
+        return partial(search, effort=effort, disjoint=self.planner.disjoint, near=near)
+
+    def _attempt(self, p: Parameters, n_uavs: int, planner: Planner) -> Plan | None:
         with_margins = self.stricter(p)
         strict = whole_metres.room_to_round(with_margins) if self.whole_metres else with_margins
         if strict is None or not self.fewest(p) <= n_uavs <= MAX_FLEET:
             return None
-        planner = self.resuming(near, effort, best) if self.resuming else self.planner
         try:
             return self._plan(planner, n_uavs, strict, p)
         except Unplanned as failure:
@@ -87,3 +123,8 @@ class Attempts:
         if strict != true and (violations := verify(plan)):
             raise Unplanned(Status.REJECTED, violations[0])
         return plan
+
+
+def _affordable(n_uavs: int, largest_at_full_effort: int) -> float:
+    """Return the share of the effort that takes as long as all of it does for the given size."""
+    return min(1.0, (largest_at_full_effort / n_uavs) ** 2)

@@ -8,11 +8,10 @@ import numpy as np
 
 from loiternet.errors import InputError, NoPlanError, SearchInterrupted
 from loiternet.interrupts import interrupts_unwrapped
-from loiternet.model.orbits import Orbits
 from loiternet.model.parameters import RULES, Parameters, rules_on
 from loiternet.model.plan import MAX_FLEET, FleetOption, Plan
 from loiternet.planning.fleet import estimate, sizing
-from loiternet.planning.fleet.attempts import Attempts
+from loiternet.planning.fleet.attempts import LARGE_FLEET, Attempts
 from loiternet.planning.fleet.diagnosis import LOOSENED, remedies
 from loiternet.planning.outcome import Status
 from loiternet.planning.traffic.ceilings import over_a_ceiling
@@ -41,8 +40,10 @@ class Job:
             with interrupts_unwrapped():
                 plan = self._first_that_has_a_plan(choices, n_uavs)
                 if longest_s is not None:
-                    objective = self.attempts.objective
-                    plan = sizing.best_period(self._announced, plan, longest_s, objective)
+                    plan = sizing.best_period(self.attempts, plan, longest_s, self._announce)
+                if self.attempts.is_joint:
+                    self.say(f"Improving the plan for {plan.n_uavs} UAV(s).")
+                    plan = self.attempts.improved(plan)
                 return self._with_larger_fleets(plan) if n_uavs is None else plan
         except KeyboardInterrupt:
             if n_uavs is None and self._planned_sizes:
@@ -52,7 +53,7 @@ class Job:
     def _first_that_has_a_plan(self, choices: list[Parameters], n_uavs: int | None) -> Plan:
         for p in self._within_the_limit(self._under_the_ceilings(choices, n_uavs), n_uavs):
             if n_uavs is None:
-                plan = self._smallest_fleet(p, self._announced)
+                plan = self._smallest_fleet(p, self._announce)
             else:
                 plan = self._fleet_of(p, n_uavs)
             if plan:
@@ -119,85 +120,42 @@ class Job:
     # The searches.
 
     def _smallest_fleet(
-        self, p: Parameters, attempt: sizing.Attempt, small_enough: int = 0
+        self, p: Parameters, report: sizing.Report, small_enough: int = 0
     ) -> Plan | None:
         """Search for the smallest fleet under `p`, or recall what that search found before.
 
         A search that ended at `small_enough` is recalled too: any size that has a plan is advice.
         """
         if p not in self._smallest:
-            self._smallest[p] = self._search_sizes(p, attempt, small_enough)
+            self._smallest[p] = sizing.smallest_fleet(self.attempts, p, report, small_enough)
         return self._smallest[p]
-
-    def _search_sizes(
-        self, p: Parameters, attempt: sizing.Attempt, small_enough: int
-    ) -> Plan | None:
-        sketch, fewest = self.attempts.sketch(p), self.attempts.fewest(p)
-        is_large_and_late = not sketch.in_time and sketch.n_uavs > sizing.LARGE_FLEET
-        if sketch.too_many or is_large_and_late or sketch.orbits is None:
-            return None
-        if self.attempts.resuming is None:
-            return sizing.bisected(attempt, p, fewest, sketch.n_uavs)
-        plan = sizing.shrunk(attempt, p, fewest, sketch.orbits, small_enough)
-        return None if plan is None else self._improved(p, plan)
-
-    def _improved(self, p: Parameters, plan: Plan) -> Plan:
-        """The search for a size takes any plan. Now look for the best one of that size."""
-        n = plan.n_uavs
-        found: list[Plan | None] = [plan]
-        if n <= sizing.HUGE_FLEET:
-            found.append(self.attempts(p, n, plan.orbits, sizing.effort_for(n)))
-        if n <= sizing.SMALL_FLEET:
-            found.append(self.attempts(p, n))
-        return min(filter(None, found), key=lambda one: one.cost(self.attempts.objective))
 
     def _fleet_of(self, p: Parameters, n_uavs: int) -> Plan | None:
         """Plan afresh; failing that, follow the search for the smallest fleet to this size."""
-        if plan := self._announced(p, n_uavs):
-            return plan
-        if self.attempts.resuming is None or n_uavs < self.attempts.fewest(p):
-            return None
-        self.say(f"Trying other fleet sizes, from which a plan for {n_uavs} may be reached.")
-        smallest = self._smallest_fleet(p, partial(self._trial, {}), small_enough=n_uavs)
-        if smallest is None or smallest.n_uavs > n_uavs:
-            return None
-        if smallest.n_uavs == n_uavs and self.attempts.fits_any_fleet:
-            return smallest
-        from_smallest = partial(self._announced, p, n_uavs, smallest.orbits)
-        effort = sizing.effort_for(n_uavs)
-        return from_smallest(effort, best=True) or from_smallest(effort, best=False)
+        plan = self.attempts.good_plan(p, n_uavs)
+        if plan is None and self.attempts.is_joint and n_uavs >= self.attempts.fewest(p):
+            self.say(f"Trying other fleet sizes, from which a plan for {n_uavs} may be reached.")
+            smaller = self._smallest_fleet(p, partial(self._announce_trial, {}), n_uavs)
+            if smaller and smaller.n_uavs == n_uavs and self.attempts.fits_any_fleet:
+                plan = smaller
+            elif smaller and smaller.n_uavs <= n_uavs:
+                plan = self.attempts.any_plan(p, n_uavs, near=smaller.orbits)
+        self._announce(p, n_uavs, plan)
+        return plan
 
-    def _announced(
-        self,
-        p: Parameters,
-        n_uavs: int,
-        near: Orbits | None = None,
-        effort: float = 1,
-        best: bool = True,
-    ) -> Plan | None:
-        """Make an attempt under the user's own settings, and say how it ended."""
-        plan = self.attempts(p, n_uavs, near, effort, best)
-        result = "no plan"
+    def _announce(self, p: Parameters, n_uavs: int, plan: Plan | None) -> None:
+        """Say how an attempt under the user's own settings ended."""
         if plan:
             self._planned_sizes.add(n_uavs)
-            result = f"{plan.mean_power_w:.1f} W each" if best else "a plan"
+        result = f"a plan, {plan.mean_power_w:.1f} W each" if plan else "no plan"
         self.say(f"  {n_uavs} UAVs at {p.period_s:g} s a lap: {result}")
-        return plan
 
-    def _trial(
-        self,
-        change: Change,
-        p: Parameters,
-        n_uavs: int,
-        near: Orbits | None = None,
-        effort: float = 1,
-        best: bool = True,
-    ) -> Plan | None:
-        """Make an attempt in search of advice, and say what it changed in the user's request."""
-        plan = self.attempts(p, n_uavs, near, effort, best)
+    def _announce_trial(
+        self, change: Change, p: Parameters, n_uavs: int, plan: Plan | None
+    ) -> None:
+        """Say how an attempt in search of advice ended, and what it changed in the request."""
         typed = _as_typed({"uavs": n_uavs} | change)
         self.say(f"  With {typed}: {'a plan' if plan else 'no plan'}")
-        return plan
 
     # When there is no plan.
 
@@ -206,7 +164,7 @@ class Job:
         last_words = self._last_words()  # before the trials add failures of their own
         self.say("No plan so far. Looking for the setting that prevents one.")
         n = n_uavs or self._size_for_advice(p)
-        is_large = n > sizing.LARGE_FLEET  # and so too slow to loosen each rule in turn
+        is_large = n > LARGE_FLEET  # and so too slow to loosen each rule in turn
         if not is_large:
             loosened = self._loosened_rules(p, n)
         else:
@@ -215,7 +173,7 @@ class Job:
         fleet: Change = {} if n_uavs or is_large else {"uavs": n}
         changes = [fleet | {RULES[name].setting: value} for name, value in loosened.items()]
         may_resize = n_uavs and self.attempts.fits_any_fleet
-        if may_resize and (other := self._smallest_fleet(p, partial(self._trial, {}))):
+        if may_resize and (other := self._smallest_fleet(p, partial(self._announce_trial, {}))):
             changes.append({"uavs": other.n_uavs})
 
         tried = f"{n_uavs} UAV(s)" if n_uavs else "any fleet tried"
@@ -227,15 +185,16 @@ class Job:
 
     def _size_for_advice(self, p: Parameters) -> int:
         likely = max(self.attempts.sketch(p).n_uavs + _SPARE_UAVS, self.attempts.fewest(p))
-        if self.attempts.resuming is None:  # such a planner may need a sensor for each UAV
+        if not self.attempts.is_joint:  # another planner may need a sensor for each UAV
             likely = min(likely, len(self.attempts.sensors_m))
         return min(likely, MAX_FLEET)
 
     def _loosened_rules(self, p: Parameters, n_uavs: int) -> dict[str, float]:
         def works(loose: Parameters) -> bool:
             name = next(name for name in LOOSENED if getattr(loose, name) != getattr(p, name))
-            change = {RULES[name].setting: getattr(loose, name)}
-            return self._trial(change, loose, n_uavs) is not None
+            plan = self.attempts.good_plan(loose, n_uavs)
+            self._announce_trial({RULES[name].setting: getattr(loose, name)}, loose, n_uavs, plan)
+            return plan is not None
 
         to_sensors_m = np.hypot(*(self.attempts.sensors_m - self.attempts.sink_m).T)
         return remedies(works, p, n_uavs, float(to_sensors_m.max()))
@@ -245,7 +204,7 @@ class Job:
         ranges_m = list(self._longer_ranges(p, self.attempts.sketch(p)))
         if not ranges_m:
             return {}
-        trial = partial(self._trial, {RULES["link_range_m"].setting: ranges_m[-1]})
+        trial = partial(self._announce_trial, {RULES["link_range_m"].setting: ranges_m[-1]})
         plan = self._smallest_fleet(replace(p, link_range_m=ranges_m[-1]), trial)
         return {"link_range_m": ranges_m[-1]} if plan else {}
 
@@ -255,7 +214,7 @@ class Job:
             lines.append(f"In the last such attempt {refusal}.")
         if failed := self.attempts.failures[Status.SOLVER_FAILED]:
             lines.append(f"The solver failed in {failed} attempt(s).")
-        further = "A higher joint.effort" if self.attempts.resuming else "--method joint"
+        further = "A higher joint.effort" if self.attempts.is_joint else "--method joint"
         return [*lines, f"{further} searches further."]
 
 
