@@ -97,6 +97,11 @@ _RECIPES = (
     Recipe("bay", 80, 11, 2000, "centre", 40, 22),
     Recipe("bay", 1200, 22, 2500, "corner", 80, 23, battery_spread_pct=30),
     Recipe("bay", 20000, 60, 4000, "centre", 100, 24),
+    # On these four, one UAV over each cluster is enough, so the paper's method has plans too.
+    Recipe("square", 500, 13, 1500, "edge", 80, 33),
+    Recipe("square", 3000, 24, 2000, "centre", 80, 40),
+    Recipe("ring", 400, 9, 1500, "edge", 80, 36),
+    Recipe("bay", 700, 14, 1800, "corner", 100, 34),
     Recipe("sparse", 80, 18, 2500, "centre", 60, 25, problem="robust"),
     Recipe("core", 800, 12, 2400, "edge", 60, 26, battery_spread_pct=20, problem="robust"),
     Recipe("river", 500, 10, 3400, "centre", 80, 27, problem="robust"),

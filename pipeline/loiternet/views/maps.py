@@ -26,7 +26,7 @@ from loiternet.views.style import (
 )
 
 _MOST_SENSORS_DRAWN = 20_000
-_GALLERY_COLUMNS, _THUMBNAIL_IN = 8, 1.7
+_GALLERY_COLUMNS, _THUMBNAIL_IN = 9, 1.6
 
 
 def _side_by_side(plans: Mapping[str, Plan]) -> tuple[Figure, Any]:
