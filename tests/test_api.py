@@ -110,7 +110,7 @@ def test_a_sparse_field_is_told_at_once_what_it_needs_and_what_would_change_that
     with pytest.raises(InputError, match=r"(?s)only relay.*radio\.link_range_m=\d+") as failure:
         loiternet.plan(sensors)
     range_m, about = re.findall(r"=(\d+) it would need about (\d+)", str(failure.value))[-1]
-    plan = loiternet.plan(sensors, overrides=[*QUICK, f"radio.link_range_m={range_m}"])
+    plan = loiternet.plan(sensors, overrides=[f"radio.link_range_m={range_m}"])
     assert plan.n_uavs == pytest.approx(int(about), rel=0.25)
 
 

@@ -13,7 +13,8 @@ from loiternet.formats.plans.plan_json import plan_text
 from studies import ROOT
 
 # A setting need not bind on every field, so it has several chances.
-PERIODS_S = (20, 20, 20, 40, 20, 20)
+PERIODS_S = (20, 20, 20, 40, 20, 20, 20)
+UAVS = (8, 8, 8, 8, 8, 8, 6)  # eight can all fly the best radius, at any effort
 # Where a tenth more is no valid value, or too little to matter.
 OTHER = {
     "seed": 1,
@@ -50,7 +51,7 @@ for key in ("aircraft.airframe", "solver.backend", "solver.ltmax"):
 @cache
 def outcome(case, method, *overrides):
     """Return the plan as it is written, or the error or warning in its place."""
-    job = {"uavs": 8, "crs": 4326, "objective": "lifetime", "method": method}
+    job = {"uavs": UAVS[case], "crs": 4326, "objective": "lifetime", "method": method}
     field = np.random.default_rng(case).uniform([47, 8], [47.009, 8.013], (150, 2))
     quick = [f"mission.period_s={PERIODS_S[case]}", *["joint.effort=0.1"] * (method == "joint")]
     with warnings.catch_warnings():

@@ -72,16 +72,20 @@ def test_each_trial_for_advice_names_the_setting_that_it_changed(monkeypatch, la
         assert re.fullmatch(r"  With --uavs \d+ \w+\.\w+=[\d.]+: (a|no) plan", line)
 
 
-@pytest.mark.parametrize("least", [3, 37, 41, 150])
+@pytest.mark.parametrize("least", [1, 3, 37, 41, 150])
 def test_the_search_reaches_the_least_fleet_and_reports_each_size_once(least):
     """This planner manages no step of over two UAVs, as on a long chain of relays."""
 
-    def any_plan(p, n, near):
-        too_long = near != "sketch" and near - n > 2
-        return None if n < least or too_long else SimpleNamespace(n_uavs=n, orbits=n)
+    def first_plan(p, n, sketched):
+        return SimpleNamespace(n_uavs=n) if n >= least else None
 
-    sketch = SimpleNamespace(n_uavs=40, in_time=True, too_many=False, orbits="sketch")
-    attempts = SimpleNamespace(sketch=lambda p: sketch, fewest=lambda p: 1, any_plan=any_plan)
+    def resized(plan, n):
+        return first_plan(None, n, None) if plan.n_uavs - n <= 2 else None
+
+    sketch = SimpleNamespace(n_uavs=40, in_time=True, too_many=False, orbits="circles")
+    attempts = SimpleNamespace(
+        sketch=lambda p: sketch, fewest=lambda p: 1, first_plan=first_plan, resized=resized
+    )
     reported = []
     found = smallest_fleet(attempts, None, lambda p, n, plan: reported.append(n))
     assert found.n_uavs == least

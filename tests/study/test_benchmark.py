@@ -131,7 +131,8 @@ def test_an_edited_measure_or_field_is_not_stale_and_strings_are_swept(done, tmp
 def test_figures_are_of_column_width_with_embedded_fonts(done):
     for figure in (done.folder / "reports/figures").glob("*.png"):
         pdf = figure.with_suffix(".pdf").read_bytes()
-        assert re.search(rb"/MediaBox \[ 0 0 250\.\d+ ", pdf), figure.name  # of 251 points
+        if figure.stem != "instances":  # the gallery needs a page
+            assert re.search(rb"/MediaBox \[ 0 0 250\.\d+ ", pdf), figure.name  # of 251 points
         assert b"/FontFile2" in pdf
         assert b"/Type3" not in pdf
 

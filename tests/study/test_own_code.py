@@ -248,7 +248,9 @@ def test_a_clone_with_only_the_stores_computes_only_a_new_realization(tiny, tmp_
     clone = shutil.copytree(tiny, tmp_path / "clone", ignore=shutil.ignore_patterns("tmp"))
     more = f"{ONE} study.realizations=5"
     counts = cells(here(clone, more))
-    assert all(reused == 4 * new > 0 for reused, new in counts.values())
+    for name, (reused, new) in counts.items():
+        assert reused > 0
+        assert new == (0 if name.startswith("instances/") else reused / 4)
     assert cells(here(tiny, more)) == counts
     assert contents(clone / "data") == contents(tiny / "data")
     before, after = (store(one, "times/joint").processor_s[:4] for one in (tiny, clone))

@@ -121,7 +121,11 @@ def test_another_measure_recomputes_no_plan_and_a_sweep_shows_what_is_aimed_at(d
     study = shutil.copytree(done.folder, tmp_path / "study")
     write(study / "measures/other.py", "def measure(plan): return 0")
     add_planner(study, "short", SHORT)
-    output = here(study, f"{SETTINGS} planners.short.steps=[1,5]", STAGES[-6:-1])
+    output = here(
+        study,
+        f"{SETTINGS} planners.short.steps=[1,5]",
+        STAGES[STAGES.index("planners") : STAGES.index("times")],
+    )
     assert cells(output)["planners/best_of"] == (6, 0)
     assert "short:widest" in set(pd.read_csv(study / "reports/tables/sweep_short_steps.csv").scheme)
     assert set(pd.read_csv(study / "reports/tables/sequence_short_history.csv").step) == {0}

@@ -23,10 +23,11 @@ from loiternet.verifier.rules import verify
 # Past this many UAVs, a search from nothing is slow, and seldom beats one from given circles. Its
 # time grows about as the square of the fleet, so from here on the effort falls as that square.
 LARGE_FLEET = 80
+# Up to this many UAVs a search is so quick that even a first, doubtful one gets the full effort.
+_SMALL_FLEET = 14
 # A search for any plan stops at the first, so more effort costs time only where it is needed.
-_EFFORT_FOR_ANY_PLAN = 3
-# The plan that the user will fly gets this much more effort, as far as a few seconds allow.
-_FINAL_EFFORT, _FLEET_OF_FULL_FINAL_EFFORT = 30, 14
+_EFFORT_FOR_ANY_PLAN = 6
+_FINAL_EFFORT = 30  # a few seconds, for the plan that the user will fly
 
 
 class Joint(NamedTuple):
@@ -68,13 +69,14 @@ class Attempts:
     def sketch(self, p: Parameters) -> estimate.Sketch:
         return estimate.sketch(self.stricter(p), self.sensors_m, self.sink_m)
 
-    def any_plan(self, p: Parameters, n_uavs: int, near: Orbits) -> Plan | None:
-        """Look for a plan at any power. Given circles may be a dead end, so then begin afresh."""
-        effort = _EFFORT_FOR_ANY_PLAN * _affordable(n_uavs, LARGE_FLEET)
-        plan = self._attempt(p, n_uavs, self._planner(any_joint_plan, effort, near))
-        if plan is None and self.is_joint and n_uavs <= LARGE_FLEET:
-            plan = self.good_plan(p, n_uavs)
-        return plan
+    def first_plan(self, p: Parameters, n_uavs: int, sketched: Orbits) -> Plan | None:
+        """Look for a plan at any power, from the circles of a sketch."""
+        return self._any_plan(p, n_uavs, sketched, _affordable(n_uavs, _SMALL_FLEET))
+
+    def resized(self, plan: Plan, n_uavs: int) -> Plan | None:
+        """Look for a plan at any power, from one for another number of UAVs."""
+        share = _affordable(n_uavs, LARGE_FLEET)
+        return self._any_plan(plan.parameters, n_uavs, plan.orbits, share)
 
     def good_plan(self, p: Parameters, n_uavs: int, near: Orbits | None = None) -> Plan | None:
         """Look for the best plan, with the usual effort."""
@@ -83,10 +85,19 @@ class Attempts:
 
     def improved(self, plan: Plan) -> Plan:
         """Return the better of a plan and what a long search finds from it."""
-        effort = _FINAL_EFFORT * _affordable(plan.n_uavs, _FLEET_OF_FULL_FINAL_EFFORT)
+        effort = _FINAL_EFFORT * _affordable(plan.n_uavs, _SMALL_FLEET)
         planner = self._planner(plan_joint, effort, plan.orbits)
         found = self._attempt(plan.parameters, plan.n_uavs, planner) or plan
         return min(plan, found, key=lambda one: one.cost(self.objective))
+
+    def _any_plan(self, p: Parameters, n_uavs: int, near: Orbits, share: float) -> Plan | None:
+        """Given circles may be a dead end, so then begin afresh."""
+        planner = self._planner(any_joint_plan, share * _EFFORT_FOR_ANY_PLAN, near)
+        plan = self._attempt(p, n_uavs, planner)
+        if plan is None and self.is_joint and n_uavs <= LARGE_FLEET:
+            effort = max(_EFFORT_FOR_ANY_PLAN * _affordable(n_uavs, _SMALL_FLEET), 1)
+            plan = self._attempt(p, n_uavs, self._planner(plan_joint, effort, None))
+        return plan
 
     def _planner(self, search: Callable[..., Plan], effort: float, near: Orbits | None) -> Planner:
         """Return one of the joint planner's searches. Any other planner has only one way to run."""

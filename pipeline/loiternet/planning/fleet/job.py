@@ -139,7 +139,7 @@ class Job:
             if smaller and smaller.n_uavs == n_uavs and self.attempts.fits_any_fleet:
                 plan = smaller
             elif smaller and smaller.n_uavs <= n_uavs:
-                plan = self.attempts.any_plan(p, n_uavs, near=smaller.orbits)
+                plan = self.attempts.resized(smaller, n_uavs)
         self._announce(p, n_uavs, plan)
         return plan
 

@@ -12,7 +12,7 @@ from loiternet.planning.fleet.attempts import LARGE_FLEET, Attempts
 
 # While there is no plan, each size is this much larger than the last. A larger factor finds a plan
 # sooner, and leaves more UAVs to take out again.
-_GROWTH = 1.25
+_GROWTH = 1.15
 _MOST_TIMES, _MOST_MORE = 4, 8  # the search gives up at so many times the likely size, plus so many
 _FIRST_STEP = 1 / 16  # the share of a fleet that is taken out at once. More fails more often
 # The time of an attempt grows about as n², so a fleet of n gets at most (this / n)² steps.
@@ -34,31 +34,32 @@ def smallest_fleet(
     Each size is reported once. The search ends early at a fleet of at most `small_enough`. That
     changes no attempt before it, so any fleet that a full search passed through is found again.
     """
-    sketch, too_few = attempts.sketch(p), attempts.fewest(p) - 1
+    sketch, fewest = attempts.sketch(p), attempts.fewest(p)
     is_large_and_late = sketch.n_uavs > LARGE_FLEET and not sketch.in_time
     if sketch.too_many or is_large_and_late or sketch.orbits is None:
         return None
-    n = min(max(sketch.n_uavs, too_few + 1), MAX_FLEET)
-    most_uavs = min(_MOST_TIMES * n + _MOST_MORE, MAX_FLEET)
+    n = min(max(sketch.n_uavs, fewest), MAX_FLEET)
+    untried = list(range(fewest, min(_MOST_TIMES * n + _MOST_MORE, MAX_FLEET) + 1))
     step = max(round(_FIRST_STEP * n), 1)
     best: Plan | None = None
     for _ in range(math.floor((_FLEET_OF_ONE_STEP / n) ** 2) + 1):
-        plan = attempts.any_plan(p, n, near=best.orbits if best else sketch.orbits)
+        if best:
+            plan = attempts.resized(best, n)
+        else:
+            plan = attempts.first_plan(p, n, sketch.orbits)
         if plan:
-            best = plan
             report(p, n, plan)
-        elif best and n < best.n_uavs - 1:  # shorter steps may yet reach this size
-            step = (best.n_uavs - n) // 2
+            best, untried = plan, [size for size in untried if size < n]
+            if not untried or n <= small_enough:
+                break
+        elif best and n < untried[-1]:  # shorter steps may yet reach this size
+            step = (untried[-1] + 1 - n) // 2
         else:
-            too_few = n
             report(p, n, None)
-
-        if best is None:
-            n = min(math.ceil(_GROWTH * n), most_uavs)
-        else:
-            n = min(max(best.n_uavs - step, too_few + 1), best.n_uavs - 1)
-        if n <= too_few or (best and best.n_uavs <= small_enough):
-            break
+            if best or n >= max(untried, default=0):
+                break
+            untried.remove(n)
+        n = untried[-step:][0] if best else min(math.ceil(_GROWTH * n), untried[-1])
     return best
 
 
