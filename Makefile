@@ -1,6 +1,8 @@
 PYTHON ?= python3
 # Hydra overrides for one run, as in: make study SET="study=smoke solver.alpha=0.5"
 SET ?=
+# The tests to run, as a pytest marker expression. With none, all run.
+MARKS = not slow
 
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
@@ -15,10 +17,10 @@ study: setup
 	LOITERNET_OVERRIDES="$$SET" $(BIN)/loiternet run
 
 test: .venv/dev-installed
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadgroup -m "$(MARKS)"
 
-test-slow: .venv/dev-installed
-	$(BIN)/pytest -n 2 --dist loadgroup -m slow -rs
+test-slow:
+	$(MAKE) test MARKS=slow
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

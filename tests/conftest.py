@@ -12,6 +12,11 @@ settings.load_profile("seeded")
 gc.set_threshold(50_000)  # the default spends a tenth of the time searching this large process
 
 
+def pytest_collection_modifyitems(items):
+    """Begin with the longest tests, so that no worker waits for one at the end."""
+    items.sort(key=lambda item: (item.path.name != "test_package.py", "slow" not in item.keywords))
+
+
 def pytest_collection_finish():
     gc.freeze()
 

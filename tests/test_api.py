@@ -105,6 +105,7 @@ def test_no_period_passes_its_limit():
         loiternet.plan([[0, 0]], overrides=["aircraft=small", "mission.max_period_s=12.4"])
 
 
+@pytest.mark.slow
 def test_a_sparse_field_is_told_at_once_what_it_needs_and_what_would_change_that(rng):
     sensors = rng.uniform(0, 55_000, (30, 2))
     with pytest.raises(InputError, match=r"(?s)only relay.*radio\.link_range_m=\d+") as failure:

@@ -40,6 +40,7 @@ def test_a_new_alpha_reruns_what_follows_and_the_old_one_comes_from_the_cache(st
     assert (contents(study / "data"), contents(study / "reports")) == before
 
 
+@pytest.mark.slow
 def test_a_cluster_setting_reruns_nothing_and_a_plot_setting_only_the_report(study):
     edit(study / "conf/cluster/local.yaml", "workers: null", "workers: 1")
     assert repro(study) == set()
@@ -97,7 +98,8 @@ def test_queued_experiments_compare_side_by_side_and_share_their_cells(study):
     }
     assert results.keys() == {0.2, 0.6}
     assert results[0.2] != results[0.6]
-    output = run(study, "loiternet", "run", "solver.alpha=[0.2,0.6,1]")
+    swept = "solver.alpha=[0.2,0.6,1]"
+    output = run(study, "dvc", "repro", "phase_iteration", LOITERNET_OVERRIDES=swept)
     assert cells(output)["phase_iteration"] == (3 * 112, 0)
 
 

@@ -242,6 +242,7 @@ def test_a_stage_depends_on_the_code_and_the_packages_that_it_uses(tiny, tmp_pat
     assert digests[0] == digests[1] != digests[2]
 
 
+@pytest.mark.slow
 def test_a_clone_with_only_the_stores_computes_only_a_new_realization(tiny, tmp_path):
     add_planner(tiny, "lattice", (ROOT / "examples/lattice.py").read_text())
     here(tiny, ONE, ["planners", "stress", "measures"])

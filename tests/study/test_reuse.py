@@ -60,6 +60,7 @@ def test_more_computes_only_what_is_new(tiny, more, expected):
         ("radio.link_range_m=[220,240]", times(4, PAPER | OURS | STRESS | MEASURED)),
     ],
 )
+@pytest.mark.slow
 def test_a_grown_study_is_one_from_nothing_and_less_computes_nothing(
     tiny, tmp_path, added, expected
 ):

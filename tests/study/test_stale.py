@@ -54,6 +54,7 @@ def test_what_changes_while_a_stage_runs_stops_it_from_publishing(tmp_path, medd
     assert not list(study.glob("data/planners/*.zarr"))
 
 
+@pytest.mark.slow
 def test_an_edit_to_the_library_after_configure_is_not_locked_as_the_code_before(tmp_path):
     study = new_study(tmp_path / "study")
     library = shutil.copytree(fingerprints.PACKAGE, tmp_path / "library/loiternet")
@@ -85,6 +86,7 @@ def test_an_edit_to_the_runner_the_command_or_the_views_recomputes_no_cell(tmp_p
     assert (cells(output)["planners/lattice"], new_cells(output)) == ((2, 0), {})
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_users_module_that_a_stage_imports_reruns_it(tmp_path):
     study = new_study(tmp_path / "study")
     (study / "stages/my_sink.py").write_text(

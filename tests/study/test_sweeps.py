@@ -39,6 +39,7 @@ def test_make_study_runs_a_grid_in_a_download_with_no_git(tmp_path):
     assert len(pd.read_csv(study / "reports/tables/sweep.csv")) == 8 * 15
 
 
+@pytest.mark.slow
 def test_a_users_file_is_studied_even_if_the_paper_has_no_plan_and_an_edit_reruns_it(tmp_path):
     study = new_study(tmp_path / "study")
     (study / "my field.csv").write_text("id;x;y\na;0;50\nb;900,5;700\nc;100;20\n")

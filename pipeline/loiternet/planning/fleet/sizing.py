@@ -43,10 +43,7 @@ def smallest_fleet(
     step = max(round(_FIRST_STEP * n), 1)
     best: Plan | None = None
     for _ in range(math.floor((_FLEET_OF_ONE_STEP / n) ** 2) + 1):
-        if best:
-            plan = attempts.resized(best, n)
-        else:
-            plan = attempts.first_plan(p, n, sketch.orbits)
+        plan = attempts.resized(best, n) if best else attempts.first_plan(p, n, sketch.orbits)
         if plan:
             report(p, n, plan)
             best, untried = plan, [size for size in untried if size < n]
