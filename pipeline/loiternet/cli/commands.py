@@ -1,5 +1,7 @@
 """What each command does and prints. Each returns its exit code."""
 
+import os
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -105,7 +107,11 @@ def simulate(**options: Any) -> int:
 def try_planner(**options: Any) -> int:
     from loiternet.cli.trial import try_planner
 
-    return DONE if try_planner(**options) else NO_PLAN
+    try:
+        return DONE if try_planner(**options) else NO_PLAN
+    except BrokenPipeError:  # a reader such as `head` has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
 
 
 def init(folder: Path) -> int:

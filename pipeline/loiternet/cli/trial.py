@@ -31,7 +31,7 @@ _BUILT_IN: dict[str, Callable[..., Plan]] = {
     "paper": planners.paper,
     "enclosing_circles": plan_enclosing_circles,
 }
-_TIE_PCT = 0.001  # plans this close are the same optimum, reached by different roundings
+_TIE_PCT = 0.01  # plans this close are the same optimum, reached by different roundings
 _NAME_WIDTH = max(map(len, catalogue.CATALOGUE))
 _HEADS = "Seed  Power (W)  Lifetime (s)  Gap (%)  Time (s)"
 
@@ -89,6 +89,9 @@ def _run_all(
             verdict = "rejected" if failure.status == Status.REJECTED else "no plan"
             print(f"  {verdict}: {failure.detail or failure}")
             continue
+        except BaseException:
+            print(flush=True)  # so that the message begins on a line of its own
+            raise
         is_first = not records.path_of(name, objective).exists()  # for a new instance
         best = plan if is_first else records.best_known(name, objective)
         gaps_pct.append(gap_pct := 100 * (plan.cost(objective) / best.cost(objective) - 1))
@@ -118,6 +121,8 @@ def _announce(found: records.Record, name: str, objective: Objective, record: bo
     if record:
         records.write(name, objective, found)
         print(f"This beats the best known plan. Wrote {records.path_of(name, objective)}.")
+        if "site-packages" in records.FOLDER.parts:
+            print("Installing loiternet again will undo that. To keep a record, work in a clone.")
     else:
         print("This beats the best known plan. Run again with --record to replace that.")
 
@@ -129,6 +134,5 @@ def _print_own_traceback(error: Exception) -> bool:
     report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
     if not report.stack and not isinstance(error, SyntaxError | TypeError):
         return False
-    print(flush=True)
     print("".join(report.format()), end="", file=sys.stderr)
     return True

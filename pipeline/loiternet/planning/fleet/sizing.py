@@ -31,8 +31,11 @@ def smallest_fleet(
 ) -> Plan | None:
     """Add UAVs until there is a plan, and then take them out for as long as the rest can make up.
 
-    Each size is reported once. The search ends early at a fleet of at most `small_enough`. That
-    changes no attempt before it, so any fleet that a full search passed through is found again.
+    Each size is reported once, so on the way down the search steps over those that failed on the
+    way up. It ends where the next smaller size fails too.
+
+    It ends early at a fleet of at most `small_enough`. That changes no attempt before it, so any
+    fleet that a full search passed through is found again.
     """
     sketch, fewest = attempts.sketch(p), attempts.fewest(p)
     is_large_and_late = sketch.n_uavs > LARGE_FLEET and not sketch.in_time
@@ -49,14 +52,18 @@ def smallest_fleet(
             best, untried = plan, [size for size in untried if size < n]
             if not untried or n <= small_enough:
                 break
-        elif best and n < untried[-1]:  # shorter steps may yet reach this size
-            step = (untried[-1] + 1 - n) // 2
+        elif best and n < untried[-1]:  # a long step says nothing of this size, so halve it
+            failed_step = untried[-1] + 1 - n
+            step = failed_step // 2
         else:
             report(p, n, None)
             if best or n >= max(untried, default=0):
                 break
             untried.remove(n)
-        n = untried[-step:][0] if best else min(math.ceil(_GROWTH * n), untried[-1])
+
+        larger = min(math.ceil(_GROWTH * n), untried[-1])
+        smaller = untried[-min(step, len(untried))]
+        n = smaller if best else larger
     return best
 
 
