@@ -55,6 +55,9 @@ study:
       - 20
       objectives:
       - power
+  instances:
+    pattern: '*'
+    seeds: 3
   schemes:
   - fixed
   - eat_tpmin
