@@ -9,12 +9,12 @@ T = TypeVar("T")
 
 
 def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
-    """Return the median time in seconds, and the result. A repeated run warms up first."""
+    """Return the median processor time in seconds, and the result. Repeats warm up first."""
     times = []
     for _ in range(repeats + (repeats > 1)):
-        start = time.perf_counter()
+        start = time.process_time()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return statistics.median(times[-repeats:]), result
 
 
