@@ -136,7 +136,7 @@ def test_remote_workers_with_no_shared_files_give_the_same_bytes_though_one_is_k
     with Client(servers.address, security=keys) as client:
         client.wait_for_workers(2, timeout=90)
         env = servers.env | {"LOITERNET_OVERRIDES": f"{TINY} {remote}"}
-        with start(tiny, "dvc", "repro", "metrics", **env) as dvc:
+        with start(tiny, "dvc", "repro", "metrics", "instances", **env) as dvc:
             try:
                 until(
                     lambda: dvc.poll() or (waiting.exists() and all(client.processing().values())),
