@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -92,8 +91,7 @@ def test_one_job_serves_all_stages_and_one_that_ends_is_replaced(slurm, study, t
             go.touch()
         output = process.communicate(timeout=300)[0]
     assert (process.returncode, computed(output)) == (0, set(STAGES)), output
-    # The cause that is named depends on whether Slurm or the scheduler notices first.
-    assert re.search(rf"Slurm job {job} has .*\. Another takes its place", output)
+    assert f"Slurm job {job} has been cancelled. Another takes its place" in output
     assert (len(set(slurm.jobs("all")) - before), slurm.jobs()) == (2, [])
     here(study, "", ["planners", "stress", "measures", "metrics"])
     for path in set(study.glob("data/**/*.zarr")) - set(study.glob("data/times/**/*.zarr")):

@@ -30,6 +30,7 @@ from loiternet.interrupts import handlers_kept, undisturbed
 _LOGS = Path("logs")
 # Slurm is asked what has become of the jobs this often, and sooner while there is no worker.
 _ASK_EVERY_S = 15.0
+_CLEAN_UP_S = 10.0  # the longest wait for Slurm to say why a job has ended
 _MOST_FALSE_STARTS = 3  # for each job that is wanted
 _IN_QUEUE = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUED")
 # How a job ended, by its state in Slurm or the reason that Slurm gives.
@@ -142,10 +143,18 @@ class _Jobs(threading.Thread):
                 asked = time.monotonic()
                 for job, words in self._states().items():
                     if self._names[job] in deserted or not set(words) & set(_IN_QUEUE):
-                        self._ended(job, words)
+                        self._ended(job, self._final_state(job, words))
             workers = len(present)
             while len(self._names) < self.wanted and not self._ending.is_set():
                 self._submit()
+
+    def _final_state(self, job: str, words: list[str]) -> list[str]:
+        """Slurm says why a job has ended only once it has cleaned up after it."""
+        give_up_at = time.monotonic() + _CLEAN_UP_S
+        while "COMPLETING" in words and time.monotonic() < give_up_at:
+            time.sleep(0.5)
+            words = self._states()[job]
+        return words
 
     def _ended(self, job: str, words: list[str]) -> None:
         self._cancel(job)
