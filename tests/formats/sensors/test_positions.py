@@ -208,6 +208,15 @@ def test_sensors_on_one_spot_and_a_hemisphere_column_are_remarked_on(read):
     assert "'ew'" in " ".join(read(table("lat,ns,lon,ew", "{a},{ah},{o},{oh}", CHILE)).notes)
 
 
+def test_seconds_for_only_one_angle_are_warned_of_unless_the_other_needs_none(read):
+    header, latitude = "lat_deg,lat_min,lat_sec,lon_deg,lon_min", "{ad},{am},{as:.2f}"
+    cut_short = read(table(f"{header},remainder", latitude + ",{od},{om},{os:.2f}", POLAND))
+    assert any(note.startswith("Warning") and "lat_sec" in note for note in cut_short.notes)
+    exact = read(table(header, latitude + ",{od},{omm:.5f}", POLAND))
+    assert error_m(exact, POLAND) < 1
+    assert "Warning" not in " ".join(exact.notes)
+
+
 def kml(points, more=""):
     marks = (f"<Point><coordinates>{lon},{lat}</coordinates></Point>" for lat, lon in points)
     body = "".join(f"<Placemark>{mark}</Placemark>" for mark in marks)

@@ -53,14 +53,19 @@ def read_degrees(
         if smaller:
             cells = list(map(_joined, cells, *(body.cells[i] for i in smaller)))
             notes.append(f"The smaller parts of {what}: {layout.describe(smaller)}.")
+        other = angles["lon" if role == "lat" else "lat"]
+        if len(other) > len(angles[role]) and _is_whole(layout, angles[role][-1]):
+            notes.append(
+                f"Warning: {layout.describe(other[-1:])} has no counterpart for {what}, so "
+                "positions may be far out. If there is such a column, name it alike."
+            )
         column = given
         if given is None and source.geographic:
             column = _hemisphere_column(role, source, layout, notes)
         if column is not None:
             cells = _lettered(cells, [_letter(cell, role) for cell in body.cells[column]])
         degrees[role] = _angle(cells, role, name, notes)
-        partner = angles["lon" if role == "lat" else "lat"][0]
-        if _counts_backward(role, name, layout.names[partner]):
+        if _counts_backward(role, name, layout.names[other[0]]):
             notes.append(f"{what} is taken to count to the {_DIRECTIONS[role][0]}.")
             degrees[role] = -np.abs(degrees[role])
         elif column is None and not (degrees[role] < 0).any():
@@ -90,12 +95,16 @@ def _parts(layout: Layout, degrees: int, role: str) -> list[int]:
         return all(0 <= numbers.angle(cell.rstrip("'\"′″")) <= 60 for cell in layout.values(i))
 
     for part in ("minutes", "seconds"):
-        whole = all(_WHOLE.fullmatch(numbers.tidy(cell)) for cell in layout.values(parts[-1]))
+        whole = _is_whole(layout, parts[-1])
         found = [i for i in range(len(names)) if whole and i not in parts and holds(i, part)]
         if not found:
             break
         parts.append(found[0])
     return parts
+
+
+def _is_whole(layout: Layout, column: int) -> bool:
+    return all(_WHOLE.fullmatch(numbers.tidy(cell)) for cell in layout.values(column))
 
 
 def _joined(*parts: str) -> str:
