@@ -8,12 +8,13 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import loiternet
 from loiternet.config.compose import compose
 from loiternet.config.problems import fleet_sizes
 from loiternet.config.sweeps import check_study
-from loiternet.views import charts
+from loiternet.views import charts, style
 from loiternet.views.style import named, style_of
 from studies import ROOT, STAGES, TINY, add_planner, cells, here, new_study, store, write
 
@@ -115,6 +116,14 @@ def test_a_users_planner_is_shown_with_the_strongest_baseline_and_its_closest_ap
     assert board.least_approach_m["best_of@robust"] == pytest.approx(least_m, rel=1e-5)
     assert r"| Best of 3 \| \*few\* |" in done.report
     assert not done.table("measure_mean_age_s").scheme.str.contains("robust").any()
+
+
+def test_a_label_that_begins_with_an_underscore_is_in_the_legend():
+    figure = Figure(layout="constrained")
+    with style.named({"draft": "_draft"}, []):
+        figure.subplots().plot([1], [1], **style.style_of("draft_power").line())
+    (entry,) = charts.add_legend(figure).legends[0].get_texts()
+    assert "_draft" in entry.get_text()
 
 
 def test_another_measure_recomputes_no_plan_and_a_sweep_shows_what_is_aimed_at(done, tmp_path):

@@ -26,8 +26,9 @@ class Style(NamedTuple):
     dashes: Any = None  # of a method that shares its figures with other solid ones
 
     def line(self) -> dict[str, Any]:
+        is_hidden = self.label.startswith("_")  # matplotlib leaves such a label out of legends
         return {
-            "label": self.label,
+            "label": f" {self.label}" if is_hidden else self.label,
             "color": self.colour,
             "marker": self.marker,
             "linestyle": self.dashes or ("-" if self.solid else "--"),
