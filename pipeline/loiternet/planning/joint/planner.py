@@ -30,6 +30,8 @@ from loiternet.verifier.rules import verify
 
 # The searches at effort 1. Several layouts are kept, since the best may have a poor timing.
 _FROM_NOTHING = Budget(starts=16, patience=24, keep=2)
+# A dense field has more layouts that are nearly as good as the best, and the timing decides.
+_FROM_NOTHING_IF_DENSE = _FROM_NOTHING._replace(keep=4)
 _FROM_THE_SURVEY = Budget(starts=28, patience=14, keep=3)
 # Where the field is not dense, an attempt costs less and the restarts disagree more.
 _IF_NOT_DENSE = 2.25  # times the effort
@@ -190,7 +192,8 @@ class _Planner:
 
     def search(self, landscape: Landscape) -> _Found:
         """Search from the request's circles or, if it has none, from nothing."""
-        search = Search(landscape, self.rng, self._budget(_FROM_NOTHING))
+        usual = _FROM_NOTHING_IF_DENSE if landscape.is_dense else _FROM_NOTHING
+        search = Search(landscape, self.rng, self._budget(usual))
         return self._run(search, self._seeds(search, resizings=1))
 
     def best_of(self, layouts: list[Layout]) -> Plan | None:
