@@ -132,7 +132,7 @@ def _log_fixed_costs(study: Path) -> Path:
     return log
 
 
-def driver(few: int = 25, many: int = 50) -> Iterator[str]:
+def driver(few: int = 25, many: int = 225) -> Iterator[str]:
     """The difference of two runs from nothing, so that no start-up is counted."""
     costs_s = []
     for count in (few, many):

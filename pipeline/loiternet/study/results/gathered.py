@@ -10,7 +10,8 @@ from loiternet.runner.stores import Store
 from loiternet.study.steps.variables import LABELLED, VARIABLES
 
 # Dask takes about this many realizations at a time, or as many points of a small study's sweep.
-_REALIZATIONS_AT_ONCE = 100
+# Fewer need less memory, but the time goes almost wholly to the number of tasks.
+_REALIZATIONS_AT_ONCE = 500
 
 
 class Gathered:
