@@ -30,8 +30,8 @@ from loiternet.verifier.rules import verify
 
 # The searches at effort 1. Several layouts are kept, since the best may have a poor timing.
 _FROM_NOTHING = Budget(starts=16, patience=24, keep=2)
-# A dense field has more layouts that are nearly as good as the best, and the timing decides.
-_FROM_NOTHING_IF_DENSE = _FROM_NOTHING._replace(keep=4)
+# In a dense field the good layouts differ little, and the first rungs tell them from the poor ones.
+_FROM_NOTHING_IF_DENSE = Budget(starts=20, patience=28, keep=4, same_place=0.1, behind=0.03)
 _FROM_THE_SURVEY = Budget(starts=28, patience=14, keep=3)
 # Where the field is not dense, an attempt costs less and the restarts disagree more.
 _IF_NOT_DENSE = 2.25  # times the effort

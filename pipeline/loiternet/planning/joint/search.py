@@ -50,11 +50,6 @@ _FOR_ANY_PLAN = (
 # Slack spreads along a chain of relays by about one link a step, so a larger fleet needs more
 # steps. The ladders have those for a fleet of this size.
 _USUAL_FLEET = 16
-# Two layouts count as one if each centre of one is this close to a centre of the other.
-_SAME_PLACE = 0.3
-# An attempt ends on a rung where it trails all the kept layouts by this share of their excess over
-# the least value. More finds layouts that improve only on later rungs, and wastes more descents.
-_BEHIND = 0.08
 # A hop begins from the kept layout at the rank u^this, for a uniform u. More favours the best one.
 _GREED = 3
 _WORTHWHILE = 0.01  # a gain of this share of the excess renews the search's patience
@@ -68,10 +63,16 @@ class Budget(NamedTuple):
     starts: int
     patience: int  # the hops in a row that may gain nothing
     keep: int  # layouts
+    # Two layouts count as one if each centre of one is this close to a centre of the other.
+    same_place: float = 0.3
+    # An attempt ends on a rung where it trails all the kept layouts by this share of their excess
+    # over the least value. More finds layouts that improve only on later rungs, and takes longer.
+    behind: float = 0.08
 
     def at_effort(self, effort: float) -> "Budget":
         starts, patience = math.ceil(self.starts * effort), math.ceil(self.patience * effort)
-        return Budget(starts, patience, math.ceil(self.keep * math.sqrt(effort)))
+        keep = math.ceil(self.keep * math.sqrt(effort))
+        return self._replace(starts=starts, patience=patience, keep=keep)
 
 
 class _Kept(NamedTuple):
@@ -136,15 +137,19 @@ class Search:
 
     def _is_behind(self, layout: Layout, rung: int) -> bool:
         worst = max(kept.trail[rung] for kept in self._kept)
-        return layout.value > worst + _BEHIND * abs(worst - self.landscape.least_value)
+        return layout.value > worst + self.budget.behind * abs(worst - self.landscape.least_value)
 
     def _keep_if_good(self, new: _Kept) -> None:
         """Rank a layout among those kept. Of two that are alike, only the better one stays."""
         better = [one for one in self._kept if one.layout.value <= new.layout.value]
-        if any(_alike(new.layout, one.layout) for one in better):
+        if any(self._alike(new, one) for one in better):
             return
-        worse = [one for one in self._kept[len(better) :] if not _alike(one.layout, new.layout)]
+        worse = [one for one in self._kept[len(better) :] if not self._alike(one, new)]
         self._kept = [*better, new, *worse][: self.budget.keep]
+
+    def _alike(self, a: _Kept, b: _Kept) -> bool:
+        to_nearest = np.abs(a.layout.centre[:, None] - b.layout.centre).min(axis=1)
+        return bool(to_nearest.max() < self.budget.same_place)
 
 
 def _ladder_for(landscape: Landscape) -> Sequence[Rung]:
@@ -158,8 +163,3 @@ def _ladder_for(landscape: Landscape) -> Sequence[Rung]:
 
 def _lengthened(ladder: Sequence[Rung], factor: float) -> list[Rung]:
     return [rung._replace(steps=round(factor * rung.steps)) for rung in ladder]
-
-
-def _alike(a: Layout, b: Layout) -> bool:
-    to_nearest = np.abs(a.centre[:, None] - b.centre).min(axis=1)
-    return bool(to_nearest.max() < _SAME_PLACE)
