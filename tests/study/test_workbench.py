@@ -14,7 +14,7 @@ import loiternet
 from loiternet.config.compose import compose
 from loiternet.config.problems import fleet_sizes
 from loiternet.config.sweeps import check_study
-from loiternet.views import charts, style
+from loiternet.views import charts
 from loiternet.views.style import named, style_of
 from studies import ROOT, STAGES, TINY, add_planner, cells, here, new_study, store, write
 
@@ -120,8 +120,8 @@ def test_a_users_planner_is_shown_with_the_strongest_baseline_and_its_closest_ap
 
 def test_a_label_that_begins_with_an_underscore_is_in_the_legend():
     figure = Figure(layout="constrained")
-    with style.named({"draft": "_draft"}, []):
-        figure.subplots().plot([1], [1], **style.style_of("draft_power").line())
+    with named({"draft": "_draft"}, []):
+        figure.subplots().plot([1], [1], **style_of("draft_power").line())
     (entry,) = charts.add_legend(figure).legends[0].get_texts()
     assert "_draft" in entry.get_text()
 
