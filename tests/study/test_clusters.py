@@ -204,6 +204,34 @@ def test_a_timer_that_fires_as_a_cluster_closes_prints_nothing_and_other_errors_
     assert [str(record.exc_info[1]) for record in caplog.records] == ["another"]
 
 
+# Dask sends a last batch of messages to a peer that has gone, after its cluster has closed.
+LAST_BATCH = """
+import asyncio
+from distributed.batched import BatchedSend
+from distributed.comm import connect, listen
+from loiternet.config.cluster import LocalCluster
+from loiternet.runner.cluster import start
+
+async def send_too_late():
+    async with listen("tcp://127.0.0.1:0", lambda comm: comm.close()) as listener:
+        comm = await connect(listener.contact_address)
+        batches = BatchedSend("1ms")
+        batches.send("too late")
+        await comm.close()
+        batches.start(comm)
+        await batches.stopped.wait()
+
+settings = LocalCluster(kind="local", workers=1, processes=False, worker_timeout_s=60)
+with start.connect(settings, long=False):
+    pass
+asyncio.run(send_too_late())
+"""
+
+
+def test_a_message_that_is_lost_as_a_cluster_closes_prints_nothing(tmp_path):
+    assert run(tmp_path, "python", "-c", LAST_BATCH) == ""
+
+
 def test_the_scheduler_and_its_dashboard_listen_on_their_ports_on_loopback_only():
     ports = {"port": free_port(), "dashboard_port": free_port()}
     settings = LocalCluster(kind="local", workers=2, processes=False, worker_timeout_s=60, **ports)

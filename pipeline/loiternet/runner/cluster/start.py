@@ -59,9 +59,20 @@ def _is_not_a_last_timer(record: logging.LogRecord) -> bool:
 logging.getLogger("asyncio").addFilter(_is_not_a_last_timer)
 
 
+def _silence_dask() -> None:
+    """Leave it to our own messages to say what has failed, from now until this process ends.
+
+    A cluster's `silence_logs` ends before its last connections do, and a client has none. Dask
+    logs each of those connections with a traceback.
+    """
+    for handler in logging.getLogger("distributed").handlers:
+        handler.setLevel(logging.CRITICAL)
+
+
 @contextmanager
 def connect(settings: schema.Cluster, long: bool) -> Iterator[Client]:
     """Yield a client. `long` says whether the work repays the seconds that processes cost."""
+    _silence_dask()
     with dask.config.set(SETTINGS), ExitStack() as stack:
         if _LENT in os.environ:
             lent = json.loads(Path(os.environ[_LENT]).read_bytes())
@@ -79,6 +90,7 @@ def lend(settings: schema.Cluster) -> Iterator[dict[str, str]]:
     if settings.kind == "remote":
         yield {}
         return
+    _silence_dask()
     with (
         dask.config.set(SETTINGS),
         _start(settings, long=True) as cluster,
