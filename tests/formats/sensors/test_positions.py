@@ -217,6 +217,15 @@ def test_seconds_for_only_one_angle_are_warned_of_unless_the_other_needs_none(re
     assert "Warning" not in " ".join(exact.notes)
 
 
+@pytest.mark.parametrize("slip", ["20,14.07,0", "20,I4,4.2", "20.2345,0,0"])
+def test_a_slip_in_degrees_or_minutes_spoils_its_own_row_and_moves_no_other(read, slip):
+    header = "lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec"
+    text = table(header, "{ad},{am},{as:.2f},{od},{om},{os:.2f}", POLAND) + f"\n51,45,50,{slip}"
+    with pytest.raises(InputError, match="row 8 holds"):
+        read(text)
+    assert error_m(read(text, skip_bad_rows=True), POLAND) < 1
+
+
 def kml(points, more=""):
     marks = (f"<Point><coordinates>{lon},{lat}</coordinates></Point>" for lat, lon in points)
     body = "".join(f"<Placemark>{mark}</Placemark>" for mark in marks)

@@ -104,7 +104,10 @@ def _parts(layout: Layout, degrees: int, role: str) -> list[int]:
 
 
 def _is_whole(layout: Layout, column: int) -> bool:
-    return all(_WHOLE.fullmatch(numbers.tidy(cell)) for cell in layout.values(column))
+    """Half of the cells will do, so that a slip spoils its own row and does not move the others."""
+    cells = layout.values(column)
+    whole = [cell for cell in cells if _WHOLE.fullmatch(numbers.tidy(cell))]
+    return 2 * len(whole) >= len(cells)
 
 
 def _joined(*parts: str) -> str:
