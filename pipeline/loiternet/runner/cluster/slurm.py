@@ -30,7 +30,8 @@ from loiternet.interrupts import handlers_kept, undisturbed
 _LOGS = Path("logs")
 # Slurm is asked what has become of the jobs this often, and sooner while there is no worker.
 _ASK_EVERY_S = 15.0
-_CLEAN_UP_S = 10.0  # the longest wait for Slurm to say why a job has ended
+# The longest wait for Slurm to say why a job has ended. Its default wait for a kill is 30 s.
+_CLEAN_UP_S = 40.0
 _MOST_FALSE_STARTS = 3  # for each job that is wanted
 _IN_QUEUE = ("PENDING", "CONFIGURING", "RUNNING", "SUSPENDED", "REQUEUED")
 # How a job ended, by its state in Slurm or the reason that Slurm gives.
@@ -141,20 +142,25 @@ class _Jobs(threading.Thread):
             is_time_to_ask = time.monotonic() > asked + (_ASK_EVERY_S if workers else 2)
             if is_time_to_ask or deserted.intersection(self._names.values()):
                 asked = time.monotonic()
-                for job, words in self._states().items():
+                states = self._final_states()
+                if self._ending.is_set():
+                    return
+                for job, words in states.items():
                     if self._names[job] in deserted or not set(words) & set(_IN_QUEUE):
-                        self._ended(job, self._final_state(job, words))
+                        self._ended(job, words)
             workers = len(present)
             while len(self._names) < self.wanted and not self._ending.is_set():
                 self._submit()
 
-    def _final_state(self, job: str, words: list[str]) -> list[str]:
+    def _final_states(self) -> dict[str, list[str]]:
         """Slurm says why a job has ended only once it has cleaned up after it."""
         give_up_at = time.monotonic() + _CLEAN_UP_S
-        while "COMPLETING" in words and time.monotonic() < give_up_at:
-            time.sleep(0.5)
-            words = self._states()[job]
-        return words
+        states = self._states()
+        while any("COMPLETING" in words for words in states.values()):
+            if self._ending.wait(0.5) or time.monotonic() > give_up_at:
+                break
+            states |= self._states()
+        return states
 
     def _ended(self, job: str, words: list[str]) -> None:
         self._cancel(job)
@@ -186,7 +192,7 @@ class _Jobs(threading.Thread):
             _call("scancel", job)
 
     def _states(self) -> dict[str, list[str]]:
-        """Return each job's state and its reason. If Slurm does not answer, all are running."""
+        """Return each job's state and its reason. If Slurm does not answer, return none."""
         with suppress(OSError, subprocess.SubprocessError):
             if self._names:
                 asking = ["-h", "-t", "all", "-o", "%A %T %r", "-j", ",".join(self._names)]
@@ -195,7 +201,7 @@ class _Jobs(threading.Thread):
                     lines = filter(None, map(str.split, done.stdout.splitlines()))
                     listed = {job: words for job, *words in lines}
                     return {job: listed.get(job, []) for job in self._names}
-        return {job: ["RUNNING"] for job in self._names}
+        return {}
 
 
 def _call(*command: str, timeout_s: float = 120) -> subprocess.CompletedProcess[str]:
