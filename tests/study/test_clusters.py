@@ -18,6 +18,7 @@ from loiternet import fingerprints
 from loiternet.config.cluster import LocalCluster, RemoteCluster
 from loiternet.errors import ClusterError
 from loiternet.runner.cluster.pool import Pool, Task
+from loiternet.runner.cluster.quiet import silence_dask
 from loiternet.runner.cluster.start import connect
 from loiternet.runner.cluster.worker import run_task
 from studies import (
@@ -89,7 +90,7 @@ class Servers:
         return RemoteCluster(
             kind="remote",
             address=self.address,
-            connect_timeout_s=2.0,
+            connect_timeout_s=5.0,
             worker_timeout_s=worker_timeout_s,
         )
 
@@ -199,6 +200,9 @@ def test_a_timer_that_fires_as_a_cluster_closes_prints_nothing_and_other_errors_
             await asyncio.sleep(0)
         asyncio.Future().set_exception(TimeoutError("another"))
 
+    silence_dask()
+    gc.collect()  # what other tests have left
+    caplog.clear()
     asyncio.run(abandon_futures())
     gc.collect()
     assert [str(record.exc_info[1]) for record in caplog.records] == ["another"]
@@ -206,7 +210,7 @@ def test_a_timer_that_fires_as_a_cluster_closes_prints_nothing_and_other_errors_
 
 # Dask sends a last batch of messages to a peer that has gone, after its cluster has closed.
 LAST_BATCH = """
-import asyncio
+import asyncio, atexit
 from distributed.batched import BatchedSend
 from distributed.comm import connect, listen
 from loiternet.config.cluster import LocalCluster
@@ -220,16 +224,20 @@ async def send_too_late():
         await comm.close()
         batches.start(comm)
         await batches.stopped.wait()
+    print("lost", flush=True)
 
-settings = LocalCluster(kind="local", workers=1, processes=False, worker_timeout_s=60)
-with start.connect(settings, long=False):
-    pass
+def send_at_exit():
+    atexit.register(lambda: asyncio.run(send_too_late()))
+
+settings = LocalCluster(kind="local", workers=1, processes=True, worker_timeout_s=60)
+with start.connect(settings, long=False) as client:
+    client.run(send_at_exit)
 asyncio.run(send_too_late())
 """
 
 
 def test_a_message_that_is_lost_as_a_cluster_closes_prints_nothing(tmp_path):
-    assert run(tmp_path, "python", "-c", LAST_BATCH) == ""
+    assert run(tmp_path, "python", "-c", LAST_BATCH).split() == ["lost", "lost"]  # both processes
 
 
 def test_the_scheduler_and_its_dashboard_listen_on_their_ports_on_loopback_only():

@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster, Security
 from loiternet.config import cluster as schema
 from loiternet.errors import ClusterError
 from loiternet.interrupts import deaf_children
+from loiternet.runner.cluster import quiet
 from loiternet.runner.cluster.slurm import slurm_cluster
 
 # Names a file that says how to reach the cluster of the `loiternet run` above this process.
@@ -46,33 +47,10 @@ SETTINGS = {
 }
 
 
-def _is_not_a_last_timer(record: logging.LogRecord) -> bool:
-    """Dask batches its messages on a timer, which may fire just as a cluster's event loop stops.
-
-    Nothing is lost then, but asyncio reports the timer with a traceback, whenever it is collected.
-    """
-    error = record.exc_info[1] if record.exc_info else None
-    is_tornados_timer = isinstance(error, TimeoutError) and error.args == ("Timeout",)
-    return not (is_tornados_timer and "never retrieved" in record.getMessage())
-
-
-logging.getLogger("asyncio").addFilter(_is_not_a_last_timer)
-
-
-def _silence_dask() -> None:
-    """Leave it to our own messages to say what has failed, from now until this process ends.
-
-    A cluster's `silence_logs` ends before its last connections do, and a client has none. Dask
-    logs each of those connections with a traceback.
-    """
-    for handler in logging.getLogger("distributed").handlers:
-        handler.setLevel(logging.CRITICAL)
-
-
 @contextmanager
 def connect(settings: schema.Cluster, long: bool) -> Iterator[Client]:
     """Yield a client. `long` says whether the work repays the seconds that processes cost."""
-    _silence_dask()
+    quiet.silence_dask()
     with dask.config.set(SETTINGS), ExitStack() as stack:
         if _LENT in os.environ:
             lent = json.loads(Path(os.environ[_LENT]).read_bytes())
@@ -90,7 +68,7 @@ def lend(settings: schema.Cluster) -> Iterator[dict[str, str]]:
     if settings.kind == "remote":
         yield {}
         return
-    _silence_dask()
+    quiet.silence_dask()
     with (
         dask.config.set(SETTINGS),
         _start(settings, long=True) as cluster,
@@ -147,6 +125,7 @@ def _local(settings: schema.LocalCluster, long: bool, dashboard: dict[str, Any])
         worker_dashboard_address=None,
         memory_limit=0,
         silence_logs=logging.CRITICAL,
+        preload=[*dask.config.get("distributed.worker.preload"), quiet.__name__],
     )
 
 
