@@ -18,6 +18,7 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
+import psutil
 import xarray as xr
 
 from loiternet import fingerprints
@@ -149,9 +150,17 @@ def computed(output):
     return set(re.findall(r"Running stage '(\w+)'", output)) - {"configure"}
 
 
+class _Job(subprocess.Popen):
+    def __exit__(self, failure, *details):
+        if failure:  # or the test would wait for ever, on a planner that it holds still
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(self.pid, signal.SIGKILL)
+        super().__exit__(failure, *details)
+
+
 def start(folder, *command, **extra):
     """Start a command in a session of its own, as a shell starts a job."""
-    return subprocess.Popen(
+    return _Job(
         _words(*command),
         cwd=folder,
         env=environment(folder, **extra),
@@ -205,6 +214,13 @@ def until(condition, timeout_s=120):
         assert time.monotonic() < deadline
         time.sleep(0.05)
     return result
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def free_port():

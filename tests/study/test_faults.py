@@ -17,6 +17,7 @@ from studies import (
     cells,
     contents,
     forget,
+    has_ended,
     here,
     new_study,
     start,
@@ -41,6 +42,7 @@ def test_a_killed_run_leaves_no_store_and_resumes_from_its_cells(tiny, tmp_path)
     here(tiny, f"{TINY} cluster.workers=1", [])
     with start(tiny, "python", "stages/planners.py") as process:
         until(lambda: (tiny / "calls").exists() and (tiny / "calls").read_text() == "...")
+        until(lambda: list(tiny.glob(".dvc/tmp/cells/planners/**/*.batch")))  # of the first two
         os.killpg(process.pid, signal.SIGKILL)
     assert not list(tiny.glob("data/planners/*.zarr"))
     (tiny / "go").touch()
@@ -62,7 +64,7 @@ def test_ctrl_c_ends_a_local_run_and_its_workers_with_no_traceback(tmp_path):
         output = process.communicate(timeout=60)[0]
     assert "Interrupted" in output
     assert "Traceback" not in output
-    until(lambda: not any(one.is_running() and one.status() != "zombie" for one in family), 20)
+    until(lambda: all(map(has_ended, family)), 20)
 
 
 @pytest.fixture

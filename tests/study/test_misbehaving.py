@@ -17,7 +17,19 @@ from loiternet.errors import ClusterError
 from loiternet.planning.outcome import Status
 from loiternet.runner.cluster.watch import Watch
 from loiternet.runner.isolation.process import CrashedError, Subprocess, TimedOutError
-from studies import ROOT, TINY, add_planner, cells, edit, here, run, shift_sensors, store, until
+from studies import (
+    ROOT,
+    TINY,
+    add_planner,
+    cells,
+    edit,
+    has_ended,
+    here,
+    run,
+    shift_sensors,
+    store,
+    until,
+)
 
 # It does `act` for the least power on the first field, and finds no plan otherwise.
 MISBEHAVES = """
@@ -78,15 +90,15 @@ def test_a_process_that_takes_too_much_memory_is_ended_with_all_that_it_started(
         child = psutil.Process(int((tmp_path / "pid").read_text()))
     finally:
         process.close()
-    until(lambda: not child.is_running() or child.status() == "zombie", 10)
+    until(lambda: has_ended(child), 10)
 
 
 def test_compiling_does_not_count_toward_the_limit(tmp_path):
     # numba holds this lock whenever it compiles.
-    compile_ = "with numba.core.compiler_lock.global_compiler_lock: time.sleep(0.6)"
+    compile_ = "with numba.core.compiler_lock.global_compiler_lock: time.sleep(2)"
     with closing(Subprocess(tmp_path)) as process:
-        process.call(int, 60)
-        process.call(partial(exec, f"import numba, time\n{compile_}"), 0.3)
+        process.call(partial(exec, "import numba"), 60)
+        process.call(partial(exec, f"import numba, time\n{compile_}"), 1)
         with pytest.raises(TimedOutError):
             process.call(partial(exec, "import time; time.sleep(9)"), 0.3)
 
