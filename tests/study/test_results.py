@@ -15,6 +15,7 @@ from cases import PAPER
 from loiternet.model.orbits import Orbits
 from loiternet.model.plan import Routes, Scenario
 from loiternet.planning.outcome import Status
+from loiternet.study.results import gathered
 from loiternet.verifier.rules import verify
 from studies import ROOT, STAGES, TINY, here, store
 
@@ -90,7 +91,8 @@ def test_metrics_and_tables_match_scipy(smoke):
     assert (row["mean"] - row.ci95, row["mean"] + row.ci95) == pytest.approx(interval, rel=1e-5)
 
 
-def test_several_blocks_give_the_means_gains_and_counts_of_all_the_fields(tiny):
+def test_several_blocks_give_the_means_gains_and_counts_of_all_the_fields(tiny, monkeypatch):
+    monkeypatch.setattr(gathered, "_REALIZATIONS_AT_ONCE", 25)  # so that several tasks reduce them
     schemes = "fixed,pe_ltmax_phases,joint_lifetime"
     hard = "field.side_m=1020 joint.effort=0.01"  # so that some fields fail, and ours can lose
     here(tiny, f"{TINY} study.realizations=60 study.schemes=[{schemes}] {hard}")
