@@ -36,14 +36,7 @@ TINY = (
     "study.deadline_sweep.n_uavs=8 study.deadline_sweep.deadlines_s=[] joint.effort=0.1 "
     "report.dpi=40"
 )
-# The `dvc` command, with Python's garbage collector off so that it starts and ends sooner.
-_DVC = """
-import atexit, gc, sys
-gc.disable()
-atexit.register(gc.freeze)
-from dvc.cli import main
-sys.exit(main())
-"""
+_QUICK_START = str(ROOT / "tests/quick_start")
 _cached_manifest = cache(fingerprints.manifest)
 _TO_PIXELS = "matplotlib.backends.backend_agg.FigureCanvasAgg.print_png"
 
@@ -60,17 +53,15 @@ def environment(folder, **extra):
     }
 
 
-def _words(program, *arguments):
-    start = [sys.executable, "-c", _DVC] if program == "dvc" else [program]
-    return list(map(str, [*start, *arguments]))
-
-
 def run(folder, *command, ok=True, **extra):
     """Return all that the command printed, after checking whether it succeeded."""
+    env = environment(folder, **extra)
+    if ok:  # a failure runs on plain Python, since collecting garbage may print a traceback
+        env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), _QUICK_START]))
     done = subprocess.run(
-        _words(*command),
+        list(map(str, command)),
         cwd=folder,
-        env=environment(folder, **extra),
+        env=env,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -161,7 +152,7 @@ class _Job(subprocess.Popen):
 def start(folder, *command, **extra):
     """Start a command in a session of its own, as a shell starts a job."""
     return _Job(
-        _words(*command),
+        list(map(str, command)),
         cwd=folder,
         env=environment(folder, **extra),
         stdout=subprocess.PIPE,

@@ -14,6 +14,8 @@ from studies import ROOT, STAGES, commit, computed, contents, edit, new_cells, r
 SOURCES = ["pipeline", "conf", "stages", "dvc.yaml", ".dvcignore", ".dvc/config"]
 SOURCES += ["reports/published.npz"]
 SOURCES += ["pyproject.toml", "README.md", "LICENSE", ".gitignore", ".gitattributes"]
+# Nothing comes from the checkout, and Python compiles each module once, when it is first imported.
+CLEAN = {"PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 @pytest.mark.slow
@@ -33,14 +35,13 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
     assert {top for top in tops if not top.endswith(".dist-info")} == {"loiternet"}
 
     def install(what):
-        options = ["--python", venv, "--compile-bytecode", "--constraint", ROOT / "constraints.txt"]
+        options = ["--python", venv, "--constraint", ROOT / "constraints.txt"]
         run(work, "uv", "pip", "install", *options, "--reinstall-package", "loiternet", what)
         (package,) = venv.glob("lib/*/site-packages/loiternet")
         return {k: v for k, v in contents(package).items() if "__pycache__" not in k}
 
     def user(folder, *command):
-        env = {"PATH": f"{venv / 'bin'}{os.pathsep}{os.defpath}", "PYTHONPATH": ""}
-        return run(folder, *command, **env)
+        return run(folder, *command, **CLEAN, PATH=f"{venv / 'bin'}{os.pathsep}{os.defpath}")
 
     run(work, "uv", "venv", "--python", sys.executable, venv)
     from_wheel = install(wheel)
@@ -87,9 +88,9 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
 def test_the_smoke_study_runs_at_the_lowest_versions_that_are_allowed(tmp_path):
     venv = tmp_path / "venv"
     run(tmp_path, "uv", "venv", "--python", sys.executable, venv)
-    lowest = ["--python", venv, "--resolution", "lowest-direct", "--compile-bytecode"]
+    lowest = ["--python", venv, "--resolution", "lowest-direct"]
     run(ROOT, "uv", "pip", "install", *lowest, "--editable", ".[slurm,flight,dashboard]")
-    env = {"PATH": os.defpath, "PYTHONPATH": ""}
+    env = CLEAN | {"PATH": os.defpath}
     run(tmp_path, venv / "bin/loiternet", "init", "study", **env)
     output = run(tmp_path / "study", venv / "bin/loiternet", "run", "study=smoke", **env)
     assert computed(output) == set(STAGES)
