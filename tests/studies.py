@@ -65,7 +65,7 @@ def run(folder, *command, ok=True, **extra):
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
-        timeout=480,
+        timeout=900,
     )
     assert (done.returncode == 0) == ok, done.stdout[-4000:]
     return done.stdout

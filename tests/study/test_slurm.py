@@ -123,7 +123,7 @@ def test_an_endless_cell_times_out_on_workers_that_have_our_settings(slurm, tmp_
 def test_workers_that_never_outlive_a_cell_stop_the_run(slurm, tmp_path):
     study = new_study(tmp_path / "study")
     add_planner(study, "endless", ENDLESS)
-    short = "+cluster.options.worker_extra_args=\"['--lifetime','6s']\""
+    short = "+cluster.options.worker_extra_args=\"['--lifetime','10s']\""
     overrides = f"{TINY} cluster=slurm cluster.cores=1 cluster.max_jobs=1 study.realizations=1"
     run(study, "dvc", "repro", "sensors", LOITERNET_OVERRIDES=f"{TINY} study.realizations=1")
     command = [*slurm.prefix, "dvc", "repro", "planners"]
