@@ -41,9 +41,7 @@ def test_the_wheel_and_a_git_url_both_work_and_an_upgrade_reruns_the_study(tmp_p
         return {k: v for k, v in contents(package).items() if "__pycache__" not in k}
 
     def user(folder, *command):
-        path = f"{venv / 'bin'}{os.pathsep}{os.defpath}"
-        sparing = "cluster.workers=1 report.dpi=30"  # each worker would compile the kernels
-        return run(folder, *command, **CLEAN, PATH=path, LOITERNET_OVERRIDES=sparing)
+        return run(folder, *command, **CLEAN, PATH=f"{venv / 'bin'}{os.pathsep}{os.defpath}")
 
     run(work, "uv", "venv", "--python", sys.executable, venv)
     from_wheel = install(wheel)
